@@ -1,0 +1,139 @@
+"""The arrays that kernels exchange. Kernels see nothing else."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from momentforest.data._storage import storable
+from momentforest.data._types import Bools, Floats, Ints
+
+LEAF = -1
+MISSING_RANK = 2**31 - 1
+#: Statistics are summed this many at a time, so a row's are padded to a multiple of it.
+LANES = 4
+
+
+@storable("layout")
+class Layout(NamedTuple):
+    """What a row's statistics mean: one count per arm, then the upper triangle of a Gram matrix.
+
+    The matrix is that of the variables (exogenous, instruments, nuisances, targets, outcomes), in
+    this order. Exogenous variables are nuisances that instrument themselves. Without instruments
+    the model is least squares.
+    """
+
+    n_arms: int
+    n_exogenous: int
+    n_instruments: int
+    n_nuisances: int
+    n_targets: int
+    n_outcomes: int
+    size: int  # of the matrix: the sum of the five numbers above
+    efficient: bool  # the instruments' block is the moments' variance, so gains need no studentising
+    min_first_stage_f: float
+
+
+class Columns(NamedTuple):
+    """The splitting columns. Rows that agree on all of them may share one cell."""
+
+    values: Floats  # (cells, columns); a category is its code, a gap is NaN
+    keys: Ints  # (columns, cells), each sorted: rank << 32 | cell, where a category's rank is its code
+    n_levels: Ints  # (columns,); 0 for a continuous column
+    cell_of_row: Ints
+
+
+class Sampling(NamedTuple):
+    """How each tree draws its two halves from the units, which are rows or clusters."""
+
+    key: int
+    unit_of_row: Ints
+    n_units: int
+    n_structure: int
+    n_estimation: int
+    replace: bool
+
+
+class Rules(NamedTuple):
+    """How splits are scored, and when growth stops."""
+
+    min_leaf: float
+    min_share: float
+    min_gain: float
+    max_depth: int
+    max_features: int
+    targets_only: bool
+    studentize: bool
+    handicap: Floats  # (columns,), not negative: subtracted from a column's gains
+    level_handicap: float  # subtracted too, for each level in the node beyond the second
+
+
+@storable("trees")
+class Trees(NamedTuple):
+    """Any number of trees, node after node. Children follow their parent, and siblings are adjacent."""
+
+    sizes: Ints  # (trees,) nodes in each
+    column: Ints  # LEAF for a leaf
+    to_left: Ints  # the left child is this many nodes further on
+    threshold: Floats  # left if value <= threshold; NaN for a categorical split
+    left_levels: Ints  # (nodes, bytes): bit `code` is set if that level goes left
+    missing_left: Bools
+    gain: Floats
+
+    @property
+    def roots(self) -> Ints:
+        return np.cumsum(self.sizes) - self.sizes
+
+    @property
+    def n_leaves(self) -> Ints:
+        return (self.sizes + 1) // 2
+
+    def take(self, trees: range) -> "Trees":
+        first = int(self.sizes[: trees.start].sum())
+        sizes = self.sizes[trees.start : trees.stop]
+        return Trees(sizes, *(field[first : first + sizes.sum()] for field in self[1:]))  # type: ignore[arg-type]
+
+
+def empty_trees(n_trees: int, n_nodes: int, n_levels: Ints) -> Trees:
+    return Trees(
+        sizes=np.empty(n_trees, np.int64),
+        column=np.empty(n_nodes, np.int32),
+        to_left=np.empty(n_nodes, np.int32),
+        threshold=np.empty(n_nodes),
+        left_levels=np.empty((n_nodes, (int(n_levels.max()) + 7) // 8), np.uint8),
+        missing_left=np.empty(n_nodes, np.bool_),
+        gain=np.empty(n_nodes),
+    )
+
+
+def join_trees(parts: Sequence[Trees]) -> Trees:
+    return Trees(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))
+
+
+def index_columns(values: Floats, n_levels: Ints) -> Columns:
+    """Sort each column once for the whole forest, and merge identical rows where few can differ."""
+    n_rows = len(values)
+    ranks = [_ranks(values[:, j], n_levels[j]) for j in range(values.shape[1])]
+    cell_of_row = np.arange(n_rows, dtype=np.uint32)
+    if np.prod([float(top + 1) for _, top in ranks]) <= 4 * n_rows:
+        pattern = np.zeros(n_rows, np.int64)
+        for rank, top in ranks:
+            pattern = pattern * (top + 1) + rank
+        example = np.full(pattern.max() + 1, -1)
+        example[pattern] = cell_of_row
+        cell_of_row = (np.cumsum(example >= 0) - 1).astype(np.uint32)[pattern]
+        example = example[example >= 0]
+        values, ranks = values[example], [(rank[example], top) for rank, top in ranks]
+    keys = np.empty(values.shape[::-1], np.int64)
+    for key, (rank, top) in zip(keys, ranks, strict=True):
+        key[:] = np.where(rank == top, MISSING_RANK, rank).astype(np.int64) << 32 | np.arange(len(values))
+    keys.sort(axis=1)
+    return Columns(np.ascontiguousarray(values), keys, n_levels, cell_of_row)
+
+
+def _ranks(column: Floats, n_levels: int) -> tuple[Ints, int]:
+    """Dense ranks from 0, and the top rank, which is kept for gaps."""
+    if n_levels:
+        return np.fmin(column, n_levels).astype(np.int32), int(n_levels)
+    distinct, ranks = np.unique(column, return_inverse=True)
+    return ranks.astype(np.int32), len(distinct) - int(np.isnan(distinct[-1]))

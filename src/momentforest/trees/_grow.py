@@ -1,0 +1,176 @@
+"""Algorithm 1: growing a tree's structure.
+
+A tree holds its cells once per column, in that column's order. A node is the same range of every
+such list, and a split partitions each list stably, so nothing is ever sorted again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from momentforest.data._types import Floats, Ints
+from momentforest.trees._arrays import LEAF, Columns, Layout, Rules, Sampling, Trees, empty_trees
+from momentforest.trees._jit import kernel, step
+from momentforest.trees._route import goes_left
+from momentforest.trees._sampling import COLUMNS, STRUCTURE, Half, gather, new_half, open_stream, random_below
+from momentforest.trees._search import (
+    Search,
+    begin,
+    flush,
+    new_search,
+    scan_categorical,
+    scan_continuous,
+    sum_cells,
+    write_categorical,
+    write_continuous,
+)
+
+
+class _Work(NamedTuple):
+    keys: Ints  # (columns, cells): rank << 32 | the cell's number
+    spare: Ints  # (cells,)
+    is_left: Ints  # (cells,)
+    pending: Ints  # a stack of (node, start, stop, depth)
+    candidates: Ints  # (columns,)
+
+
+@step
+def _sort_half(columns: Columns, half: Half, work: _Work) -> None:
+    for column in range(len(columns.keys)):
+        kept, n = work.keys[column], np.uint64(0)
+        for key in columns.keys[column]:
+            number = half.number[np.uint32(key)]
+            kept[n] = key >> 32 << 32 | number
+            n += np.uint64(number >= 0)
+
+
+@step
+def _draw_columns(work: _Work, start: int, stop: int, most: int, stream: np.uint64, node: int) -> int:
+    """Choose at most `most` of the columns that vary in this node, in their given order."""
+    n_columns, n_varying, n_chosen = len(work.keys), 0, 0
+    for column in range(n_columns):
+        work.candidates[n_varying] = column
+        n_varying += work.keys[column, start] >> 32 != work.keys[column, stop - 1] >> 32
+    if n_varying <= most:
+        return n_varying
+    for i in range(n_varying):
+        work.candidates[n_chosen] = work.candidates[i]
+        n_chosen += random_below(stream, node * n_columns + i, n_varying - i) < most - n_chosen
+    return n_chosen
+
+
+@step
+def _partition(work: _Work, start: int, stop: int) -> int:
+    """Move the left child's cells to the front of every column's range; return where they end."""
+    spare, is_left = work.spare, work.is_left
+    n_left = np.uint64(0)
+    for column in range(len(work.keys)):
+        keys = work.keys[column, start:stop]
+        n_left = n_right = np.uint64(0)
+        for i in range(len(keys)):
+            key = keys[i]
+            keys[n_left] = spare[n_right] = key
+            left = np.uint64(is_left[np.uint32(key)])
+            n_left, n_right = n_left + left, n_right + (np.uint64(1) - left)
+        right = keys[np.int64(n_left) :]
+        for i in range(len(right)):
+            right[i] = spare[i]
+    return start + np.int64(n_left)
+
+
+@step
+def _make_leaf(trees: Trees, node: int) -> None:
+    trees.column[node], trees.to_left[node], trees.missing_left[node] = LEAF, 0, False
+    trees.threshold[node] = trees.gain[node] = 0.0
+    for byte in range(trees.left_levels.shape[1]):
+        trees.left_levels[node, byte] = 0
+
+
+@step
+def _can_split(total: Floats, layout: Layout, rules: Rules) -> bool:
+    enough = True
+    for arm in range(layout.n_arms):
+        enough &= total[arm] >= 2 * rules.min_leaf
+    return enough
+
+
+@step
+def _grow_tree(
+    columns: Columns, layout: Layout, rules: Rules, half: Half, n_cells: int, stream: np.uint64,
+    search: Search, work: _Work, trees: Trees, root: int,
+) -> int:  # fmt: skip
+    """Split until no node has an admissible split. Returns the number of nodes."""
+    best, pending, statistics = search.state[0], work.pending, half.statistics
+    pending[0, 0], pending[0, 1], pending[0, 2], pending[0, 3] = root, 0, n_cells, 0
+    n_pending, n_nodes = 1, 1
+    while n_pending:
+        n_pending -= 1
+        node, start, stop, depth = pending[n_pending]
+        _make_leaf(trees, node)
+        if depth >= rules.max_depth or stop - start < 2:
+            continue
+        sum_cells(statistics, work.keys[0, start:stop], search.batch.total)
+        if not (_can_split(search.batch.total, layout, rules) and begin(search, layout, rules)):
+            continue
+
+        for column in work.candidates[: _draw_columns(work, start, stop, rules.max_features, stream, node - root)]:
+            if columns.n_levels[column]:
+                scan_categorical(search, layout, rules, statistics, work.keys[column, start:stop], column)
+            else:
+                scan_continuous(search, layout, rules, statistics, work.keys[column, start:stop], column)
+        flush(search, layout, rules)
+        if best.column == LEAF:
+            continue
+
+        keys = work.keys[best.column, start:stop]
+        trees.column[node], trees.to_left[node], trees.gain[node] = best.column, root + n_nodes - node, best.gain
+        if columns.n_levels[best.column]:
+            write_categorical(search, layout, rules, statistics, keys, trees, node)
+        else:
+            write_continuous(search, layout, half, keys, columns.values, trees, node)
+        for key in keys:
+            cell = np.uint32(key)
+            work.is_left[cell] = goes_left(trees, node, columns.values[half.cells[cell], best.column])
+        middle = _partition(work, start, stop)
+        for child in (1, 0):
+            entry = pending[n_pending]
+            entry[0], entry[3] = root + n_nodes + child, depth + 1
+            entry[1], entry[2] = (middle, stop) if child else (start, middle)
+            n_pending += 1
+        n_nodes += 2
+    return n_nodes
+
+
+@kernel
+def _grow_trees(
+    statistics: Floats, layout: Layout, columns: Columns, sampling: Sampling, rules: Rules, first_tree: int,
+    half: Half, search: Search, work: _Work, trees: Trees,
+) -> None:  # fmt: skip
+    root = np.int64(0)
+    for position in range(len(trees.sizes)):
+        tree = first_tree + position
+        n_cells = gather(statistics, columns, sampling, tree, np.int64(STRUCTURE), half)
+        _sort_half(columns, half, work)
+        stream = open_stream(sampling.key, tree, np.int64(COLUMNS))
+        trees.sizes[position] = _grow_tree(columns, layout, rules, half, n_cells, stream, search, work, trees, root)
+        root += trees.sizes[position]
+
+
+def grow(
+    statistics: Floats, layout: Layout, columns: Columns, sampling: Sampling, rules: Rules, indices: range
+) -> Trees:
+    """Grow the trees with these indices, each on its structure half of the (rows, statistics) array."""
+    n_columns, n_cells = columns.keys.shape
+    work = _Work(
+        np.empty((n_columns, n_cells + 1), np.int64),
+        np.empty(n_cells + 1, np.int64),
+        np.empty(n_cells, np.uint8),
+        np.empty((n_cells + 1, 4), np.int64),
+        np.empty(n_columns + 1, np.int64),
+    )
+    search = new_search(statistics.shape[1], columns.n_levels)
+    # Room for the deepest possible trees; pages that are never written cost no memory.
+    trees = empty_trees(len(indices), 2 * n_cells * len(indices), columns.n_levels)
+    half = new_half(statistics, columns, sampling)
+    _grow_trees(statistics, layout, columns, sampling, rules, indices.start, half, search, work, trees)
+    return Trees(*(field.copy() for field in trees.take(range(len(indices)))))

@@ -1,0 +1,48 @@
+"""How kernels are compiled: without the GIL, without allocation, and once per installation."""
+
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# numba's cache watches only the file that defines a kernel, not the kernels that it calls.
+_REVISION = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+# Callers own every array, so reference counting (_nrt), which dominates in small nodes, is off.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    function.__qualname__ += f"_{_REVISION:08x}"
+    try:
+        return cast(Function, numba.njit(function, nogil=True, cache=True, **_OPTIONS))
+    except RuntimeError:  # no writable place for a cache, neither the package nor the user's home
+        return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
+
+
+def step(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
+class _Announcer(event.Listener):
+    """Explains the pause when our first kernel is compiled rather than read from the cache."""
+
+    announced = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.announced = True
+            print("momentforest: compiling the tree kernels, once per installation ...", file=sys.stderr)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,242 @@
+"""The split score of every model: how far the GMM objective falls when the children differ.
+
+With Q_c(θ) = g_c(θ)' S_c⁻¹ g_c(θ) for child c,
+
+    gain = min over θ_L = θ_R of (Q_L + Q_R)  -  min Q_L  -  min Q_R,
+
+where the equality binds the targets only, or all parameters. Each minimum is the last entry of a
+Gram matrix after Gaussian elimination. Arrays are (statistics, candidates), so each line of the
+elimination is one vectorised loop over a batch of candidates.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from momentforest.data._types import Floats
+from momentforest.trees._arrays import Layout, Rules
+from momentforest.trees._jit import step
+
+BATCH = 136  # fits the first-level cache, and is no power of two, whose rows would evict each other
+SINGULAR = 1e-10  # a pivot this small, against its variable's sum of squares, is rank deficiency
+ROUNDING = 1e-12  # gains this close, against the outcome's sum of squares, are equal
+PRIOR_ROWS = 20.0  # a child's residual variance borrows this many rows from its parent's
+
+
+class Batch(NamedTuple):
+    """Work space for scoring. The caller fills `left`; scoring overwrites it."""
+
+    left: Floats  # (statistics, BATCH), as are the next three
+    right: Floats
+    solved: Floats
+    joint: Floats
+    total: Floats  # (statistics,) of the node
+    count: Floats  # (BATCH,), as are the rest
+    noise: Floats  # residual sum of squares
+    factor: Floats
+    penalty: Floats  # 0 for an admissible candidate, else infinite
+    gain: Floats
+
+
+def new_batch(n_statistics: int) -> Batch:
+    return Batch(*np.zeros((4, n_statistics, BATCH)), np.zeros(n_statistics), *np.zeros((5, BATCH)))
+
+
+@step
+def at(layout: Layout, a: int, b: int) -> int:
+    """Where entry (a, b) of the Gram matrix is, for a <= b."""
+    return layout.n_arms + a * layout.size - a * (a + 1) // 2 + b
+
+
+@step
+def _end(layout: Layout) -> int:
+    return layout.n_arms + layout.size * (layout.size + 1) // 2
+
+
+@step
+def outcome_squares(layout: Layout, statistics: Floats) -> float:
+    total = 0.0
+    for j in range(layout.size - layout.n_outcomes, layout.size):
+        total += statistics[at(layout, j, j)]
+    return total
+
+
+@step
+def eliminate(batch: Batch, gram: Floats, n: int, layout: Layout, first: int, stop: int) -> None:
+    """Partial variables `first` to `stop` out of all later ones, and reject singular candidates."""
+    inverse, penalty = batch.factor, batch.penalty
+    for pivot in range(first, stop):
+        diagonal = gram[at(layout, pivot, pivot)]
+        floor = SINGULAR * batch.total[at(layout, pivot, pivot)]
+        for i in range(n):
+            penalty[i] = penalty[i] if diagonal[i] > floor else np.inf
+            inverse[i] = 1.0 / diagonal[i]
+        for a in range(pivot + 1, layout.size):
+            with_a = gram[at(layout, pivot, a)]
+            for b in range(a, layout.size):
+                with_b, entry = gram[at(layout, pivot, b)], gram[at(layout, a, b)]
+                for i in range(n):
+                    entry[i] -= with_a[i] * with_b[i] * inverse[i]
+
+
+@step
+def _eliminate_tested(batch: Batch, gram: Floats, n: int, layout: Layout, targets_only: bool) -> None:
+    """Eliminate the parameters on which the children may differ."""
+    stop = layout.size - layout.n_outcomes
+    if targets_only:
+        eliminate(batch, gram, n, layout, stop - layout.n_targets, stop)
+    else:
+        eliminate(batch, gram, n, layout, np.int64(0), layout.n_exogenous)
+        eliminate(batch, gram, n, layout, layout.n_exogenous + layout.n_instruments, stop)
+
+
+@step
+def _copy_from(first: int, layout: Layout, source: Floats, destination: Floats, n: int) -> None:
+    for s in range(at(layout, first, first), _end(layout)):
+        into, out_of = destination[s], source[s]
+        for i in range(n):
+            into[i] = out_of[i]
+
+
+@step
+def _residual_squares(layout: Layout, gram: Floats, n: int, squares: Floats) -> None:
+    for i in range(n):
+        squares[i] = 0.0
+    for j in range(layout.size - layout.n_outcomes, layout.size):
+        entry = gram[at(layout, j, j)]
+        for i in range(n):
+            squares[i] += entry[i]
+
+
+@step
+def _reject_weak(batch: Batch, swept: Floats, n: int, layout: Layout) -> None:
+    """Require each target's first-stage F. `swept` has had all instruments eliminated."""
+    k, m, explained = layout.n_exogenous, layout.n_instruments, batch.factor
+    for a in range(layout.size - layout.n_outcomes - layout.n_targets, layout.size - layout.n_outcomes):
+        for i in range(n):
+            explained[i] = 0.0
+        for z in range(k, k + m):
+            cross, square = swept[at(layout, z, a)], swept[at(layout, z, z)]
+            for i in range(n):
+                explained[i] += cross[i] * cross[i] / square[i]
+        left_over = swept[at(layout, a, a)]
+        for i in range(n):
+            freedom = batch.count[i] - k - m
+            strong = (freedom > 0) & (explained[i] * freedom >= layout.min_first_stage_f * m * left_over[i])
+            batch.penalty[i] = batch.penalty[i] if strong else np.inf
+
+
+@step
+def _project(batch: Batch, gram: Floats, n: int, layout: Layout, first: int) -> None:
+    """Replace regressors and outcomes by their fits on the instruments."""
+    residual, stop = batch.solved, layout.n_exogenous + layout.n_instruments
+    _copy_from(first, layout, gram, residual, n)
+    eliminate(batch, residual, n, layout, first, stop)
+    if layout.min_first_stage_f > 0:
+        _reject_weak(batch, residual, n, layout)
+    _residual_squares(layout, residual, n, batch.noise)
+    for s in range(at(layout, stop, stop), _end(layout)):
+        entry, unexplained = gram[s], residual[s]
+        for i in range(n):
+            entry[i] -= unexplained[i]
+
+
+@step
+def count_rows(batch: Batch, gram: Floats, n: int, layout: Layout, per_arm: float) -> None:
+    """Set `batch.count`, and reject candidates with too few rows in some arm."""
+    count, penalty = batch.count, batch.penalty
+    for i in range(n):
+        count[i] = 0.0
+    for arm in range(layout.n_arms):
+        rows = gram[arm]
+        for i in range(n):
+            count[i] += rows[i]
+            penalty[i] = penalty[i] if rows[i] >= per_arm else np.inf
+
+
+@step
+def solve(batch: Batch, gram: Floats, n: int, layout: Layout, targets_only: bool) -> None:
+    """Turn `gram` into the objective Q in the tested parameters, and `batch.solved` into its minimum."""
+    freed = layout.n_exogenous if targets_only else 0
+    eliminate(batch, gram, n, layout, np.int64(0), freed)
+    if layout.n_instruments:
+        _project(batch, gram, n, layout, freed)
+    if targets_only:
+        first = layout.n_exogenous + layout.n_instruments
+        eliminate(batch, gram, n, layout, first, first + layout.n_nuisances)
+    _copy_from(first_tested(layout, targets_only), layout, gram, batch.solved, n)
+    _eliminate_tested(batch, batch.solved, n, layout, targets_only)
+    if not layout.n_instruments:
+        _residual_squares(layout, batch.solved, n, batch.noise)
+
+
+@step
+def first_tested(layout: Layout, targets_only: bool) -> int:
+    return layout.size - layout.n_outcomes - layout.n_targets if targets_only else 0
+
+
+@step
+def n_parameters(layout: Layout) -> int:
+    return layout.n_exogenous + layout.n_nuisances + layout.n_targets
+
+
+@step
+def node_variance(batch: Batch, layout: Layout, targets_only: bool) -> float:
+    """Residual variance of `batch.total`, whose row count is left in `batch.count[0]`; 0 if it has none."""
+    one = np.int64(1)
+    batch.penalty[0] = 0.0
+    for s in range(len(batch.total)):
+        batch.left[s, 0] = batch.total[s]
+    count_rows(batch, batch.left, one, layout, 0.0)
+    if layout.efficient:
+        return 1.0
+    solve(batch, batch.left, one, layout, targets_only)
+    if not batch.noise[0] > ROUNDING * outcome_squares(layout, batch.total):
+        return 0.0
+    return batch.noise[0] / (layout.n_outcomes * max(batch.count[0] - n_parameters(layout), 1.0))
+
+
+@step
+def _add_child(batch: Batch, gram: Floats, n: int, layout: Layout, rules: Rules, variance: float) -> None:
+    """Add a child's objective to `batch.joint`, and take its minimum off `batch.gain`."""
+    solve(batch, gram, n, layout, rules.targets_only)
+    precision, spent, outcomes = batch.factor, n_parameters(layout), layout.n_outcomes
+    if rules.studentize and not layout.efficient:
+        for i in range(n):
+            freedom = batch.count[i] - spent + PRIOR_ROWS
+            precision[i] = freedom / (batch.noise[i] / outcomes + PRIOR_ROWS * variance)
+    else:
+        for i in range(n):
+            precision[i] = 1.0
+    first = first_tested(layout, rules.targets_only)
+    for s in range(at(layout, first, first), _end(layout)):
+        joint, entry = batch.joint[s], gram[s]
+        for i in range(n):
+            joint[i] += precision[i] * entry[i]
+    for j in range(layout.size - outcomes, layout.size):
+        minimum = batch.solved[at(layout, j, j)]
+        for i in range(n):
+            batch.gain[i] -= precision[i] * minimum[i]
+
+
+@step
+def score(batch: Batch, n: int, layout: Layout, rules: Rules, n_rows: float, variance: float) -> None:
+    """Set `batch.gain` for the first `n` candidates; it is NaN or -inf for one that breaks a rule."""
+    gain, penalty = batch.gain, batch.penalty
+    for s in range(_end(layout)):
+        left, right, joint, total = batch.left[s], batch.right[s], batch.joint[s], batch.total[s]
+        for i in range(n):
+            right[i] = total - left[i]
+            joint[i] = 0.0
+    for i in range(n):
+        gain[i] = penalty[i] = 0.0
+    for side in range(2):
+        child = batch.right if side else batch.left
+        count_rows(batch, child, n, layout, rules.min_leaf)
+        for i in range(n):
+            penalty[i] = penalty[i] if batch.count[i] >= rules.min_share * n_rows else np.inf
+        _add_child(batch, child, n, layout, rules, variance)
+    _eliminate_tested(batch, batch.joint, n, layout, rules.targets_only)
+    _residual_squares(layout, batch.joint, n, batch.noise)
+    for i in range(n):
+        gain[i] += batch.noise[i] - penalty[i]

@@ -1,0 +1,296 @@
+"""The search for one node's best split: every candidate of every column goes through one queue."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from momentforest.data._types import Floats, Ints
+from momentforest.trees._arrays import LANES, LEAF, MISSING_RANK, Layout, Rules, Trees
+from momentforest.trees._jit import step
+from momentforest.trees._sampling import Half
+from momentforest.trees._score import (
+    BATCH,
+    ROUNDING,
+    Batch,
+    at,
+    n_parameters,
+    new_batch,
+    node_variance,
+    outcome_squares,
+    score,
+    solve,
+)
+
+MAX_EXHAUSTIVE_LEVELS = 10
+MISSING_LEFT = 1 << 32  # flags a continuous candidate that sends gaps to the left
+
+_STATE = np.dtype(
+    [
+        ("n_queued", "i8"),
+        ("n_rows", "f8"),
+        ("variance", "f8"),
+        ("tolerance", "f8"),
+        ("least_gain", "f8"),
+        ("to_beat", "f8"),
+        ("column", "i8"),  # this and the next two describe the best candidate so far
+        ("code", "i8"),
+        ("gain", "f8"),
+    ]
+)
+
+
+class Search(NamedTuple):
+    """Work space for one node. A candidate is a column and a code, which says how that column is cut."""
+
+    batch: Batch
+    state: np.ndarray  # one record of _STATE
+    queued_column: Ints  # (BATCH,)
+    queued_code: Ints
+    handicap: Floats  # (columns,) in this node
+    running: Floats  # (statistics,)
+    level_sums: Floats  # (levels present, statistics)
+    level_code: Ints  # (levels present,), as are the next two
+    level_effect: Floats
+    level_order: Ints
+
+
+def new_search(n_statistics: int, n_levels: Ints) -> Search:
+    levels = int(n_levels.max()) + 1  # gaps are a level too
+    return Search(
+        new_batch(n_statistics),
+        np.zeros(1, _STATE),
+        np.empty(BATCH, np.int64),
+        np.empty(BATCH, np.int64),
+        np.empty(len(n_levels)),
+        np.empty(n_statistics),
+        np.empty((levels, n_statistics)),
+        np.empty(levels, np.int64),
+        np.empty(levels),
+        np.empty(levels, np.int64),
+    )
+
+
+@step
+def sum_cells(statistics: Floats, keys: Ints, sums: Floats) -> None:
+    for s in range(0, len(sums), LANES):
+        s0 = s1 = s2 = s3 = 0.0
+        for key in keys:
+            cell = statistics[np.uint32(key), s:]
+            s0, s1, s2, s3 = s0 + cell[0], s1 + cell[1], s2 + cell[2], s3 + cell[3]
+        sums[s], sums[s + 1], sums[s + 2], sums[s + 3] = s0, s1, s2, s3
+
+
+@step
+def begin(search: Search, layout: Layout, rules: Rules) -> bool:
+    """Start on the node whose statistics are in `batch.total`. False if its model fits exactly."""
+    state = search.state[0]
+    state.variance = node_variance(search.batch, layout, rules.targets_only)
+    state.n_rows = search.batch.count[0]
+    unit = 1.0 if rules.studentize else state.variance  # what a gain of one residual variance counts as
+    freedom = max(state.n_rows - n_parameters(layout), 1.0) * layout.n_outcomes
+    state.tolerance = ROUNDING * outcome_squares(layout, search.batch.total) * unit / state.variance
+    state.least_gain = rules.min_gain * freedom * unit + state.tolerance
+    state.n_queued, state.to_beat, state.column = 0, -np.inf, LEAF
+    return state.variance > 0
+
+
+@step
+def flush(search: Search, layout: Layout, rules: Rules) -> None:
+    """Score the queue. Of candidates that tie, the first stays."""
+    state = search.state[0]
+    if state.n_queued == 0:
+        return
+    score(search.batch, state.n_queued, layout, rules, state.n_rows, state.variance)
+    gain, to_beat, best = search.batch.gain, state.to_beat, -1
+    for i in range(state.n_queued):
+        if gain[i] > to_beat:
+            net = gain[i] - search.handicap[search.queued_column[i]]
+            if net > to_beat and gain[i] > state.least_gain:
+                to_beat, best = net + state.tolerance, i
+    if best >= 0:
+        state.to_beat, state.column, state.code = to_beat, search.queued_column[best], search.queued_code[best]
+        state.gain = gain[best] - search.handicap[state.column]
+    state.n_queued = 0
+
+
+@step
+def _queue_running(search: Search, layout: Layout, rules: Rules, column: int, code: int) -> None:
+    state = search.state[0]
+    if state.n_queued == BATCH:
+        flush(search, layout, rules)
+    for s in range(len(search.running)):
+        search.batch.left[s, state.n_queued] = search.running[s]
+    search.queued_column[state.n_queued], search.queued_code[state.n_queued] = column, code
+    state.n_queued += 1
+
+
+@step
+def _queue_cuts(search: Search, statistics: Floats, keys: Ints, column: int, first_code: int) -> None:
+    """Queue the cut after each key but the last, unless the next is tied with it."""
+    state, running, left = search.state[0], search.running, search.batch.left
+    n_cuts = len(keys) - 1
+    for s in range(0, len(running), LANES):
+        s0, s1, s2, s3 = running[s], running[s + 1], running[s + 2], running[s + 3]
+        out0, out1, out2, out3 = left[s], left[s + 1], left[s + 2], left[s + 3]
+        slot = np.uint64(state.n_queued)
+        for i in range(n_cuts):
+            cell = statistics[np.uint32(keys[i]), s:]
+            s0, s1, s2, s3 = s0 + cell[0], s1 + cell[1], s2 + cell[2], s3 + cell[3]
+            out0[slot], out1[slot], out2[slot], out3[slot] = s0, s1, s2, s3
+            search.queued_column[slot], search.queued_code[slot] = column, first_code + i
+            slot += np.uint64((keys[i] ^ keys[i + 1]) >> 32 != 0)  # a tie is overwritten
+        running[s], running[s + 1], running[s + 2], running[s + 3] = s0, s1, s2, s3
+    state.n_queued = slot
+
+
+@step
+def _count_present(keys: Ints) -> int:
+    n_present = len(keys)
+    while n_present and keys[n_present - 1] >> 32 == MISSING_RANK:
+        n_present -= 1
+    return n_present
+
+
+@step
+def scan_continuous(
+    search: Search, layout: Layout, rules: Rules, statistics: Floats, keys: Ints, column: int
+) -> None:
+    """Every threshold, with gaps to the right and then to the left. A code is the last key going left."""
+    state, n_present = search.state[0], _count_present(keys)
+    search.handicap[column] = rules.handicap[column]
+    has_gaps = int(n_present < len(keys))
+    for gaps_left in range(1 + has_gaps):
+        sum_cells(statistics, keys[n_present if gaps_left else len(keys) :], search.running)
+        done, n_cuts = 0, n_present - 1 + has_gaps - gaps_left
+        while done < n_cuts:
+            if state.n_queued > BATCH - 16:
+                flush(search, layout, rules)
+            n = min(n_cuts - done, BATCH - state.n_queued)
+            _queue_cuts(search, statistics, keys[done : done + n + 1], column, done + gaps_left * MISSING_LEFT)
+            done += n
+
+
+@step
+def _sum_levels(search: Search, statistics: Floats, keys: Ints) -> int:
+    n_levels, start = 0, 0
+    for stop in range(1, len(keys) + 1):
+        if stop == len(keys) or keys[stop] >> 32 != keys[start] >> 32:
+            sum_cells(statistics, keys[start:stop], search.level_sums[n_levels])
+            search.level_code[n_levels] = keys[start] >> 32
+            n_levels, start = n_levels + 1, stop
+    return n_levels
+
+
+@step
+def _order_levels(search: Search, layout: Layout, rules: Rules, n_levels: int, direction: int) -> None:
+    """Order levels by one parameter's estimate for one outcome. The queue must be empty.
+
+    Each level gains one average row of the node, so that it has an estimate however small it is.
+    """
+    batch, effect, order = search.batch, search.level_effect, search.level_order
+    outcome = layout.size - 1 - direction % layout.n_outcomes
+    parameter = layout.size - layout.n_outcomes - 1 - direction // layout.n_outcomes
+    if parameter < layout.n_exogenous + layout.n_instruments:
+        parameter -= layout.n_instruments
+    for first in range(0, n_levels, BATCH):
+        n = min(BATCH, n_levels - first)
+        for s in range(len(batch.total)):
+            for i in range(n):
+                batch.left[s, i] = search.level_sums[first + i, s] + batch.total[s] / search.state[0].n_rows
+        solve(batch, batch.left, n, layout, rules.targets_only)
+        cross, square = batch.solved[at(layout, parameter, outcome)], batch.solved[at(layout, parameter, parameter)]
+        for i in range(n):
+            effect[first + i] = np.rint(cross[i] / square[i] * 1e6)  # so rounding cannot reorder ties
+    for level in range(n_levels):
+        place = level
+        while place and effect[order[place - 1]] > effect[level]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = level
+
+
+@step
+def scan_categorical(
+    search: Search, layout: Layout, rules: Rules, statistics: Floats, keys: Ints, column: int
+) -> None:
+    """Every binary partition of a few levels; for more, every cut of the levels in order of effect."""
+    running, n_levels = search.running, _sum_levels(search, statistics, keys)
+    search.handicap[column] = rules.handicap[column] + rules.level_handicap * (n_levels - 2)
+    if n_levels <= MAX_EXHAUSTIVE_LEVELS:
+        sum_cells(statistics, keys[:0], running)
+        for number in range(1, 1 << (n_levels - 1)):
+            subset, level = number ^ (number >> 1), trailing_zeros(number)  # Gray code: one level moves
+            sign = 1.0 if subset >> level & 1 else -1.0
+            for s in range(len(running)):
+                running[s] += sign * search.level_sums[level, s]
+            _queue_running(search, layout, rules, column, subset)
+        return
+    for direction in range(layout.n_outcomes * (layout.n_targets if rules.targets_only else n_parameters(layout))):
+        flush(search, layout, rules)
+        _order_levels(search, layout, rules, n_levels, direction)
+        sum_cells(statistics, keys[:0], running)
+        for last in range(n_levels - 1):
+            for s in range(len(running)):
+                running[s] += search.level_sums[search.level_order[last], s]
+            _queue_running(search, layout, rules, column, direction * n_levels + last)
+
+
+@step
+def _write_level(trees: Trees, node: int, code: int, goes_left: bool) -> None:
+    if code == MISSING_RANK:
+        trees.missing_left[node] = goes_left
+    elif goes_left:
+        trees.left_levels[node, code >> 3] |= 1 << (code & 7)
+    else:
+        trees.left_levels[node, code >> 3] &= 255 ^ (1 << (code & 7))
+
+
+@step
+def _count(layout: Layout, statistics: Floats) -> float:
+    n_rows = 0.0
+    for arm in range(layout.n_arms):
+        n_rows += statistics[arm]
+    return n_rows
+
+
+@step
+def write_categorical(
+    search: Search, layout: Layout, rules: Rules, statistics: Floats, keys: Ints, trees: Trees, node: int
+) -> None:
+    """Record the best split. Levels that the node never saw, gaps included, go with the larger child."""
+    state, n_levels = search.state[0], _sum_levels(search, statistics, keys)
+    side = search.level_effect  # 1 for left
+    if n_levels <= MAX_EXHAUSTIVE_LEVELS:
+        for level in range(n_levels):
+            side[level] = state.code >> level & 1
+    else:
+        _order_levels(search, layout, rules, n_levels, state.code // n_levels)
+        for place in range(n_levels):
+            side[search.level_order[place]] = place <= state.code % n_levels
+    n_left = 0.0
+    for level in range(n_levels):
+        n_left += side[level] * _count(layout, search.level_sums[level])
+    trees.threshold[node], trees.missing_left[node] = np.nan, 2 * n_left > state.n_rows
+    for byte in range(trees.left_levels.shape[1]):
+        trees.left_levels[node, byte] = 255 * trees.missing_left[node]
+    for level in range(n_levels):
+        _write_level(trees, node, search.level_code[level], side[level] > 0)
+
+
+@step
+def write_continuous(
+    search: Search, layout: Layout, half: Half, keys: Ints, values: Floats, trees: Trees, node: int
+) -> None:
+    """Record the best split, midway between two values. Gaps never seen go with the larger child."""
+    state = search.state[0]
+    last = state.code & (MISSING_LEFT - 1)
+    below = values[half.cells[np.uint32(keys[last])], state.column]
+    above = values[half.cells[np.uint32(keys[last + 1])], state.column]
+    middle = below / 2 + above / 2
+    trees.threshold[node] = np.inf if np.isnan(above) else middle if below <= middle < above else below
+    if keys[-1] >> 32 == MISSING_RANK:
+        trees.missing_left[node] = state.code >= MISSING_LEFT
+    else:
+        sum_cells(half.statistics, keys[: last + 1], search.running)
+        trees.missing_left[node] = 2 * _count(layout, search.running) > state.n_rows
