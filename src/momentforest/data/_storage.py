@@ -1,0 +1,297 @@
+"""Saving and loading results without pickle.
+
+A value becomes a JSON tree in which a scalar stands for itself and every other node is a list, `[kind, ...]`.
+Loading builds only the classes registered with `storable`, and runs no code that a file names.
+"""
+
+import dataclasses
+import re
+import struct
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from importlib import import_module
+from typing import Any, NamedTuple, NoReturn, TypeVar
+
+import numpy as np
+
+from momentforest._version import __version__
+from momentforest.data._codecs import CODECS, Codec
+from momentforest.data._container import FORMAT, PLAIN_KINDS, read_container, write_container
+from momentforest.data._errors import InputError, listing, suggestion
+from momentforest.data._files import PathLike, atomic_path, existing_file
+
+T = TypeVar("T")
+
+#: format number -> function that turns that format's JSON tree and arrays into the next format's.
+MIGRATIONS: dict[int, Callable[[Any, list[np.ndarray]], tuple[Any, list[np.ndarray]]]] = {}
+
+# Importing these registers their classes. The quick ones come first, and the search stops at the tag.
+_PACKAGES = ("data._encoding", "moments", "resampling", "dml", "trees", "forest")
+_SCALARS = frozenset({type(None), bool, int, float, str})
+_CODEC_BY_TAG = {codec.tag: codec for codec in CODECS}
+
+
+class _Entry(NamedTuple):
+    tag: str
+    cls: Any
+    fields: tuple[str, ...]
+    external: tuple[str, ...]
+
+
+_BY_TAG: dict[str, _Entry] = {}
+_BY_CLASS: dict[type, _Entry] = {}
+
+
+def storable(tag: str, external: Sequence[str] = ()) -> Callable[[type[T]], type[T]]:
+    """Register a dataclass or NamedTuple under a `tag` that is part of the file format.
+
+    Loading sets the fields directly, without `__init__`, then calls the method `_after_load` if there is one.
+    A field missing from a file takes its default. Functions and learners in any field, and objects of any
+    unregistered class in the `external` fields, are stored as a `NotStored` that describes them.
+    """
+
+    def register(cls: Any) -> Any:
+        known = _BY_TAG.get(tag)
+        if known and (known.cls.__module__, known.cls.__qualname__) != (cls.__module__, cls.__qualname__):
+            raise TypeError(f"The tag {tag!r} already belongs to {known.cls.__qualname__}.")
+        fields = cls._fields if issubclass(cls, tuple) else tuple(f.name for f in dataclasses.fields(cls))
+        _BY_TAG[tag] = _BY_CLASS[cls] = _Entry(tag, cls, fields, tuple(external))
+        return cls
+
+    return register
+
+
+@dataclasses.dataclass(frozen=True)
+class NotStored:
+    """Stands in a loaded result for code that a file cannot hold, and refuses to be called."""
+
+    field: str
+    description: str
+
+    def __repr__(self) -> str:
+        return self.description
+
+    def __call__(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise InputError(
+            f"This needs {self.field} ({self.description}), which is code and so was not saved. "
+            f"Supply it again: load(path, {self.field}=...)."
+        )
+
+
+class Saveable:
+    """Gives a registered class its `save` method."""
+
+    __slots__ = ()
+
+    def save(self, path: PathLike) -> None:
+        """Write this result to a file that `momentforest.load` opens."""
+        save(self, path)
+
+
+def save(result: Any, path: PathLike) -> None:
+    """Write a result, or lists and dictionaries of results, arrays and tables, to one file.
+
+    The file holds no code, and replaces an existing one only once it is complete.
+
+    Parameters
+    ----------
+    result : object
+        What to store. Functions and learners inside it are recorded by name only.
+    path : str or path
+        The file to write, by convention ending in ``.mf``.
+    """
+    encoder = _Encoder()
+    root = encoder.encode(result)
+    with atomic_path(path) as temporary:
+        write_container(temporary, root, encoder.arrays)
+
+
+def load(path: PathLike, moments: Callable[..., Any] | None = None, **code: Any) -> Any:
+    """Open a file written by `save`.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    moments : callable, optional
+        The moment function of a `GMM` model. Prediction works without it; whatever solves the moments again
+        asks for it.
+    **code
+        Other code that was not stored, under the name of the argument that first took it: ``jacobian``,
+        ``score``, ``learner``.
+
+    Raises
+    ------
+    InputError
+        If the file is truncated, damaged, of another kind, or from a newer version.
+    """
+    path = existing_file(path)
+    supplied = {name: value for name, value in (code | {"moments": moments}).items() if value is not None}
+    try:
+        version, root, arrays = read_container(path)
+        for step in range(version, FORMAT):
+            root, arrays = MIGRATIONS[step](root, arrays)
+        decoder = _Decoder(arrays, supplied)
+        result = decoder.decode(root)
+    except InputError:
+        raise
+    except _Unknown as unknown:
+        raise InputError(
+            f"{path} holds {unknown}, which momentforest {__version__} does not know. It probably comes from "
+            "a newer version; upgrade momentforest."
+        ) from None
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+        struct.error,
+    ) as error:
+        raise InputError(f"{path} is damaged: its contents are not a valid result ({error}).") from error
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
+    for name in supplied.keys() - decoder.wanted:
+        hint = (
+            suggestion(name, decoder.wanted) or f" It takes {listing(sorted(decoder.wanted)) or 'no code'}."
+        )
+        raise InputError(f"{path} has no use for {name!r}.{hint}")
+    return result
+
+
+class _Unknown(Exception):
+    """A kind of object, or a field, that this version lacks."""
+
+
+@cache
+def _codec_for(cls: type) -> Codec | None:
+    return next((codec for codec in CODECS if issubclass(cls, codec.kind)), None)
+
+
+def _describe(code: Any) -> str:
+    """A name for a function or learner that is the same in every run."""
+    text = getattr(code, "__qualname__", None) or repr(code)
+    return " ".join(re.sub(r" at 0x[0-9a-fA-F]+", "", text).split())
+
+
+class _Encoder:
+    def __init__(self) -> None:
+        self.arrays: list[np.ndarray] = []
+        # id -> (the node that refers to it, the object, kept alive so that its id is not reused)
+        self.seen: dict[int, tuple[list[Any], Any]] = {}
+        self.n_objects = 0
+
+    def encode(self, value: Any, field: str = "", external: bool = False) -> Any:
+        cls = type(value)
+        if cls in _SCALARS:
+            return value
+        if id(value) in self.seen:
+            return self.seen[id(value)][0]
+        if isinstance(value, np.ndarray) and value.dtype.kind in PLAIN_KINDS:
+            self.seen[id(value)] = (["array", len(self.arrays)], value)
+            self.arrays.append(np.asarray(value))
+            return self.seen[id(value)][0]
+        if entry := _BY_CLASS.get(cls):
+            fields = {
+                name: self.encode(getattr(value, name), name, name in entry.external) for name in entry.fields
+            }
+            return self._numbered(value, ["object", entry.tag, fields])
+        if cls is tuple or cls is list:
+            return [cls.__name__, *(self.encode(item, field, external) for item in value)]
+        if isinstance(value, Mapping):
+            return ["dict", *(self.encode(part, field, external) for pair in value.items() for part in pair)]
+        if codec := _codec_for(cls):
+            return self._numbered(value, [codec.tag, *map(self.encode, codec.split(value))])
+        if isinstance(value, np.generic) and type(value.item()) in _SCALARS:
+            return value.item()
+        if isinstance(value, str):
+            return str.__str__(value)
+        if isinstance(value, NotStored):
+            return ["code", value.field, value.description]
+        if field and (external or callable(value) or hasattr(value, "fit")):
+            return ["code", field, _describe(value)]
+        where = f" (in {field!r})" if field else ""
+        raise InputError(
+            f"Cannot save a {cls.__name__}{where}; convert it to numbers, text, arrays or tables."
+        )
+
+    def _numbered(self, value: Any, node: list[Any]) -> list[Any]:
+        """Objects are numbered as they are completed, and a second appearance is stored as that number."""
+        self.seen[id(value)] = (["same", self.n_objects], value)
+        self.n_objects += 1
+        return node
+
+
+class _Decoder:
+    def __init__(self, arrays: list[np.ndarray], supplied: dict[str, Any]) -> None:
+        self.arrays, self.supplied = arrays, supplied
+        self.objects: list[Any] = []
+        self.wanted: set[str] = set()
+        self.n_code = 0
+
+    def decode(self, node: Any) -> Any:
+        if type(node) is not list:
+            return node
+        kind = node[0]
+        if kind == "array":
+            return self.arrays[node[1]]
+        if kind == "same":
+            return self.objects[node[1]]
+        if kind == "object":
+            self.objects.append(self._build(_entry(node[1]), node[2]))
+            return self.objects[-1]
+        parts = [self.decode(part) for part in node[1:]]
+        if kind == "list":
+            return parts
+        if kind == "tuple":
+            return tuple(parts)
+        if kind == "dict":
+            return dict(zip(parts[::2], parts[1::2], strict=True))
+        if kind == "code":
+            self.wanted.add(parts[0])
+            self.n_code += 1
+            return NotStored(*parts)
+        if kind not in _CODEC_BY_TAG:
+            raise _Unknown(f"a value of kind {kind!r}")
+        self.objects.append(_CODEC_BY_TAG[kind].join(*parts))
+        return self.objects[-1]
+
+    def _build(self, entry: _Entry, stored: dict[str, Any]) -> Any:
+        values = {}
+        for name, node in stored.items():
+            if name not in entry.fields:
+                raise _Unknown(f"a {entry.tag!r} with the field {name!r}")
+            before = self.n_code
+            values[name] = self.decode(node)
+            if self.n_code > before and name in self.supplied and type(values[name]) not in _BY_CLASS:
+                values[name] = self.supplied[name]
+        if issubclass(entry.cls, tuple):
+            result = entry.cls(**values)
+        else:
+            result = object.__new__(entry.cls)
+            for name in entry.fields:
+                object.__setattr__(result, name, values[name] if name in values else _default(entry, name))
+        if hasattr(result, "_after_load"):
+            result._after_load()
+        return result
+
+
+def _entry(tag: str) -> _Entry:
+    if tag not in _BY_TAG:
+        for package in _PACKAGES:
+            import_module(f"momentforest.{package}")
+            if tag in _BY_TAG:
+                break
+        else:
+            raise _Unknown(f"an object of kind {tag!r}")
+    return _BY_TAG[tag]
+
+
+def _default(entry: _Entry, name: str) -> Any:
+    field = entry.cls.__dataclass_fields__[name]
+    if field.default is not dataclasses.MISSING:
+        return field.default
+    if field.default_factory is not dataclasses.MISSING:
+        return field.default_factory()
+    raise ValueError(f"a {entry.tag!r} lacks its field {name!r}")
