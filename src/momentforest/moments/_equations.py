@@ -4,8 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
 from momentforest.data._sample import Sample
 from momentforest.data._types import Floats, Ints
+from momentforest.moments._algebra import absorb, centred, partial_out, standardize
+
+
+class Unidentified(ArithmeticError):
+    """These rows give no valid estimate. The message says why, as a clause."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +25,14 @@ class Controls:
 
     def residualize(self, columns: Floats, weights: Floats) -> Floats:
         """Weighted least-squares residuals of (rows, k) `columns` on a constant and the controls."""
-        raise NotImplementedError
+        values = standardize(centred(self.values, weights), weights).columns
+        columns = absorb(centred(columns, weights), self.fixed_effects, weights)
+        return partial_out(columns, absorb(values, self.fixed_effects, weights), weights)
+
+    def take(self, rows: Ints) -> "Controls":
+        """The controls of some rows, where they may no longer be of full rank."""
+        codes = tuple(np.unique(factor[rows], return_inverse=True)[1] for factor in self.fixed_effects)
+        return Controls(self.values[rows], self.names, codes)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,6 +74,8 @@ class IndexEquations(Equations):
     binary: bool  # whether a leaf can be perfectly separated
     #: (index, outcome) -> each row's Fisher information about its index, and its score d loglik / d index
     scoring: Callable[[Floats, Floats], tuple[Floats, Floats]]
+    #: (index, outcome) -> each row's log likelihood, its slope in the index, and minus its curvature
+    likelihood: Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,3 +85,4 @@ class FunctionEquations(Equations):
     start: Floats
     moments: Callable[[Floats, Ints], Floats]  # (θ, rows) -> (len(rows), moments), checked
     jacobian: Callable[[Floats, Ints], Floats]  # (θ, rows) -> (len(rows), moments, parameters)
+    smooth: bool = True  # False for moments that jump, whose Jacobian is a wide difference

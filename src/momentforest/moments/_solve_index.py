@@ -1,0 +1,71 @@
+"""Maximum likelihood in one linear index, by Newton's method."""
+
+import numpy as np
+
+from momentforest.data._types import Floats, Ints
+from momentforest.moments._algebra import full_rank, gram, independent, standardize
+from momentforest.moments._equations import IndexEquations, Unidentified
+from momentforest.moments._estimate import Estimate, clusters_of, sandwich
+
+MAX_STEPS = 60
+SEPARATED = "the regressors predict some outcomes perfectly (separation), so the likelihood has no maximum"
+
+
+def solve_index(
+    equations: IndexEquations, rows: Ints | None, start: Floats | None, covariance: bool
+) -> Estimate:
+    chosen = slice(None) if rows is None else rows
+    outcome, weights = equations.outcome[chosen], equations.weights[chosen]
+    if not outcome.any() or (equations.binary and outcome.all()):
+        raise Unidentified("the outcome takes one value only")
+    design, back, constant = standardize(equations.regressors[chosen], weights)
+    targets = slice(design.shape[1] - len(equations.terms), None)
+    kept = independent(gram(design, design, weights))
+    if not kept[targets].all():
+        raise Unidentified("a regressor is constant or a combination of others")
+    shares = weights / weights.sum()
+
+    coefficients = np.zeros(design.shape[1])
+    if start is not None and kept.all():
+        coefficients = np.linalg.solve(back, start)
+    elif constant is not None and not equations.binary:
+        coefficients[constant] = np.log(shares @ outcome)
+    design, back = design[:, kept], back[:, kept]
+    with np.errstate(over="ignore", invalid="ignore"):
+        coefficients, score, hessian = _maximize(equations, design, outcome, shares, coefficients[kept])
+
+    parameters = back @ coefficients
+    if not covariance:
+        return Estimate(parameters, parameters[targets], len(outcome))
+    if len(outcome) <= design.shape[1]:
+        raise Unidentified(f"{len(outcome)} rows are too few for {design.shape[1]} parameters")
+    influence = design @ np.linalg.solve(hessian, back[targets].T) * (shares * score)[:, None]
+    variance = sandwich(influence, clusters_of(equations.sample.clusters, rows))
+    return Estimate(parameters, parameters[targets], len(outcome), variance, influence)
+
+
+def _maximize(
+    equations: IndexEquations, design: Floats, outcome: Floats, shares: Floats, coefficients: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The maximiser, the rows' scores there, and minus the mean Hessian.
+
+    Convergence is judged by the index, not the likelihood. Under separation the likelihood levels
+    off, but the index of the separated rows keeps moving until the Hessian is singular.
+    """
+    index = design @ coefficients
+    level, score, curvature = equations.likelihood(index, outcome)
+    for _ in range(MAX_STEPS):
+        hessian = (design.T * (shares * curvature)) @ design
+        if not full_rank(hessian) or (equations.binary and (index * (outcome - 0.5) > 0).all()):
+            break
+        step = np.linalg.solve(hessian, (shares * score) @ design)
+        change = design @ step
+        if (np.abs(change) <= 1e-9 * (1 + np.abs(index))).all():
+            return coefficients + step, score, hessian
+        floor = shares @ level - 1e-12 * (shares @ np.abs(level))
+        for length in 0.5 ** np.arange(40):
+            level, score, curvature = equations.likelihood(index + length * change, outcome)
+            if shares @ level >= floor:
+                break
+        coefficients, index = coefficients + length * step, index + length * change
+    raise Unidentified(SEPARATED)

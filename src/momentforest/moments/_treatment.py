@@ -1,0 +1,94 @@
+"""The effect of a treatment: binary, a dose or several arms, on one outcome or several."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from momentforest.data._errors import listing, warn
+from momentforest.data._sample import select_rows
+from momentforest.data._storage import storable
+from momentforest.data._types import PerRow
+from momentforest.moments import _design as design
+from momentforest.moments._equations import LinearEquations
+from momentforest.moments._model import Model
+
+if TYPE_CHECKING:
+    from momentforest.moments._stack import Stacked
+
+
+@storable("treatment")
+@dataclass(frozen=True, repr=False)
+class Treatment(Model):
+    """outcome = α(Z) + τ(Z)·treatment + β·controls + error, where τ is the target.
+
+    Parameters
+    ----------
+    outcome : str or list of str
+        With several outcomes, terms are named ``outcome:treatment``.
+    treatment : str or list of str
+        Labels (text, booleans, categories) and two numbers one apart are arms; other numbers are a
+        dose. With more than two arms, terms are named ``treatment[arm]``.
+    controls : list of str
+        Adjusted for with coefficients common to all leaves. Labels are absorbed as fixed effects.
+    fixed_effects : list of str
+        Columns to absorb as fixed effects even if they hold numbers.
+    base : optional
+        The arm that the others are compared with. Naming one makes a numeric column's values arms.
+    """
+
+    outcome: str | Sequence[str]
+    treatment: str | Sequence[str]
+    controls: Sequence[str] = ()
+    _: KW_ONLY
+    fixed_effects: Sequence[str] = ()
+    base: Any = None
+
+    def __post_init__(self) -> None:
+        self._settle_names(several=("outcome", "treatment"), controls=True, fixed_effects=True)
+        self._settle(base=self.base.item() if isinstance(self.base, np.generic) else self.base)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.outcome, *self.treatment, *self.controls, *self.fixed_effects)
+
+    def describe(self) -> str:
+        adjusted = design.adjusted_for(*self.controls, *self.fixed_effects)
+        return f"Effect of {listing(self.treatment)} on {listing(self.outcome)}{adjusted}"
+
+    def stack(self, data: pd.DataFrame) -> "Stacked":
+        """The same comparison with one line per row, arm and outcome, and a single effect.
+
+        A tree that splits on the result's `by` columns then groups the arms or outcomes whose
+        effects are equal. Fit it with the result's `cluster`, as each row appears several times.
+        """
+        from momentforest.moments._stack import stack
+
+        return stack(self, data)
+
+    def _bind(self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None) -> LinearEquations:
+        sample = select_rows(data, self.columns, weights, cluster)
+        frame, ones = sample.frame, np.ones((len(sample), 1))
+        treatment = design.treatments(frame, self.treatment, self.base)
+        controls, notes = design.bind_controls(frame, self.controls, self.fixed_effects, sample.weights)
+        if controls is not None or len(self.treatment) > 1:
+            design.require_variation(treatment, ones, controls, sample.weights)
+        if treatment.arms is not None and (np.bincount(treatment.arms) == 1).any():
+            warn(
+                f"An arm of {listing(self.treatment)} has a single row, so standard errors are far too small."
+            )
+        return LinearEquations(
+            sample=sample,
+            weights=sample.weights,
+            terms=design.outcome_terms(self.outcome, treatment.terms),
+            arms=treatment.arms,
+            notes=(*treatment.notes, *notes),
+            outcomes=design.outcome_values(frame, self.outcome),
+            targets=treatment.values,
+            nuisances=ones,
+            instruments=ones[:, :0],
+            controls=controls,
+            kind="treatment",
+        )
