@@ -1,0 +1,106 @@
+"""Excel workbooks, old and new."""
+
+import datetime as dt
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import islice
+from typing import Any, TypeAlias
+
+from momentforest.data._errors import InputError, listing, suggestion, warn
+from momentforest.data._reading._layout import HEAD_ROWS, Cells, Row, filled, find_names, lay_out
+from momentforest.data._reading._numbers import STORED, looks_numeric
+from momentforest.data._reading._options import Options
+
+#: A sheet's name -> whether it is visible, and a function that gives its rows of values.
+Sheets: TypeAlias = dict[str, tuple[bool, Callable[[], Iterable[Iterable[Any]]]]]
+
+_UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
+
+
+def read_excel(raw: bytes, kind: str, options: Options) -> Cells:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, never values
+        sheets = _xlsx_sheets(raw) if kind == "xlsx" else _xls_sheets(raw)
+        _, values = sheets[_choose(sheets, options)]
+        return lay_out(_rows(values(), options), options, ragged=True)
+
+
+def _xlsx_sheets(raw: bytes) -> Sheets:
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        parts = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
+        if any(_UNCALCULATED.search(archive.read(part)) for part in parts):
+            warn(
+                "Some formulas have no stored value and were read as missing; open the workbook and save it."
+            )
+    sheets: Sheets = {}
+    for sheet in openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets:
+        sheet.reset_dimensions()  # some programs record a wrong extent
+        sheets[sheet.title] = (sheet.sheet_state == "visible", partial(sheet.iter_rows, values_only=True))
+    return sheets
+
+
+def _xls_sheets(raw: bytes) -> Sheets:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=raw, logfile=io.StringIO())
+    readers: dict[int, Callable[[Any], Any]] = {
+        xlrd.XL_CELL_BOOLEAN: bool,
+        xlrd.XL_CELL_DATE: lambda days: xlrd.xldate_as_datetime(days, book.datemode),
+        xlrd.XL_CELL_ERROR: lambda code: None,
+    }
+
+    def values(sheet: Any) -> Iterator[list[Any]]:
+        for row in sheet.get_rows():
+            yield [readers[cell.ctype](cell.value) if cell.ctype in readers else cell.value for cell in row]
+
+    return {sheet.name: (not sheet.visibility, partial(values, sheet)) for sheet in book.sheets()}
+
+
+def _rows(values: Iterable[Iterable[Any]], options: Options) -> Iterator[Row]:
+    for number, row in enumerate(values, 1):
+        if number not in options.skip_rows:
+            yield number, [_cell(value) for value in row]
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return STORED + repr(int(value) if abs(value) < 2**53 and value == int(value) else value)
+    if isinstance(value, dt.datetime) and value.time() == dt.time():
+        return str(value.date())
+    return str(value)
+
+
+def _choose(sheets: Sheets, options: Options) -> str:
+    """The sheet asked for, or else the only one that can be meant."""
+    names, asked = list(sheets), options.sheet
+    if asked is not None:
+        by_key = {str(number): name for number, name in enumerate(names, 1)}
+        by_key |= {name.strip().casefold(): name for name in names}
+        if (key := str(asked).strip().casefold()) in by_key:
+            return by_key[key]
+        raise InputError(
+            f"There is no sheet {asked!r}; `sheet` can be {listing(names)}.{suggestion(asked, names)}"
+        )
+    heads = {
+        name: [row for row in islice(_rows(values(), options), HEAD_ROWS) if filled(row[1])]
+        for name, (visible, values) in sheets.items()
+        if visible
+    }
+    tests: list[Callable[[list[Row]], bool]] = [
+        bool,
+        lambda head: find_names(head, options.columns or ()) is not None,
+        lambda head: sum(len(filled(cells)) > 1 and any(map(looks_numeric, cells)) for _, cells in head) > 1,
+    ]
+    for test in tests:
+        heads = {name: head for name, head in heads.items() if test(head)} or heads
+    if len(heads) > 1 and any(heads.values()):
+        raise InputError(f"Several sheets hold a table ({listing(heads)}); name one as `sheet`.")
+    return next(iter(heads), names[0])
