@@ -12,12 +12,15 @@ _PUBLIC = {
     "resampling": ["Bayesian", "Double", "Efron", "Gamma", "Jackknife", "Multiplier"],
     "dml": ["DML", "IIVM", "IRM", "PLIV", "PLR", "QTE", "DefaultLearner", "Score"],
     "forest": ["MomentForest", "MomentForestRegressor", "MomentTree"],
+    "reporting": ["write_table"],
 }
 _HOME = {name: package for package, names in _PUBLIC.items() for name in names}
-__all__ = sorted(_HOME)
+__all__ = sorted([*_HOME, "plot"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("momentforest.reporting.plot")
     if name not in _HOME:
         raise AttributeError(f"module 'momentforest' has no attribute {name!r}")
     return getattr(import_module(f"momentforest.{_HOME[name]}"), name)

@@ -1,0 +1,33 @@
+"""Figures of results, as ``momentforest.plot``. Each function returns a matplotlib `Figure`.
+
+A figure shows itself in a notebook. Write it with its own ``savefig``, or with `save`, which gives the same
+bytes every time.
+"""
+
+from momentforest.reporting._plots import plot_averages as averages
+from momentforest.reporting._plots import plot_bootstrap as bootstrap
+from momentforest.reporting._plots import plot_calibration as calibration
+from momentforest.reporting._plots import plot_effects as effects
+from momentforest.reporting._plots import plot_estimates as estimates
+from momentforest.reporting._plots import plot_heterogeneity as heterogeneity
+from momentforest.reporting._plots import plot_importance as importance
+from momentforest.reporting._plots import plot_partial_dependence as partial_dependence
+from momentforest.reporting._plots import plot_projection as projection
+from momentforest.reporting._plots import plot_targeting_curve as targeting_curve
+from momentforest.reporting._style import save_figure as save
+from momentforest.reporting._tree_plot import plot_tree as tree
+
+__all__ = [
+    "averages",
+    "bootstrap",
+    "calibration",
+    "effects",
+    "estimates",
+    "heterogeneity",
+    "importance",
+    "partial_dependence",
+    "projection",
+    "save",
+    "targeting_curve",
+    "tree",
+]
