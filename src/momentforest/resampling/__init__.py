@@ -1,0 +1,14 @@
+"""Exchangeable bootstrap weights and the intervals made from them, for forests and DML alike."""
+
+from momentforest.resampling._schemes import (
+    Bayesian,
+    Double,
+    Efron,
+    Gamma,
+    Jackknife,
+    Multiplier,
+    Scheme,
+    as_scheme,
+)
+
+__all__ = ["Bayesian", "Double", "Efron", "Gamma", "Jackknife", "Multiplier", "Scheme", "as_scheme"]

@@ -1,0 +1,229 @@
+"""Exchangeable bootstrap weights: non-negative, and summing to the number of units."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from momentforest.data._errors import InputError, check_between, check_choice, check_integer
+from momentforest.data._storage import storable
+from momentforest.data._types import Floats
+
+_BLOCK = 1 << 13  # units whose counts stay in the processor's cache
+
+
+class Scheme(ABC):
+    """A law of exchangeable weights. Subclass it with `c` and `draws` to add one."""
+
+    @abstractmethod
+    def c(self, n: int) -> float:
+        """The constant that divides every deviation: c² is the limit of the mean of (W − 1)²."""
+
+    @abstractmethod
+    def draws(self, n: int, size: int, rng: np.random.Generator) -> Floats:
+        """`size` independent weight vectors over `n` units, with shape (size, n)."""
+
+    def draw(self, n: int, rng: np.random.Generator) -> Floats:
+        """One weight vector, with shape (n,)."""
+        return self.draws(n, 1, rng)[0]
+
+
+@storable("scheme.efron")
+@dataclass(frozen=True)
+class Efron(Scheme):
+    """Resampling with replacement: multinomial counts, with c = 1."""
+
+    def c(self, n: int) -> float:
+        return 1.0
+
+    def draws(self, n: int, size: int, rng: np.random.Generator) -> Floats:
+        if n < 2 * _BLOCK:
+            return _tally(rng.integers(n, size=(size, n)))
+        # Share the n picks among blocks, then within each. That is the same multinomial law, but
+        # a pick within a block is 13 raw bits, and its count is in the cache.
+        starts = np.arange(0, n, _BLOCK)
+        widths = np.minimum(_BLOCK, n - starts)
+        weights = np.empty((size, n))
+        for row, shares in zip(weights, rng.multinomial(n, widths / n, size=size), strict=True):
+            bits = rng.integers(1 << 64, size=n // 4 + 1, dtype=np.uint64).view(np.uint16)
+            bits &= _BLOCK - 1
+            used = 0
+            for start, width, share in zip(starts.tolist(), widths.tolist(), shares.tolist(), strict=True):
+                picks = bits[used : used + share] if width == _BLOCK else rng.integers(width, size=share)
+                row[start : start + width] = np.bincount(picks, minlength=width)
+                used += share
+        return weights
+
+
+@storable("scheme.bayesian")
+@dataclass(frozen=True)
+class Bayesian(Scheme):
+    """Rubin's Bayesian bootstrap: exponential multipliers over their mean, with c = 1."""
+
+    def c(self, n: int) -> float:
+        return 1.0
+
+    def draws(self, n: int, size: int, rng: np.random.Generator) -> Floats:
+        return _normalise(rng.standard_exponential((size, n)))
+
+
+@storable("scheme.gamma")
+@dataclass(frozen=True)
+class Gamma(Scheme):
+    """Gamma multipliers over their mean, with c² = 1 / shape.
+
+    Parameters
+    ----------
+    shape : float
+        At least 0.05. A larger shape keeps the weights nearer one; 4 matches the data's skewness.
+    """
+
+    shape: float = 4.0
+
+    def __post_init__(self) -> None:
+        check_between("shape", self.shape, 0.05, math.inf, "[)")
+
+    def c(self, n: int) -> float:
+        return 1 / math.sqrt(self.shape)
+
+    def draws(self, n: int, size: int, rng: np.random.Generator) -> Floats:
+        return _normalise(rng.standard_gamma(self.shape, (size, n)))
+
+
+@storable("scheme.multiplier")
+@dataclass(frozen=True)
+class Multiplier(Scheme):
+    """Independent positive multipliers Y over their mean, with c² = Var Y / (E Y)².
+
+    Parameters
+    ----------
+    distribution : str or distribution
+        The name of a distribution in `scipy.stats`, or a frozen one such as ``lognorm(0.5)``. Any
+        object with their `rvs`, `mean`, `var` and `cdf` methods will do.
+    parameters : dict
+        Arguments of a named distribution, as in ``Multiplier("lognorm", {"s": 0.5})``.
+    """
+
+    distribution: Any
+    parameters: dict[str, float] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        from scipy import stats
+
+        given = self.distribution
+        family = getattr(given, "dist", None)
+        if family is not None and type(getattr(stats, family.name, None)) is type(family):
+            # A name and numbers can be printed and saved, which a frozen distribution cannot.
+            names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+            object.__setattr__(self, "distribution", family.name)
+            object.__setattr__(self, "parameters", dict(zip(names, given.args, strict=False)) | given.kwds)
+        try:
+            law = self._law()
+            usable = law.cdf(0) == 0 and 0 < law.var() < math.inf
+        except (AttributeError, TypeError) as error:
+            raise InputError(
+                "Multiplier needs a distribution of scipy.stats with its parameters, such as "
+                f"Multiplier('lognorm', {{'s': 0.5}}); got {given!r} ({error})."
+            ) from error
+        if not usable:
+            raise InputError(
+                f"Multipliers must be positive, with a finite variance above zero; those of {self!r} are not."
+            )
+
+    def _law(self) -> Any:
+        if not isinstance(self.distribution, str):
+            return self.distribution
+        from scipy import stats
+
+        return getattr(stats, self.distribution)(**self.parameters)
+
+    def c(self, n: int) -> float:
+        law = self._law()
+        return math.sqrt(law.var()) / float(law.mean())
+
+    def draws(self, n: int, size: int, rng: np.random.Generator) -> Floats:
+        return _normalise(np.asarray(self._law().rvs(size=(size, n), random_state=rng), dtype=np.float64))
+
+
+@storable("scheme.double")
+@dataclass(frozen=True)
+class Double(Scheme):
+    """A resample of a resample, with c² = 2."""
+
+    def c(self, n: int) -> float:
+        return math.sqrt(2)
+
+    def draws(self, n: int, size: int, rng: np.random.Generator) -> Floats:
+        first = rng.integers(n, size=(size, n))
+        second = rng.integers(n, size=(size, n))
+        second += n * np.arange(size)[:, None]
+        return _tally(first.take(second))
+
+
+@storable("scheme.jackknife")
+@dataclass(frozen=True)
+class Jackknife(Scheme):
+    """The delete-h jackknife: weight n / (n − h) on a random n − h units, with c² = h / (n − h).
+
+    Parameters
+    ----------
+    share : float
+        The share h / n to delete. The theory needs it to stay away from 0 and 1 as n grows.
+    h : int, optional
+        The number to delete, in place of `share`.
+    """
+
+    share: float = 0.5
+    h: int | None = None
+
+    def __post_init__(self) -> None:
+        check_between("share", self.share, 0, 1)
+        if self.h is not None:
+            check_integer("h", self.h, 1)
+
+    def _deleted(self, n: int) -> int:
+        h = max(1, int(self.share * n)) if self.h is None else self.h
+        if h >= n:
+            raise InputError(f"The jackknife cannot delete {h} of {n} rows or clusters; delete fewer.")
+        return h
+
+    def c(self, n: int) -> float:
+        h = self._deleted(n)
+        return math.sqrt(h / (n - h))
+
+    def draws(self, n: int, size: int, rng: np.random.Generator) -> Floats:
+        h = self._deleted(n)
+        weights = np.full((size, n), n / (n - h))
+        np.put_along_axis(weights, np.argpartition(rng.random((size, n)), h)[:, :h], 0.0, axis=1)
+        return weights
+
+
+SCHEMES: dict[str, Scheme] = {
+    "efron": Efron(),
+    "bayesian": Bayesian(),
+    "gamma": Gamma(),
+    "double": Double(),
+    "jackknife": Jackknife(),
+}
+
+
+def as_scheme(scheme: str | Scheme) -> Scheme:
+    """A scheme given by name or as an object."""
+    if isinstance(scheme, Scheme):
+        return scheme
+    check_choice("scheme", scheme, list(SCHEMES))
+    return SCHEMES[scheme]
+
+
+def _tally(picks: np.ndarray) -> Floats:
+    """How often each of 0 .. n-1 occurs in each row of (size, n) `picks`, which are overwritten."""
+    size, n = picks.shape
+    picks += n * np.arange(size)[:, None]
+    return np.bincount(picks.ravel(), minlength=size * n).reshape(size, n).astype(np.float64)
+
+
+def _normalise(multipliers: Floats) -> Floats:
+    multipliers *= 1 / multipliers.mean(axis=1, keepdims=True)
+    return multipliers
