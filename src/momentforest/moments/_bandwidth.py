@@ -21,7 +21,7 @@ MIN_VALUES = 10  # distinct running values that every pilot window holds on each
 def kernel_weights(kernel: str, distance: Floats, bandwidth: float) -> Floats:
     reach = np.abs(distance) / bandwidth
     if kernel == "uniform":
-        return (reach <= 1 + 1e-12) * 1.0  # 0.8 - 0.5 exceeds 0.3 by rounding alone
+        return np.where(reach <= 1 + 1e-12, 1.0, 0.0)  # 0.8 - 0.5 exceeds 0.3 by rounding alone
     return np.where(reach < 1 - 1e-12, 1 - (reach if kernel == "triangular" else reach**2), 0.0)
 
 

@@ -60,8 +60,12 @@ def regressors(frame: pd.DataFrame, names: Sequence[str], intercept: bool) -> Bl
             blocks.append(treatments(frame, [name]))
         else:
             blocks.append(Block(numeric(column)[:, None], (name,), (name,)))
-    terms, sources, notes = (sum((block[field] for block in blocks), ()) for field in (1, 2, 3))  # type: ignore[misc]
-    return Block(np.hstack([block.values for block in blocks]), terms, sources, notes)
+    return Block(
+        np.hstack([block.values for block in blocks]),
+        tuple(term for block in blocks for term in block.terms),
+        tuple(source for block in blocks for source in block.sources),
+        tuple(note for block in blocks for note in block.notes),
+    )
 
 
 def check_targets(targets: Sequence[str], names: Sequence[str], intercept: bool) -> None:

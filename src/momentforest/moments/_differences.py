@@ -62,4 +62,4 @@ def has_jumps(moments: Callable[[Floats], Floats], theta: Floats, narrow: Differ
     if not narrow.settled:
         return True
     flat = ~narrow.jacobian.any(axis=0)
-    return bool(flat.any() and differentiate(moments, theta, smooth=False).jacobian.any(axis=0)[flat].any())
+    return bool(flat.any() and (flat & (differentiate(moments, theta, smooth=False).jacobian != 0)).any())

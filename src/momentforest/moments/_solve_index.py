@@ -25,9 +25,9 @@ def solve_index(
         raise Unidentified("a regressor is constant or a combination of others")
     shares = weights / weights.sum()
 
-    coefficients = np.zeros(design.shape[1])
+    coefficients: Floats = np.zeros(design.shape[1])
     if start is not None and kept.all():
-        coefficients = np.linalg.solve(back, start)
+        coefficients[:] = np.linalg.solve(back, start)
     elif constant is not None and not equations.binary:
         coefficients[constant] = np.log(shares @ outcome)
     design, back = design[:, kept], back[:, kept]
