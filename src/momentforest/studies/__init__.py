@@ -1,0 +1,1 @@
+"""The simulations and applications of the paper. Internal to the workflow: no name here is promised."""

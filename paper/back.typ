@@ -1,0 +1,2 @@
+#import "lib.typ": *
+#bibliography("references.bib", style: "american-psychological-association")

@@ -1,0 +1,125 @@
+// How the text gets its numbers. A small run lacks most cells, so a missing number is NaN, prints as a dash,
+// and makes every comparison false.
+
+#let run = json("run.json")
+#let has(name) = name in run.studies
+#let study(name) = run.studies.at(name).configuration
+
+// Reading
+
+#let _number = regex("^-?(\d+\.?\d*(e[-+]?\d+)?|inf)$")
+#let _parse(cell) = {
+  if cell == "" { float.nan } else if cell in ("True", "False") { cell == "True" } else if cell.contains(_number) {
+    float(cell)
+  } else { cell }
+}
+#let load(name) = csv("tables/" + name + ".csv", row-type: dictionary).map(row => row
+  .pairs()
+  .map(((key, cell)) => (key, _parse(cell)))
+  .to-dict())
+
+#let missing(x) = x == none or (type(x) == float and x.is-nan())
+#let where(rows, ..wanted) = rows.filter(row => wanted
+  .named()
+  .pairs()
+  .all(((key, one)) => if type(one) == array { row.at(key) in one } else { row.at(key) == one }))
+#let col(rows, name) = rows.map(row => row.at(name))
+#let value(rows, name, ..wanted) = {
+  let found = where(rows, ..wanted)
+  assert(found.len() <= 1, message: "several rows of " + name + " match " + repr(wanted.named()))
+  if found == () { float.nan } else { found.first().at(name) }
+}
+
+// Arithmetic
+
+#let _known(..xs) = not xs.pos().any(missing)
+#let _reduce(xs, how) = if xs != () and _known(..xs) { how(xs) } else { float.nan }
+#let least(xs) = _reduce(xs, xs => calc.min(..xs))
+#let most(xs) = _reduce(xs, xs => calc.max(..xs))
+#let mean(xs) = _reduce(xs, xs => xs.sum() / xs.len())
+#let geomean(xs) = _reduce(xs, xs => if xs.all(x => x > 0) { calc.exp(mean(xs.map(calc.ln))) } else { float.nan })
+#let ratio(a, b) = if _known(a, b) and b != 0 { a / b } else { float.nan }
+#let below(a, b) = _known(a, b) and a < b
+#let above(a, b) = below(b, a)
+#let between(x, low, high) = _known(x, low, high) and low <= x and x <= high
+#let every(rows, test) = rows != () and rows.all(test)
+
+// Printing
+
+#let num(x, digits: 3) = {
+  if missing(x) { return "–" }
+  if float(x).is-infinite() { return if x < 0 { "−∞" } else { "∞" } }
+  let scaled = int(calc.round(calc.abs(x) * calc.pow(10, digits)))
+  let figures = "0" * calc.max(0, digits + 1 - str(scaled).len()) + str(scaled)
+  let units = figures.slice(0, figures.len() - digits).clusters().rev().chunks(3).map(array.join).join(",").rev()
+  (if x < 0 and scaled > 0 { "−" }) + units + (if digits > 0 { "." + figures.slice(-digits) })
+}
+#let whole(x) = num(x, digits: 0)
+#let pct(x, digits: 1) = if missing(x) { "–" } else { num(100 * x, digits: digits) + "%" }
+#let with-se(x, se, digits: 3) = if missing(x) { "–" } else {
+  box[#num(x, digits: digits)#h(0.2em)#text(0.85em, luma(90))[(#num(se, digits: digits))]]
+}
+#let interval(row, digits: 3) = box[\[#num(row.lower, digits: digits), #num(row.upper, digits: digits)\]]
+
+#let alarm = rgb("#b2182b")
+
+// A coverage in percent with its Monte Carlo error: redder the further below nominal, bluer the further above.
+#let coverage(x, mcse, nominal: 0.95) = if missing(x) { "–" } else {
+  let strength = calc.min(calc.abs(x - nominal) / 0.1, 1) * 45%
+  let tint = if x < nominal { alarm } else { rgb("#2166ac") }
+  table.cell(fill: tint.lighten(100% - strength), with-se(100 * x, 100 * mcse, digits: 1))
+}
+
+// Claims
+
+#let _plain(body) = {
+  if type(body) == str { body } else if type(body) != content { "" } else if body.has("text") {
+    _plain(body.text)
+  } else if body.has("children") { body.children.map(_plain).join(default: "") } else if body.has("body") {
+    _plain(body.body)
+  } else if body.has("child") { _plain(body.child) } else if body.has("base") { _plain(body.base) } else if (
+    body == [ ]
+  ) { " " } else if body.func() == smartquote { "'" } else { "" }
+}
+
+// A sentence that asserts a result. If the run does not bear it out, it is flagged here and by the audit.
+#let claim(holds, body) = {
+  assert(type(holds) == bool, message: "a claim needs a condition")
+  context [#metadata((page: here().page(), holds: holds, text: _plain(body).trim()))<claim>]
+  if holds { body } else { text(alarm)[#body #text(0.8em, weight: "bold")[\[not borne out by this run\]]] }
+}
+
+// Tables and figures
+
+// Each column is (header, row => cell). `spans` is a row of (number of columns, header) above the headers.
+#let results-table(rows, ..columns, caption: none, group: none, left: 1, spans: (), size: 8.5pt) = {
+  let columns = columns.pos()
+  let cells = ()
+  for (at, row) in rows.enumerate() {
+    if group != none and (at == 0 or group(row) != group(rows.at(at - 1))) {
+      cells.push(table.cell(colspan: columns.len(), align: start, inset: (top: 5pt), emph(group(row))))
+    }
+    cells += columns.map(((_, cell)) => cell(row)).map(cell => if type(cell) == content { cell } else [#cell])
+  }
+  let spanning = spans.map(((width, title)) => table.cell(
+    colspan: width,
+    align: center,
+    inset: (bottom: 0pt),
+    if title != [] { block(width: auto, inset: (bottom: 2pt), smallcaps(title)) },
+  ))
+  figure(kind: table, caption: caption, block(breakable: rows.len() > 24, {
+    set text(size, number-width: "tabular")
+    set par(justify: false)
+    table(
+      columns: columns.len(),
+      align: (x, _) => bottom + if x < left { start } else { end },
+      stroke: none,
+      inset: (x: 4pt, y: 2.5pt),
+      table.header(table.hline(stroke: 0.7pt), ..spanning, ..columns.map(array.first), table.hline(stroke: 0.4pt)),
+      ..cells,
+      table.hline(stroke: 0.7pt),
+    )
+  }))
+}
+
+#let plot(name, caption: none, width: 100%) = figure(image("figures/" + name + ".pdf", width: width), caption: caption)

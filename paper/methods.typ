@@ -1,0 +1,4 @@
+#import "lib.typ": *
+= Methods
+== Forests <sec-forests>
+== DML <sec-dml>

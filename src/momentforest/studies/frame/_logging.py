@@ -1,0 +1,20 @@
+"""A job's log file."""
+
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
+
+
+@contextmanager
+def logged(path: str | Path) -> Iterator[None]:
+    """Send what the block prints to a file, with its CPU time. An error also reaches the terminal."""
+    with open(path, "w", encoding="utf-8", buffering=1) as log, redirect_stdout(log), redirect_stderr(log):
+        try:
+            yield
+        except BaseException:
+            traceback.print_exc()
+            raise
+        finally:
+            print(f"CPU seconds, start-up included: {time.process_time():.1f}")

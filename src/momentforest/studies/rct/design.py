@@ -1,0 +1,50 @@
+"""The trials' data (§4.1), and the forests grown on them."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import momentforest as mf
+from momentforest.studies.frame import Task, published
+
+LEVELS = 8
+
+
+def true_effect(design: str, x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
+    match design:
+        case "uniform":
+            return np.full(len(x1), 10.0)
+        case "group":
+            return 10.0 * (x1 == 1)
+        case "sparse":
+            return 10.0 * ((x1 == 1) & (x2 == 1))
+        case "saturated":
+            return x1 + 8.0 * (x2 - 1)
+    raise KeyError(f"There is no design {design!r}.")
+
+
+def generate_data(task: Task) -> pd.DataFrame:
+    rng, n = task.rng(), task.cell["n"]
+    x1, x2 = rng.integers(1, LEVELS + 1, size=(2, n), dtype=np.int8)
+    w = rng.integers(2, size=n, dtype=np.int8)
+    y = true_effect(task.cell["design"], x1, x2) * w + rng.standard_normal(n)
+    # Single precision halves the disk that 60 million rows take, and rounds far below the noise.
+    return pd.DataFrame({"y": y.astype(np.float32), "w": w, "x1": x1, "x2": x2})
+
+
+@cache
+def _printed_rules(design: str, n: int) -> dict[str, Any]:
+    """The stopping rules that the paper's cross-validation chose for this row."""
+    rules = published(__file__).set_index(["design", "n"])[["min_share", "min_leaf", "min_gain"]]
+    return rules.to_dict("index")[design, n]
+
+
+def grow_structure(task: Task, data: pd.DataFrame) -> Any:
+    options = {"seed": task.seed, "n_jobs": task.threads} | task.options
+    model, by = mf.Treatment("y", "w"), ["x1", "x2"]
+    if task.estimator == "default":
+        return mf.MomentForest(model, by, categorical=by, **options).grow(data)
+    options = _printed_rules(**task.cell) | options
+    return mf.MomentForest.published(model, by, categorical=by, **options).grow(data)

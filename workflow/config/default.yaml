@@ -1,0 +1,13 @@
+# The default run. Each study's own settings, at every size, are in studies/<name>.yaml.
+size: default
+seed: 20260101
+results: results
+reference: paper/reference
+full_reference: paper/reference/full
+
+# To run some studies only:
+# studies: [rct, pension]
+
+# To change a study's settings, with the keys of its own file:
+# overrides:
+#   rct: {replications: 100}

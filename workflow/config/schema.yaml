@@ -1,0 +1,41 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The configuration of a run.
+type: object
+additionalProperties: false
+required: [size, seed, results, reference, full_reference]
+properties:
+  size:
+    description: Which of each study's sizes to run.
+    enum: [default, full, tiny]
+  seed:
+    description: The master seed, from which every random stream derives.
+    type: integer
+    minimum: 0
+  results:
+    description: The folder for everything generated.
+    type: string
+    minLength: 1
+  reference:
+    description: The folder of committed summaries that the audit compares with, or null for none.
+    type: [string, "null"]
+  full_reference:
+    description: The folder of summaries that the target full_paper is typeset from.
+    type: string
+  studies:
+    description: The studies to run. Without this key, all of them.
+    type: array
+    uniqueItems: true
+    items: {type: string}
+  chunks:
+    description: Jobs for each stage of every study, in place of the study's own number. It changes no result.
+    type: integer
+    minimum: 1
+  overrides:
+    description: Changes to the settings of studies, by study.
+    type: object
+    additionalProperties: {type: object}
+  analyses:
+    description: Analyses of your own files, by name.
+    type: object
+  notebooks: {type: object}
+  benchmark: {type: object}

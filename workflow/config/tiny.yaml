@@ -1,0 +1,4 @@
+# Every rule, with a few small replications. It tests the workflow; its numbers mean nothing.
+size: tiny
+results: results/tiny
+reference: null

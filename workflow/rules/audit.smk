@@ -1,0 +1,65 @@
+"""Comparing this run with the committed reference, and refreshing the reference."""
+
+DEFAULT_TARGETS.append(f"{RESULTS}/audit/passed")
+
+
+rule audit_report:
+    """Apart from `audit`, because Snakemake deletes the outputs of a job that fails."""
+    input:
+        tables=table_files(*STUDIES.values()),
+        checksums=[checksum_file(study) for study in STUDIES.values()],
+        claims=f"{RESULTS}/paper/claims.csv",
+        reference=reference_files(config["reference"]),
+        code=AUDIT_CODE,
+    output:
+        report=report(f"{RESULTS}/audit/report.md", caption="../report/audit.rst", category="Audit"),
+        manifest=f"{RESULTS}/audit/manifest.json",
+        cells=f"{RESULTS}/audit/published_cells.csv",
+        problems=f"{RESULTS}/audit/problems.txt",
+    log:
+        f"{RESULTS}/logs/audit_report.log",
+    params:
+        run=RUN,
+        root=lambda wildcards: str(ROOT),
+        reference=lambda wildcards: config["reference"],
+    localrule: True
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/audit.py"
+
+
+rule audit:
+    """Fail, naming each cell, unless the report found no problem."""
+    input:
+        problems=rules.audit_report.output.problems,
+        report=rules.audit_report.output.report,
+    output:
+        touch(f"{RESULTS}/audit/passed"),
+    log:
+        f"{RESULTS}/logs/audit.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    shell:
+        "(head -n 1 {input.report:q}; cat {input.problems:q}; echo See {input.report:q}) | tee {log:q} >&2; "
+        "test ! -s {input.problems:q}"
+
+
+rule refresh_reference:
+    """Make this run's tables the reference. It has no output, so it runs whenever it is asked for."""
+    input:
+        tables=table_files(*STUDIES.values()),
+        checksums=[checksum_file(study) for study in STUDIES.values()],
+    log:
+        f"{RESULTS}/logs/refresh_reference.log",
+    params:
+        run=RUN,
+        root=lambda wildcards: str(ROOT),
+        reference=lambda wildcards: config["reference"],
+        declared=list(DECLARED),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    script:
+        "../scripts/refresh_reference.py"

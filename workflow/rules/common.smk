@@ -1,0 +1,166 @@
+"""The run's validated configuration, and the functions that give each rule its files."""
+
+import fcntl
+import os
+from collections import Counter
+from pathlib import Path
+
+import yaml
+from snakemake.exceptions import WorkflowError
+from snakemake.utils import validate
+
+from momentforest import __version__
+from momentforest.studies.plan import STAGES, Study, resolve
+from momentforest.studies.sources import library_sources, study_sources
+
+validate(config, "../config/schema.yaml")
+
+ROOT = Path(os.path.relpath(workflow.basedir))
+PACKAGE = ROOT / "src" / "momentforest"
+ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))
+RESULTS = os.path.normpath(config["results"])
+COMPILED = f"{RESULTS}/kernels.compiled"
+DECLARED = {
+    path.stem: yaml.safe_load(path.read_bytes())
+    for path in sorted(ROOT.glob("workflow/config/studies/*.yaml"))
+}
+# Rule files add what a plain `snakemake` builds beyond the tables, the figures and the paper.
+DEFAULT_TARGETS = []
+PAPER_SOURCE = sorted(str(path) for kind in ("typ", "bib") for path in ROOT.glob(f"paper/**/*.{kind}"))
+AUDIT_CODE = sorted(str(path) for path in PACKAGE.glob("studies/audit/*.py"))
+
+
+def load_study(name, size, seed, overrides):
+    declared = resolve(DECLARED[name], size, overrides)
+    try:
+        validate(declared, "../config/study.schema.yaml")
+        return Study(name, seed, declared)
+    except (WorkflowError, ValueError) as error:
+        raise WorkflowError(f"The settings of study {name!r} are not valid. {error}") from None
+
+
+def load_studies():
+    names, overrides = config.get("studies", list(DECLARED)), config.get("overrides", {})
+    if unknown := sorted({*names, *overrides} - set(DECLARED)):
+        raise WorkflowError(f"There is no study named {unknown[0]!r}. The studies are {', '.join(DECLARED)}.")
+    chunks = {"chunks": config["chunks"]} if "chunks" in config else {}
+    studies = {
+        name: load_study(name, config["size"], config["seed"], chunks | overrides.get(name, {}))
+        for name in sorted(names)
+    }
+    for kind in ("tables", "figures"):
+        counts = Counter(name for study in studies.values() for name in getattr(study, kind))
+        if repeated := [name for name, count in counts.items() if count > 1]:
+            raise WorkflowError(f"Several studies declare the {kind} {repeated}; rename them.")
+    return studies
+
+
+STUDIES = load_studies()
+
+
+def describe_run(studies, size, seed):
+    """What the paper and the audit are told. A section is typeset when all of its studies ran."""
+    sections = {declared.get("section") for declared in DECLARED.values()} - {None}
+    lacking = {declared.get("section") for name, declared in DECLARED.items() if name not in studies}
+    written = {path.stem for path in ROOT.glob("paper/sections/*.typ")}
+    return {
+        "size": size,
+        "seed": seed,
+        "version": __version__,
+        "sections": sorted((sections & written) - lacking),
+        "studies": {name: study.description() for name, study in studies.items()},
+    }
+
+
+RUN = describe_run(STUDIES, config["size"], config["seed"])
+
+
+def reference_files(folder):
+    return sorted(str(path) for kind in ("csv", "json") for path in Path(folder).glob(f"*.{kind}")) if folder else []
+
+
+def library(part):
+    """The library's files that a stage, or "reading", "reporting" or "all", depends on."""
+    return [str(path) for path in library_sources(PACKAGE, part)]
+
+
+def study_code(study, module, *frame):
+    """A study's module with what it imports, and the named modules of the frame."""
+    shared = [PACKAGE / "studies" / "frame" / f"_{name}.py" for name in frame]
+    return [str(path) for path in (*study_sources(PACKAGE, study.package, module), *shared)]
+
+
+def artifact(stage, study="{study}", chunk="{chunk}"):
+    suffix = ".parquet" if STAGES[stage].measures else ""
+    return f"{RESULTS}/studies/{study}/{stage}/{chunk}{suffix}"
+
+
+def stage_inputs(stage):
+    """The input function of a stage: earlier artifacts by stage, and the code and files that it runs on."""
+
+    def inputs(wildcards):
+        study = STUDIES[wildcards.study]
+        uses = set(study.declared.get("uses", []))
+        uses = uses & {"reading"} if stage == "generate_data" else uses - {"reading"}
+        files = {earlier: artifact(earlier, study.name, wildcards.chunk) for earlier in STAGES[stage].reads}
+        code = study_code(study, STAGES[stage].module, "task", "stages")
+        files["code"] = sorted({*code, *(file for part in (stage, *uses) for file in library(part))})
+        if STAGES[stage].pipeline == "forest" or "forest" in uses:
+            files["kernels"] = COMPILED
+        if stage == "generate_data" and study.settings.get("file"):
+            files["file"] = os.path.expanduser(study.settings["file"])
+        return files
+
+    return inputs
+
+
+def stage_job(stage):
+    return lambda wildcards: STUDIES[wildcards.study].job(stage, int(wildcards.chunk))
+
+
+def needs(resource):
+    return lambda wildcards: STUDIES[wildcards.study].resources[resource]
+
+
+def measure_files(study):
+    stages = [stage for stage in study.stages if STAGES[stage].measures]
+    return [artifact(stage, study.name, chunk) for stage in stages for chunk in range(study.chunks)]
+
+
+def table_files(*studies):
+    return [f"{RESULTS}/tables/{name}.csv" for study in studies for name in study.tables]
+
+
+def figure_files(suffix, *studies):
+    return [f"{RESULTS}/figures/{name}.{suffix}" for study in studies for name in study.figures]
+
+
+def checksum_file(study):
+    return f"{RESULTS}/studies/{study.name}/checksums.json"
+
+
+def captioned(study, path, kind):
+    """One of a study's "tables" or "figures" as `snakemake --report` shows it."""
+    name = Path(path).stem
+    return report(
+        path,
+        caption=f"../report/{kind}.rst",
+        category=kind.title(),
+        subcategory=study.declared["title"],
+        labels={"name": name, "shows": getattr(study, kind)[name]["caption"]},
+    )
+
+
+def lock_results():
+    """Keep a second run out of the results folder.
+
+    The system releases this lock however the run ends. Snakemake's own, which the profile turns off, would
+    outlive a killed run and block the next.
+    """
+    os.makedirs(RESULTS, exist_ok=True)
+    try:
+        fcntl.flock(os.open(f"{RESULTS}/.lock", os.O_CREAT | os.O_RDWR, 0o666), fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise WorkflowError(f"Another run is writing to {RESULTS}; wait for it, or set `results`.") from None
+    except OSError as error:  # some network file systems have no locks
+        logger.warning(f"Cannot lock {RESULTS} ({error.strerror}); do not start a second run there.")
