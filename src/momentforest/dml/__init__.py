@@ -1,0 +1,22 @@
+"""Double/debiased machine learning and its exchangeably weighted bootstrap."""
+
+from typing import Any
+
+from momentforest.dml._bootstrap import Bootstrap
+from momentforest.dml._custom import Score
+from momentforest.dml._estimator import DML
+from momentforest.dml._fit import DMLFit
+from momentforest.dml._interactive import IIVM, IRM
+from momentforest.dml._partially_linear import PLIV, PLR
+from momentforest.dml._quantile import QTE
+
+__all__ = ["DML", "IIVM", "IRM", "PLIV", "PLR", "QTE", "Bootstrap", "DMLFit", "DefaultLearner", "Score"]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "DefaultLearner":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    # Importing scikit-learn takes a second, which a job that only bootstraps need not spend.
+    from momentforest.dml._default_learner import DefaultLearner
+
+    return DefaultLearner

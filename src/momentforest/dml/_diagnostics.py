@@ -1,0 +1,113 @@
+"""Signs that a DML estimate should not be taken at face value."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from momentforest.data._columns import factorize, is_categorical
+from momentforest.data._sample import Sample
+from momentforest.data._types import Ints
+from momentforest.dml._fitting import BaseScore, Fitting, Problem
+from momentforest.dml._linear import RatioScores
+from momentforest.dml._scores import Scores
+
+WEAK_F = 10.0
+FEW_CLUSTERS = 20
+MAX_FOLD_INFLATION = 1.2
+MAX_STRATA = 20  # a numeric control with no more values than this is checked like a category
+
+
+def cautions(score: BaseScore, problem: Problem, fittings: Sequence[Fitting], per_fold: bool) -> list[str]:
+    """Every warning about a fit, each once however many cross-fittings raised it."""
+    sample = fittings[0].sample
+    found = [
+        *fittings[0].warnings,
+        _overlap(score, problem, sample, max(each.n_clipped for each in fittings)),
+    ]
+    strength = first_stage_f(fittings)
+    if strength is not None and strength < WEAK_F:
+        found.append(
+            f"Weak instrument: the first-stage F is {strength:.1f}, below {WEAK_F:g}, so Wald and bootstrap "
+            "intervals are unreliable. With one instrument, robust_set() stays valid."
+        )
+    if sample.clusters is not None and (n_clusters := sample.clusters.max() + 1) < FEW_CLUSTERS:
+        found.append(f"With only {n_clusters} clusters, standard errors and intervals are likely too small.")
+    sizes = np.bincount(fittings[0].folds)
+    if per_fold and (inflation := np.mean(sizes.mean() / sizes)) > MAX_FOLD_INFLATION:
+        found.append(
+            f"The folds hold from {sizes.min()} to {sizes.max()} rows, so the mean of their solutions "
+            "may have "
+            f'{inflation:.1f} times the reported variance; use solve="pooled".'
+        )
+    return [caution for caution in found if caution]
+
+
+def first_stage_f(fittings: Sequence[Fitting]) -> float | None:
+    values = [each.first_stage_f for each in fittings if each.first_stage_f is not None]
+    return float(np.median(values)) if values else None
+
+
+def _overlap(score: BaseScore, problem: Problem, sample: Sample, n_clipped: int) -> str | None:
+    if problem.assigned is None or problem.strata is None:
+        return None
+    # A learner may smooth over a stratum with one arm and clip nothing, so the strata are checked as well.
+    stratum = _one_armed_stratum(sample.frame, score, problem.strata)
+    if not n_clipped and stratum is None:
+        return None
+    example = f" It never varies in the {stratum}." if stratum else ""
+    return (
+        f"Poor overlap: the probability of {problem.assigned!r} was clipped in {n_clipped} of "
+        f"{len(sample)} rows.{example} For such rows the effect is extrapolated; consider leaving them out."
+    )
+
+
+def _one_armed_stratum(frame: pd.DataFrame, score: BaseScore, arms: Ints) -> str | None:
+    """A level of a control whose rows all fall in one arm, and are too many for that to be chance."""
+    share = arms.mean()
+    for name in score.controls:
+        column = frame[name]
+        if not (name in score.categorical or is_categorical(column)) and _has_many_values(column):
+            continue
+        codes, levels = factorize(column)
+        rows, treated = np.bincount(codes + 1)[1:], np.bincount(codes + 1, arms)[1:]
+        chance = np.where(treated == 0, (1 - share) ** rows, np.where(treated == rows, share**rows, 1.0))
+        if len(levels) and chance.min() * len(levels) * len(score.controls) < 0.01:
+            return f"{rows[chance.argmin()]} rows where {name!r} is {levels[chance.argmin()]!r}"
+    return None
+
+
+def _has_many_values(column: pd.Series) -> bool:
+    return len(pd.unique(column.to_numpy()[:200])) > MAX_STRATA or column.nunique() > MAX_STRATA
+
+
+def anderson_rubin(scores: Sequence[Scores], critical: float) -> list[tuple[float, float]]:
+    """The values of θ that the score test accepts in at least half of the cross-fittings, as intervals."""
+    pieces = [
+        piece for each in scores if isinstance(each, RatioScores) for piece in _accepted(each, critical)
+    ]
+    events = sorted([(lower, -1) for lower, _ in pieces] + [(upper, 1) for _, upper in pieces])
+    needed, depth, ends = math.ceil(len(scores) / 2), 0, []
+    for position, closing in events:
+        if (depth >= needed) != (depth - closing >= needed):
+            ends.append(position)
+        depth -= closing
+    return list(zip(ends[::2], ends[1::2], strict=True))
+
+
+def _accepted(scores: RatioScores, critical: float) -> list[tuple[float, float]]:
+    """Solve (Σψ)² ≤ z² Σψ², a quadratic inequality in s = θ − centre, which s = 0 always satisfies."""
+    a, psi, centre = scores.a[0], scores.psi[0], float(scores.centre[0])
+    square, half_linear, constant = (
+        a.sum() ** 2 - critical**2 * (a @ a),
+        critical**2 * (a @ psi),
+        -(critical**2) * (psi @ psi),
+    )
+    discriminant = half_linear**2 - square * constant
+    if square <= 0 and (discriminant <= 0 or square == 0):
+        return [(-math.inf, math.inf)]
+    lower, upper = sorted(
+        centre + (sign * math.sqrt(discriminant) - half_linear) / square for sign in (-1, 1)
+    )
+    return [(lower, upper)] if square > 0 else [(-math.inf, lower), (upper, math.inf)]

@@ -1,0 +1,205 @@
+"""Double/debiased machine learning: cross-fit the nuisances, then solve an orthogonal score."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from momentforest.data._columns import require_columns
+from momentforest.data._errors import InputError, check_choice, check_integer, warn
+from momentforest.data._sample import Sample, select_rows
+from momentforest.data._storage import storable
+from momentforest.data._types import Ints, PerRow
+from momentforest.dml._controls import Controls
+from momentforest.dml._cross_fit import unweighted_note
+from momentforest.dml._diagnostics import cautions, first_stage_f
+from momentforest.dml._fit import DMLFit, Overlap
+from momentforest.dml._fitting import BaseScore, Fitting, Problem
+from momentforest.dml._folds import draw_folds
+from momentforest.dml._learners import Learner, check_learner
+from momentforest.dml._solution import solve_scores
+from momentforest.dml._supplied import supplied_folds, supplied_predictions
+from momentforest.resampling._parallel import map_threads, n_workers
+
+
+@storable("dml", external=["learner"])
+@dataclass(frozen=True)
+class DML:
+    """Double/debiased machine learning.
+
+    Parameters
+    ----------
+    score : PLR, IRM, PLIV, IIVM, QTE or Score
+        What to estimate, and from which columns.
+    learner : estimator or dict, optional
+        A scikit-learn regressor or classifier, or one for each nuisance by name; "outcome" also stands for
+        "outcome_0" and "outcome_1". Nuisances without one get `DefaultLearner`.
+    n_folds : int
+        Folds are balanced on a binary treatment or instrument, and keep clusters whole.
+    n_repeats : int
+        Cross-fit this many times and report the median, with a variance that counts their spread.
+    solve : {"per_fold", "pooled"}
+        Average each fold's solution, or solve once over all rows, which is steadier in small samples.
+    seed : int
+        Fixes the folds, and every learner that has no seed of its own.
+    n_jobs : int
+        Threads over folds and nuisances; -1 uses every core. The result does not depend on it.
+    """
+
+    score: BaseScore
+    learner: Any = None
+    n_folds: int = 5
+    n_repeats: int = 1
+    solve: str = "per_fold"
+    seed: int = 0
+    n_jobs: int = -1
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.score, BaseScore):
+            raise InputError(
+                "score must be a PLR, IRM, PLIV, IIVM, QTE or Score, such as PLR('y', 'd', controls=['x']); "
+                f"got {self.score!r}."
+            )
+        if isinstance(self.learner, Mapping):
+            object.__setattr__(self, "learner", dict(self.learner))
+            for name, learner in self.learner.items():
+                if learner is not None:
+                    check_learner(learner, f"learner[{name!r}]")
+        elif self.learner is not None:
+            check_learner(self.learner)
+        check_integer("n_folds", self.n_folds, 2)
+        check_integer("n_repeats", self.n_repeats, 1)
+        check_integer("seed", self.seed, 0)
+        check_choice("solve", self.solve, ("per_fold", "pooled"))
+        n_workers(self.n_jobs)
+
+    def fit(
+        self,
+        data: pd.DataFrame,
+        weights: PerRow = None,
+        cluster: PerRow = None,
+        folds: Any = None,
+        predictions: Mapping[str, Any] | None = None,
+    ) -> DMLFit:
+        """Estimate θ. Rows with a gap anywhere but in the controls are dropped, with a warning.
+
+        Parameters
+        ----------
+        data : DataFrame
+        weights, cluster : str or array, optional
+            Sampling weights and cluster labels: a column's name, or one value per row.
+        folds : str or array, optional
+            Each row's fold, in place of `n_folds`; for repeated cross-fitting, one column for each repeat.
+        predictions : dict, optional
+            Out-of-fold predictions of any of the nuisances, which are then not learned: a column's name,
+            an array, or one known number. Several treatments or quantiles add an axis, and repeats a last one.
+        """
+        require_columns(data, [*self.score.variables, *self.score.controls])
+        sample = select_rows(data, self.score.variables, weights, cluster)
+        problem = self.score._bind(sample.frame)
+        splits = self._draw_folds(sample, problem) if folds is None else supplied_folds(data, folds, sample)
+        if self.n_repeats not in (1, len(splits)):
+            raise InputError(
+                f"n_repeats is {self.n_repeats}, so folds needs that many columns; got {len(splits)}."
+            )
+        supplied = supplied_predictions(data, predictions, problem.nuisances, sample, len(splits))
+        learners = _Learners(self, sample, problem)
+        fittings = [
+            Fitting(sample, split, learners.get, supplied[repeat], (self.seed, repeat), self.n_jobs)
+            for repeat, split in enumerate(splits)
+        ]
+        scores = list(map_threads(problem.scores, fittings, 1, "Cross-fitting" if len(splits) > 1 else None))
+        per_fold = self.solve == "per_fold"
+        warnings = [*learners.cautions(), *cautions(self.score, problem, fittings, per_fold)]
+        for message in warnings:
+            warn(message)
+        solution = solve_scores(scores, problem.terms, per_fold)
+        return DMLFit(
+            **vars(solution) | {"notes": (*filter(None, problem.notes), *warnings, *solution.notes)},
+            **_record(sample, fittings),
+            dml=self,
+            n_instruments=problem.nuisances.get("instrument", 0)
+            if fittings[0].first_stage_f is not None
+            else 0,
+        )
+
+    def _draw_folds(self, sample: Sample, problem: Problem) -> list[Ints]:
+        # A stream apart from default_rng(seed), with which the user may well have simulated the data.
+        streams = np.random.SeedSequence(self.seed).spawn(self.n_repeats)
+        return [
+            draw_folds(
+                len(sample), self.n_folds, np.random.default_rng(stream), sample.clusters, problem.strata
+            )
+            for stream in streams
+        ]
+
+
+class _Learners:
+    """Each nuisance's learner, prepared when first asked for: supplied predictions need no scikit-learn."""
+
+    def __init__(self, dml: DML, sample: Sample, problem: Problem) -> None:
+        self._dml, self._sample = dml, sample
+        self._prepared: dict[int, Learner] = {}
+        if isinstance(dml.learner, dict):
+            known = list(dict.fromkeys([*problem.nuisances, *map(_family, problem.nuisances)]))
+            for name in dml.learner:
+                check_choice("Each key of learner", name, known)
+
+    @cached_property
+    def _controls(self) -> Controls:
+        return Controls(self._sample.frame, self._dml.score.controls, self._dml.score.categorical)
+
+    def get(self, name: str) -> Learner | None:
+        if not self._dml.score.controls:
+            return None
+        given = self._dml.learner
+        estimator = given.get(name, given.get(_family(name))) if isinstance(given, dict) else given
+        if id(estimator) not in self._prepared:
+            self._prepared[id(estimator)] = Learner(estimator, self._controls)
+        return self._prepared[id(estimator)]
+
+    def cautions(self) -> list[str]:
+        if not self._prepared:
+            return []
+        copies = self._controls.copies.items()
+        found = [f"Control {name!r} duplicates {original!r} and was dropped." for name, original in copies]
+        note = unweighted_note(list(self._prepared.values())) if np.ptp(self._sample.weights) > 0 else None
+        return [*found, note] if note else found
+
+
+def _family(name: str) -> str:
+    return name.removesuffix("_0").removesuffix("_1")
+
+
+def _record(sample: Sample, fittings: Sequence[Fitting]) -> dict[str, Any]:
+    """What a result keeps of its sample and its cross-fittings."""
+
+    def over_given_rows(by_repeat: list[np.ndarray], dropped: float) -> np.ndarray:
+        used = np.stack(by_repeat, axis=-1)
+        values = np.full((sample.n_given, *(n for n in used.shape[1:] if n > 1)), dropped, used.dtype)
+        values[sample.rows] = used.reshape(len(sample), *values.shape[1:])
+        return values
+
+    ranges = [each.propensity_range for each in fittings if each.propensity_range]
+    n_clipped = max(each.n_clipped for each in fittings)
+    return {
+        "n_given": sample.n_given,
+        "n_used": len(sample),
+        "n_clusters": None if sample.clusters is None else int(sample.clusters.max()) + 1,
+        "weighted": bool(np.ptp(sample.weights) > 0),
+        "dropped": sample.dropped,
+        "folds": over_given_rows([each.folds for each in fittings], -1),
+        "predictions": {
+            name: over_given_rows([each.predictions[name] for each in fittings], np.nan)
+            for name in fittings[0].predictions
+        },
+        "overlap": Overlap(float(np.min(ranges)), float(np.max(ranges)), n_clipped) if ranges else None,
+        "first_stage_f": first_stage_f(fittings),
+        "quality": tuple(
+            (*rows[0][:3], *np.mean([row[3:] for row in rows], axis=0).tolist())
+            for rows in zip(*(each.quality for each in fittings), strict=True)
+        ),
+    }

@@ -1,0 +1,115 @@
+"""The result of double/debiased machine learning."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from momentforest.data._display import format_value, summarize
+from momentforest.data._errors import InputError
+from momentforest.data._storage import storable
+from momentforest.data._types import Floats, Ints
+from momentforest.dml._diagnostics import anderson_rubin
+from momentforest.dml._solution import Solution
+from momentforest.resampling._intervals import normal_critical
+
+if TYPE_CHECKING:
+    from momentforest.dml._estimator import DML
+
+
+@storable("dml.overlap")
+class Overlap(NamedTuple):
+    """The predicted probabilities' range before clipping, and the most rows clipped in a cross-fitting."""
+
+    lowest: float
+    highest: float
+    n_clipped: int
+
+
+@storable("dml.fit")
+@dataclass(frozen=True, eq=False)
+class DMLFit(Solution):
+    """Estimates, diagnostics, and all that a bootstrap needs. No fitted learner is kept.
+
+    Attributes
+    ----------
+    dml : DML
+        The specification.
+    n_given, n_used, n_clusters, dropped
+        Rows supplied and used, the clusters among them (or None), and the rows left out for each reason.
+    folds : ndarray
+        Each supplied row's fold, or -1 if it was dropped; with repeats, one column for each.
+    predictions : dict
+        Each nuisance's out-of-fold predictions, before clipping, NaN in dropped rows. `fit` accepts these
+        and `folds` back, to solve again without learning again.
+    overlap : Overlap or None
+        For scores that weight by inverse probabilities.
+    first_stage_f : float or None
+        The robust F statistic, for scores with an instrument.
+    notes : tuple of str
+        Remarks on the coding, then every warning that the fit raised about its result.
+    """
+
+    dml: "DML"
+    n_given: int
+    n_used: int
+    n_clusters: int | None
+    weighted: bool
+    dropped: dict[str, int]
+    folds: Ints
+    predictions: dict[str, Floats]
+    overlap: Overlap | None
+    first_stage_f: float | None
+    n_instruments: int
+    quality: tuple[tuple[str, str, int, float, float], ...]
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Each nuisance's learner, rows, and out-of-fold `rmse` and `r2`, averaged over cross-fittings."""
+        return pd.DataFrame(self.quality, columns=["nuisance", "learner", "n", "rmse", "r2"])
+
+    def robust_set(self, level: float = 0.95) -> pd.DataFrame:
+        """The Anderson-Rubin confidence set, which is valid however weak the one instrument is.
+
+        Returns
+        -------
+        DataFrame
+            `term`, `lower` and `upper`, with one row for each piece. With a weak instrument the set may
+            be two rays or the whole line, which says that the data do not bound the effect.
+        """
+        if self.n_instruments != 1:
+            raise InputError(
+                f"robust_set needs a PLIV or IIVM score with one instrument; this has {self.n_instruments}."
+            )
+        pieces = anderson_rubin(self.scores, normal_critical(level))
+        return pd.DataFrame([(self.terms[0], *piece) for piece in pieces], columns=["term", "lower", "upper"])
+
+    def facts(self) -> dict[str, str]:
+        """The sample, settings and diagnostics that head the summary, as labelled lines."""
+        dropped = ", ".join(f"{count:,} with {reason}" for reason, count in self.dropped.items())
+        repeats = f", repeated {len(self.scores)} times" if len(self.scores) > 1 else ""
+        solved = "solved per fold" if self.per_fold else "solved over all folds"
+        facts = {
+            "Rows": f"{self.n_used:,}"
+            + (", weighted" if self.weighted else "")
+            + (f", in {self.n_clusters:,} clusters" if self.n_clusters else "")
+            + (f" (dropped {dropped})" if dropped else ""),
+            "Cross-fitting": f"{np.max(self.folds) + 1} folds{repeats}, {solved}, seed {self.dml.seed}",
+        }
+        for name, learner, _, rmse, r2 in self.quality:
+            fit = "constant" if np.isnan(r2) else f"out-of-fold R² {r2:.3f}, RMSE {format_value(rmse)}"
+            facts[f"Nuisance {name}"] = f"{learner}, {fit}"
+        if self.overlap is not None:
+            lowest, highest, n_clipped = self.overlap
+            facts["Overlap"] = f"probabilities from {lowest:.3f} to {highest:.3f}, {n_clipped:,} rows clipped"
+        if self.first_stage_f is not None:
+            facts["First-stage F"] = format_value(self.first_stage_f)
+        if self.n_instruments == 1:
+            pieces = anderson_rubin(self.scores, normal_critical(0.95))
+            text = " or ".join(f"{format_value(lower)} to {format_value(upper)}" for lower, upper in pieces)
+            facts["Robust 95% set"] = text or "empty"
+        return facts
+
+    def summary(self) -> str:
+        """The estimates with 95% Wald intervals, the diagnostics and any warnings, as text."""
+        return summarize(self.dml.score.describe(), facts=self.facts(), table=self.tidy(), notes=self.notes)
