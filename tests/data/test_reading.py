@@ -84,6 +84,9 @@ FORMS = {
     "stray spaces": TEXT.replace(",31,", " , 31\xa0, ").replace("age", " age ").replace('lac"', 'lac" '),
     "closing delimiter": TEXT.replace("\n", ",\n").replace("region,", "region"),
     "repeated names": TEXT.replace("\n,27", "\nincome,age,region\n,27"),
+    "no-break space in a level": TEXT.replace(", lac", ",\xa0lac"),
+    "padding": TEXT.replace("Zürich", "Zürich\0\0"),
+    "wide digits": TEXT.replace("1234.5", "１２３４．５"),
     "decomposed accents": TEXT.replace("ü", "u\u0308"),
     **{
         f"gap {gap}": TEXT.replace("\n,27,", f"\n{gap},27,NA")

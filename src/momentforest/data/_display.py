@@ -65,7 +65,9 @@ def text_table(table: pd.DataFrame) -> str:
     return "\n".join(lines + more)
 
 
-def html_table(table: pd.DataFrame, max_rows: int = MAX_ROWS) -> str:
+def html_table(
+    table: pd.DataFrame, max_rows: int = MAX_ROWS, headings: Mapping[str, str] | None = None
+) -> str:
     sides = ["right" if right else "left" for right in numeric_columns(table)]
 
     def row(cells: Iterable[str], tag: str) -> str:
@@ -75,7 +77,7 @@ def html_table(table: pd.DataFrame, max_rows: int = MAX_ROWS) -> str:
         )
         return f"<tr>{inner}</tr>"
 
-    head = row(map(visible, table.columns), "th")
+    head = row((visible((headings or {}).get(name, name)) for name in table.columns), "th")
     body = "\n".join(row(cells, "td") for cells in format_cells(table.head(max_rows)))
     more = f"<p>... and {len(table) - max_rows:,} more rows</p>" if len(table) > max_rows else ""
     return f"<table>\n<thead>{head}</thead>\n<tbody>\n{body}\n</tbody>\n</table>{more}"

@@ -17,6 +17,7 @@ from momentforest.data._reading._numbers import GAPS, GAPS_AMONG_NUMBERS, Spelli
 from momentforest.data._reading._options import Options, Wanted
 from momentforest.data._types import Bools, Floats, Ints
 
+_INVISIBLE = str.maketrans("\xa0\u2007\u2009\u202f", "    ", "\u200b\u2060\ufeff\xad")
 _MISSING_CODES = [sign * (10.0**digits - 1) for digits in range(2, 10) for sign in (1, -1)]
 
 
@@ -26,8 +27,8 @@ def convert(cells: Cells, options: Options, delimiter: str | None) -> list[pd.Se
 
 
 def text_series(labels: list[str | None], codes: Ints, name: str) -> pd.Series:
-    """A column of text from its distinct values, in one Unicode form."""
-    labels = [label and unicodedata.normalize("NFC", label) for label in labels]
+    """A column of text from its distinct values, with one form for what looks alike."""
+    labels = [label and unicodedata.normalize("NFC", label).translate(_INVISIBLE) for label in labels]
     twins = defaultdict(set)
     for label in filter(None, labels):
         twins[label.casefold()].add(label)
@@ -140,7 +141,7 @@ class _Column:
         digits = pc.if_else(numeric, self.spellings.digits(self._decimal(numeric)), None)
         values = digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
         values = np.where(np.isin(values, self.wanted.missing_numbers), np.nan, values)
-        percent = self._percentages(numeric)
+        percent = self._percentages(numeric) if self.spellings.dressed else np.zeros_like(numeric)
         if percent.any():  # shifting the decimal text keeps 7% at exactly 0.07
             values[percent] = [float(Decimal(text) / 100) for text in digits.filter(percent).to_pylist()]
         warn_of_missing_code(self.name, values[self.codes])
@@ -193,8 +194,7 @@ class _Column:
                 f"Column {self.name!r} was read with decimal commas ({self._example(numeric & ~fits['.'])}), "
                 "though other columns have points. If its values are labels, list it in `categorical`."
             )
-        marked = self.spellings.having("[.,]") & numeric
-        if len(possible) == 1 or not marked.any():
+        if len(possible) == 1 or not (marked := self.spellings.having("[.,]") & numeric).any():
             return possible[0]
         if len(table.marks) == 1:
             return next(iter(table.marks))

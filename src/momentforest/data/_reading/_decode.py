@@ -14,6 +14,7 @@ _MARKS = (  # UTF-32 first, as its little-endian mark begins with that of UTF-16
 )
 _LATIN_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850")
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "big5"]
+_PADDING = re.compile(r'(?<!\0)\0++(?=[,;|\t"\r\n]|$)')  # what fixed-width exports leave after a value
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff ]{0,60}")
 
 
@@ -25,14 +26,19 @@ def decode(raw: bytes, encoding: str | None) -> str:
         lenient = raw[error.start : error.start + 1_000_000].decode("utf-8", errors="replace")
         lenient = raw[: error.start].decode("utf-8", errors="replace") + lenient
         mostly_utf8 = len(re.findall(r"[^\x00-\x7f]", lenient)) > 2 * lenient.count("\ufffd")
-        if encoding or mostly_utf8:
-            line = raw.count(b"\n", 0, error.start) + 1
+        line = raw.count(b"\n", 0, error.start) + 1
+        if mostly_utf8 and not encoding:
             raise InputError(
-                f"Line {line} is not valid {encoding or 'utf-8'} text. Set `encoding` to the file's own, "
+                f"Line {line} is not valid utf-8 text, though most of the file is. Type that line again, "
+                "or set `encoding` if the file has another."
+            ) from error
+        if encoding:
+            raise InputError(
+                f"Line {line} is not valid {encoding} text. Set `encoding` to the file's own, "
                 "such as 'cp1252', or save the file again as UTF-8."
             ) from error
         text = _decode_legacy(raw)
-    text = text.lstrip("\ufeff").rstrip("\0")
+    text = _PADDING.sub("", text.lstrip("\ufeff")) if "\0" in text else text.lstrip("\ufeff")
     if "\0" in text:
         raise InputError(
             "The file is not text, nor a table of a known format. If it is text, set `encoding`."
@@ -59,7 +65,9 @@ def _decode_legacy(raw: bytes) -> str:
     if sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample))) > len(re.findall(rb"[\x80-\xff]", sample)) / 2:
         from charset_normalizer import from_bytes  # whole words outside ASCII: not a Latin alphabet
 
-        pages = [match.encoding for match in from_bytes(sample, cp_isolation=_OTHER_PAGES)]
+        # Any two-byte text also decodes as half-width katakana, which few real files hold.
+        found = from_bytes(sample, cp_isolation=_OTHER_PAGES)
+        pages = [match.encoding for match in sorted(found, key=lambda m: bool(re.search("[｡-ﾟ]", str(m))))]
     pages += sorted(_LATIN_PAGES, key=lambda page: _oddities(sample.decode(page, errors="replace")))
     for page in pages:
         try:

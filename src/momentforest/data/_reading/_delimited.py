@@ -13,7 +13,7 @@ from momentforest.data._reading._numbers import looks_numeric
 from momentforest.data._reading._options import Options
 
 _DELIMITERS = ("\t", ";", "|", ",")  # in a tie the comma loses, as it also stands inside numbers and names
-_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+_LINE = re.compile(r"(?=[\s\S])[^\r\n]*(?:\r\n?|\n)?")
 
 
 class _BadQuote(Exception):

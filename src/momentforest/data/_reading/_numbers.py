@@ -105,13 +105,21 @@ class Spellings:
     @cached_property
     def _bare(self) -> pa.Array:
         others = self.text.filter(~self._plain)
+        wide = matches(others, "[０-９]")  # as East Asian keyboards type them
+        others = pc.if_else(wide, pc.utf8_normalize(others, "NFKC"), others) if wide.any() else others
         for pattern, replacement in _UNDRESS:
             others = pc.replace_substring_regex(others, pattern, replacement)
         return pc.replace_with_mask(self.text, pa.array(~self._plain), others)
 
     @cached_property
     def fits(self) -> dict[str, Bools]:
-        return {mark: self.stored | matches(self._bare, pattern) for mark, pattern in _PATTERNS.items()}
+        point = self._plain if self._plain.all() else matches(self._bare, _PATTERNS["."])
+        return {".": self.stored | point, ",": self.stored | matches(self._bare, _PATTERNS[","])}
+
+    @cached_property
+    def dressed(self) -> bool:
+        """Whether any number has more than digits, a sign, a point and an exponent."""
+        return not self._plain[self.numeric].all()
 
     @cached_property
     def numeric(self) -> Bools:
@@ -129,7 +137,7 @@ class Spellings:
     def digits(self, decimal: str) -> pa.Array:
         """Each number as Python would write it, and null for any other cell."""
         digits = self._bare
-        if decimal == "," or not self._plain[self.numeric].all():
+        if decimal == "," or self.dressed:
             group = "," if decimal == "." else r"\."
             digits = pc.replace_substring_regex(digits, f"{group}|{_GAP_IN_DIGITS}|^\\+", "")
             digits = pc.if_else(self.stored, self.text, pc.replace_substring(digits, ",", "."))
