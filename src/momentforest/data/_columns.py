@@ -43,10 +43,14 @@ def numeric(column: pd.Series) -> Floats:
     if column.dtype.kind not in "iufb":
         converted = pd.to_numeric(column.astype(object), errors="coerce")
         words = column[converted.isna().to_numpy() & column.notna().to_numpy()]
-        if len(words):
+        labelled = isinstance(column.dtype, pd.CategoricalDtype)
+        if len(words) and labelled and column.cat.ordered and len(column.cat.categories) == 2:
+            converted = column.cat.codes.where(column.notna())  # a file's 0 and 1, with value labels
+        elif len(words):
+            hint = " If they are a file's value labels, list the column in `codes` when reading it."
             raise InputError(
                 f"Column {column.name!r} must be numeric but holds {listing(words.unique(), 3)}; "
-                "recode these values as numbers or as missing."
+                f"recode these values as numbers or as missing.{hint * labelled}"
             )
         column = converted
     if isinstance(column.dtype, np.dtype):
@@ -139,4 +143,6 @@ def _base_position(name: str, levels: tuple[Any, ...], base: Any) -> int:
     for position, level in enumerate(levels):
         if level == base or str(level) == str(base):
             return position
-    raise InputError(f"Column {name!r} has no level {base!r} to be the base; its levels are {listing(levels)}.")
+    raise InputError(
+        f"Column {name!r} has no level {base!r} to be the base; its levels are {listing(levels)}."
+    )

@@ -36,7 +36,9 @@ class Encoding:
         return values
 
 
-def learn_encoding(data: pd.DataFrame, names: Sequence[str], categorical: Sequence[str]) -> tuple[Encoding, Floats]:
+def learn_encoding(
+    data: pd.DataFrame, names: Sequence[str], categorical: Sequence[str]
+) -> tuple[Encoding, Floats]:
     """The encoding of the training data, and their encoded values."""
     require_columns(data, names)
     values, all_levels = np.empty((len(data), len(names))), []
@@ -63,8 +65,8 @@ def _check_levels(name: str, levels: tuple[Any, ...], n_rows: int, listed: bool)
     if len(levels) > MAX_LEVELS or len(levels) > max(n_rows // 2, 20):
         raise InputError(
             f"Categorical column {name!r} has {len(levels)} levels in {n_rows} rows, which looks like an "
-            f"identifier (the limit is {MAX_LEVELS} levels, and one for every two rows). Leave it out of "
-            "`by`, group its levels, or convert it to numbers if it is a quantity."
+            f"identifier (the limit is {MAX_LEVELS} levels, and one for every two rows). Leave it out, "
+            "group its levels, or convert it to numbers if it is a quantity."
         )
 
 
@@ -79,7 +81,9 @@ def _is_number(level: Any) -> bool:
 def _recode(column: pd.Series, known: tuple[Any, ...]) -> Floats:
     codes, levels = factorize(column)
     # One file may hold a level as 1 and the next as "1".
-    code_of = {str(level): code for code, level in enumerate(known)} | {level: code for code, level in enumerate(known)}
+    code_of = {str(level): code for code, level in enumerate(known)} | {
+        level: code for code, level in enumerate(known)
+    }
     recoded = np.array([*(code_of.get(level, code_of.get(str(level), np.nan)) for level in levels), np.nan])
     unseen = [level for level, code in zip(levels, recoded, strict=False) if np.isnan(code)]
     if unseen:

@@ -38,7 +38,9 @@ def suggestion(name: object, known: Iterable[object]) -> str:
 
 def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
     if value not in choices:
-        raise InputError(f"{name} must be one of {listing(choices)}; got {value!r}.{suggestion(value, choices)}")
+        raise InputError(
+            f"{name} must be one of {listing(choices)}; got {value!r}.{suggestion(value, choices)}"
+        )
 
 
 def check_integer(name: str, value: object, least: int) -> None:

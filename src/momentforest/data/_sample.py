@@ -35,7 +35,9 @@ class Sample:
             raise InputError(f"No usable rows are left of {self.n_given}: {causes}.")
         weights = self.weights[mask]
         clusters = None if self.clusters is None else np.unique(self.clusters[mask], return_inverse=True)[1]
-        return Sample(self.frame[mask], self.rows[mask], weights / weights.mean(), clusters, self.n_given, dropped)
+        return Sample(
+            self.frame[mask], self.rows[mask], weights / weights.mean(), clusters, self.n_given, dropped
+        )
 
 
 def select_rows(
@@ -71,7 +73,9 @@ def per_row(data: pd.DataFrame, given: PerRow, argument: str) -> pd.Series:
         return data[given]
     if np.shape(given) != (len(data),):  # type: ignore[arg-type]
         shape = np.shape(given)  # type: ignore[arg-type]
-        raise InputError(f"{argument} must name a column or hold {len(data)} values, one per row; got shape {shape}.")
+        raise InputError(
+            f"{argument} must name a column or hold {len(data)} values, one per row; got shape {shape}."
+        )
     if isinstance(given, pd.Series) and not given.index.equals(data.index):
         raise InputError(
             f"{argument} is a Series whose index differs from the data's; align it first, "

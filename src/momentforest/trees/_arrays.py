@@ -107,7 +107,21 @@ def empty_trees(n_trees: int, n_nodes: int, n_levels: Ints) -> Trees:
 
 
 def join_trees(parts: Sequence[Trees]) -> Trees:
+    if len(parts) == 1:
+        return parts[0]
     return Trees(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))
+
+
+def check_trees(trees: Trees, n_leaves: int | None = None) -> None:
+    """Refuse stored trees that would lead a kernel, which checks no bounds, out of its arrays."""
+    n_nodes, splits = int(trees.sizes.sum()), trees.column != LEAF
+    if (trees.sizes < 1).any() or any(len(field) != n_nodes for field in trees[1:]):
+        raise ValueError("the trees' arrays differ in length")
+    room = np.repeat(np.cumsum(trees.sizes), trees.sizes) - np.arange(n_nodes)
+    if ((trees.to_left > 0) != splits).any() or (trees.to_left + splits >= room).any():
+        raise ValueError("a split points outside its tree")
+    if n_leaves is not None and n_leaves != n_nodes - splits.sum():
+        raise ValueError("the leaves and their values differ in number")
 
 
 def index_columns(values: Floats, n_levels: Ints) -> Columns:
@@ -128,7 +142,7 @@ def index_columns(values: Floats, n_levels: Ints) -> Columns:
     for key, (rank, top) in zip(keys, ranks, strict=True):
         key[:] = np.where(rank == top, MISSING_RANK, rank).astype(np.int64) << 32 | np.arange(len(values))
     keys.sort(axis=1)
-    return Columns(np.ascontiguousarray(values), keys, n_levels, cell_of_row)
+    return Columns(np.require(values, np.float64, ["C", "W"]), keys, n_levels, cell_of_row)
 
 
 def _ranks(column: Floats, n_levels: int) -> tuple[Ints, int]:

@@ -4,9 +4,9 @@ import numpy as np
 
 from momentforest.data._types import Bools, Floats, Ints
 from momentforest.trees._arrays import LEAF, Columns, Layout, Sampling, Trees
-from momentforest.trees._sampling import Half, gather, new_half
 from momentforest.trees._jit import kernel
 from momentforest.trees._route import route
+from momentforest.trees._sampling import Half, gather, new_half
 from momentforest.trees._score import BATCH, Batch, at, count_rows, eliminate, new_batch, solve
 
 
@@ -56,7 +56,13 @@ def _reduce(sums: Floats, layout: Layout, batch: Batch, values: Floats, valid: B
 
 
 def estimate(
-    statistics: Floats, layout: Layout, columns: Columns, sampling: Sampling, trees: Trees, first_tree: int, half: int
+    statistics: Floats,
+    layout: Layout,
+    columns: Columns,
+    sampling: Sampling,
+    trees: Trees,
+    first_tree: int,
+    half: int,
 ) -> tuple[Floats, Bools]:
     """Each node's value, and whether its rows identify the parameters.
 
@@ -67,7 +73,15 @@ def estimate(
     sums = np.zeros((n_nodes, statistics.shape[1]))
     work = np.empty((2, len(columns.values) + 1), np.uint32)
     _sum_nodes(
-        statistics, columns, sampling, first_tree, half, trees, new_half(statistics, columns, sampling), work, sums
+        statistics,
+        columns,
+        sampling,
+        first_tree,
+        half,
+        trees,
+        new_half(statistics, columns, sampling),
+        work,
+        sums,
     )
     batch = new_batch(statistics.shape[1])
     batch.total[:] = 1.0

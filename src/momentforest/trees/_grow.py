@@ -113,7 +113,9 @@ def _grow_tree(
         if not (_can_split(search.batch.total, layout, rules) and begin(search, layout, rules)):
             continue
 
-        for column in work.candidates[: _draw_columns(work, start, stop, rules.max_features, stream, node - root)]:
+        for column in work.candidates[
+            : _draw_columns(work, start, stop, rules.max_features, stream, node - root)
+        ]:
             if columns.n_levels[column]:
                 scan_categorical(search, layout, rules, statistics, work.keys[column, start:stop], column)
             else:
@@ -123,7 +125,11 @@ def _grow_tree(
             continue
 
         keys = work.keys[best.column, start:stop]
-        trees.column[node], trees.to_left[node], trees.gain[node] = best.column, root + n_nodes - node, best.gain
+        trees.column[node], trees.to_left[node], trees.gain[node] = (
+            best.column,
+            root + n_nodes - node,
+            best.gain,
+        )
         if columns.n_levels[best.column]:
             write_categorical(search, layout, rules, statistics, keys, trees, node)
         else:
@@ -152,7 +158,9 @@ def _grow_trees(
         n_cells = gather(statistics, columns, sampling, tree, np.int64(STRUCTURE), half)
         _sort_half(columns, half, work)
         stream = open_stream(sampling.key, tree, np.int64(COLUMNS))
-        trees.sizes[position] = _grow_tree(columns, layout, rules, half, n_cells, stream, search, work, trees, root)
+        trees.sizes[position] = _grow_tree(
+            columns, layout, rules, half, n_cells, stream, search, work, trees, root
+        )
         root += trees.sizes[position]
 
 

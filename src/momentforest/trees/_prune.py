@@ -22,6 +22,14 @@ def descend(trees: Trees, passing: Floats) -> Floats:
     return reach
 
 
+def parents(trees: Trees) -> Ints:
+    """Each node's parent; -1 for a root."""
+    splits = np.flatnonzero(trees.to_left)
+    parent = np.full(len(trees.to_left), -1)
+    parent[splits + trees.to_left[splits]] = parent[splits + trees.to_left[splits] + 1] = splits
+    return parent
+
+
 def cut(trees: Trees, keep_split: Bools) -> tuple[Trees, Ints]:
     """The trees without the splits not kept and all below them, and each remaining node's old number."""
     splits = keep_split & (trees.column != LEAF)
@@ -50,7 +58,9 @@ def prune_honestly(trees: Trees, values: Floats, valid: Bools, keep_sibling: boo
     nodes = np.arange(len(valid))
     left = nodes + trees.to_left
     right = left + (trees.column != LEAF)
-    pruned, old = cut(trees, valid & ((valid[left] | valid[right]) if keep_sibling else (valid[left] & valid[right])))
+    pruned, old = cut(
+        trees, valid & ((valid[left] | valid[right]) if keep_sibling else (valid[left] & valid[right]))
+    )
     if keep_sibling:
         source = nodes.copy()
         for child in (left, right):
@@ -85,7 +95,9 @@ def _blend(to_left: Ints, values: Floats, passing: Floats, blended: Floats) -> N
         if to_left[node]:
             for child in range(node + to_left[node], node + to_left[node] + 2):
                 for s in range(values.shape[1]):
-                    blended[child, s] = blended[node, s] + passing[node] * (values[child, s] - values[node, s])
+                    blended[child, s] = blended[node, s] + passing[node] * (
+                        values[child, s] - values[node, s]
+                    )
 
 
 def blend(trees: Trees, values: Floats, passing: Floats) -> Floats:

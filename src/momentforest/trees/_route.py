@@ -42,7 +42,14 @@ def route(trees: Trees, root: int, values: Floats, rows: Ints, moving: Ints, nod
 
 @kernel
 def _sum_leaves(
-    trees: Trees, slot: Ints, table: Floats, values: Floats, units: Ints, allowed: Ints, work: Ints, sums: Floats
+    trees: Trees,
+    slot: Ints,
+    table: Floats,
+    values: Floats,
+    units: Ints,
+    allowed: Ints,
+    work: Ints,
+    sums: Floats,
 ) -> None:
     rows, moving, nodes = work[0], work[1], work[2]
     for first in range(0, len(values), _BLOCK):
@@ -75,7 +82,7 @@ def sum_leaves(
     units, allowed = bag or (np.empty(0, np.uint32), np.empty((0, 0), np.uint8))
     sums = np.zeros((len(values), table.shape[1]))
     work = np.empty((3, _BLOCK + 1), np.uint32)
-    _sum_leaves(trees, slot, np.ascontiguousarray(table), np.ascontiguousarray(values), units, allowed, work, sums)
+    _sum_leaves(trees, slot, _plain(table), _plain(values), units, allowed, work, sums)
     return sums
 
 
@@ -83,3 +90,20 @@ def find_leaves(tree: Trees, values: Floats) -> Ints:
     """Each row's node in a single tree."""
     nodes = np.arange(len(tree.column), dtype=np.uint32)
     return sum_leaves(tree, nodes, nodes[:, None] * 1.0, values)[:, 0].astype(np.int64)
+
+
+def members(tree: Trees, values: Floats) -> list[Ints]:
+    """For each node of a single tree, the rows of `values` that pass through it."""
+    leaves = find_leaves(tree, values)
+    inside = np.split(
+        np.argsort(leaves, kind="stable"), np.cumsum(np.bincount(leaves, minlength=len(tree.column)))[:-1]
+    )
+    for node in np.flatnonzero(tree.to_left)[::-1]:
+        left = node + tree.to_left[node]
+        inside[node] = np.concatenate(inside[left : left + 2])
+    return inside
+
+
+def _plain(array: Floats) -> Floats:
+    """Any other kind of array would make numba compile the kernel again."""
+    return np.require(array, np.float64, ["C", "W"])

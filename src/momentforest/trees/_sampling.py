@@ -74,7 +74,9 @@ def new_half(statistics: Floats, columns: Columns, sampling: Sampling) -> Half:
 
 
 @step
-def gather(statistics: Floats, columns: Columns, sampling: Sampling, tree: int, which: int, half: Half) -> int:
+def gather(
+    statistics: Floats, columns: Columns, sampling: Sampling, tree: int, which: int, half: Half
+) -> int:
     """Draw one half of a tree's sample, and return the number of its cells."""
     draw_half(sampling, tree, which, half.copies)
     n_rows = n_cells = 0
@@ -106,12 +108,17 @@ def half_rows(sampling: Sampling, tree: int, half: int) -> Ints:
     return np.repeat(np.arange(len(sampling.unit_of_row)), copies[sampling.unit_of_row])
 
 
+@kernel
+def _mark_unused(sampling: Sampling, first_tree: int, copies: Ints, bits: Ints) -> None:
+    for position in range(len(bits)):
+        for half in range(2):
+            draw_half(sampling, first_tree + position, half, copies[half])
+        for unit in range(sampling.n_units):
+            bits[position, unit >> 3] |= (copies[0, unit] + copies[1, unit] == 0) << (unit & 7)
+
+
 def out_of_bag(sampling: Sampling, trees: range) -> Ints:
     """(trees, bytes): bit `unit` is set if the unit is in neither half of that tree."""
-    copies = np.empty((2, sampling.n_units), np.int32)
-    bits = np.empty((len(trees), (sampling.n_units + 7) // 8), np.uint8)
-    for position, tree in enumerate(trees):
-        for half in (STRUCTURE, ESTIMATION):
-            draw_half(sampling, tree, half, copies[half])
-        bits[position] = np.packbits((copies[0] | copies[1]) == 0, bitorder="little")
+    bits = np.zeros((len(trees), (sampling.n_units + 7) // 8), np.uint8)
+    _mark_unused(sampling, trees.start, np.empty((2, sampling.n_units), np.int32), bits)
     return bits

@@ -109,7 +109,11 @@ def flush(search: Search, layout: Layout, rules: Rules) -> None:
             if net > to_beat and gain[i] > state.least_gain:
                 to_beat, best = net + state.tolerance, i
     if best >= 0:
-        state.to_beat, state.column, state.code = to_beat, search.queued_column[best], search.queued_code[best]
+        state.to_beat, state.column, state.code = (
+            to_beat,
+            search.queued_column[best],
+            search.queued_code[best],
+        )
         state.gain = gain[best] - search.handicap[state.column]
     state.n_queued = 0
 
@@ -167,7 +171,9 @@ def scan_continuous(
             if state.n_queued > BATCH - 16:
                 flush(search, layout, rules)
             n = min(n_cuts - done, BATCH - state.n_queued)
-            _queue_cuts(search, statistics, keys[done : done + n + 1], column, done + gaps_left * MISSING_LEFT)
+            _queue_cuts(
+                search, statistics, keys[done : done + n + 1], column, done + gaps_left * MISSING_LEFT
+            )
             done += n
 
 
@@ -199,7 +205,10 @@ def _order_levels(search: Search, layout: Layout, rules: Rules, n_levels: int, d
             for i in range(n):
                 batch.left[s, i] = search.level_sums[first + i, s] + batch.total[s] / search.state[0].n_rows
         solve(batch, batch.left, n, layout, rules.targets_only)
-        cross, square = batch.solved[at(layout, parameter, outcome)], batch.solved[at(layout, parameter, parameter)]
+        cross, square = (
+            batch.solved[at(layout, parameter, outcome)],
+            batch.solved[at(layout, parameter, parameter)],
+        )
         for i in range(n):
             effect[first + i] = np.rint(cross[i] / square[i] * 1e6)  # so rounding cannot reorder ties
     for level in range(n_levels):
@@ -226,7 +235,9 @@ def scan_categorical(
                 running[s] += sign * search.level_sums[level, s]
             _queue_running(search, layout, rules, column, subset)
         return
-    for direction in range(layout.n_outcomes * (layout.n_targets if rules.targets_only else n_parameters(layout))):
+    for direction in range(
+        layout.n_outcomes * (layout.n_targets if rules.targets_only else n_parameters(layout))
+    ):
         flush(search, layout, rules)
         _order_levels(search, layout, rules, n_levels, direction)
         sum_cells(statistics, keys[:0], running)

@@ -1,0 +1,190 @@
+"""The forest's bootstrap: small forests regrown under exchangeable weights, with the centring held."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from momentforest.data._display import Printable, summarize
+from momentforest.data._encoding import Encoding
+from momentforest.data._errors import InputError
+from momentforest.data._storage import Saveable, storable
+from momentforest.data._types import Floats
+from momentforest.forest._aggregate import Predictor
+from momentforest.forest._engine import Engine
+from momentforest.forest._learning import learn, trend_of
+from momentforest.forest._space import subkey
+from momentforest.moments._pooled import Derived, evaluate
+from momentforest.resampling import Jackknife, Scheme
+from momentforest.resampling._blas import one_blas_thread
+from momentforest.resampling._intervals import normal_critical, normal_table, standardize
+from momentforest.resampling._parallel import map_threads
+
+_BLOCK = 2_000_000  # draws × rows × terms held at once
+
+
+def regrow(engine: Engine, scheme: Scheme, key: int, with_trend: bool, shares: Floats | None) -> Predictor:
+    """One draw. A unit keeps its place in the halves however heavily it is weighted."""
+    space, rng = engine.space, np.random.default_rng(key)
+    for _ in range(100):
+        weights = scheme.draw(space.n_units, rng)
+        if np.count_nonzero(weights) >= 2:
+            break
+    if (
+        engine.options.sampling == "bootstrap"
+        and (weights % 1 == 0).all()
+        and not isinstance(scheme, Jackknife)
+    ):
+        engine = _expand(engine, weights.astype(np.int64))
+    else:
+        rows = np.flatnonzero(weights[space.units])
+        engine = engine.take(rows, weights[space.units[rows]])
+    engine = replace(engine, key=key)
+    predictor = learn(engine, trend_of(engine) if with_trend else None, shares)
+    return replace(predictor, trend=predictor.trend and predictor.trend.for_prediction())
+
+
+def _expand(engine: Engine, copies: np.ndarray) -> Engine:
+    """The paper's resample, in which each copy of a row or cluster is a unit of its own."""
+    space = engine.space
+    counts = copies[space.units]
+    rows = np.repeat(np.arange(len(space)), counts)
+    engine = engine.take(rows)
+    if space.clusters is None:
+        return engine
+    copy = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
+    clusters = (np.cumsum(copies) - copies)[space.clusters[rows]] + copy
+    return replace(engine, space=replace(engine.space, clusters=clusters))
+
+
+@storable("forest-bootstrap", external=["scheme"])
+@dataclass(frozen=True, eq=False)
+class ForestBootstrap(Saveable, Printable):
+    """Regrown forests, from which any row gets a standard error: the result of `fit.bootstrap`.
+
+    Attributes
+    ----------
+    terms : tuple of str
+    scheme
+        The law of the weights.
+    c : float
+        The scheme's constant, by which deviations are divided.
+    seed : int
+    """
+
+    terms: tuple[str, ...]
+    scheme: Scheme
+    c: float
+    seed: int
+    _encoding: Encoding
+    _estimate: Predictor
+    _draws: tuple[Predictor, ...]
+    _about_estimate: bool  # else about the draws' own mean, as in the paper
+    _n_jobs: int
+
+    @property
+    def n_draws(self) -> int:
+        return len(self._draws)
+
+    @property
+    def n_trees(self) -> int:
+        """In each draw."""
+        return len(self._draws[0].trees.sizes)
+
+    def _blocks(
+        self, new: pd.DataFrame, derive: Mapping[str, Derived] | None
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """Block by block: (rows, terms) estimates and their (draws, rows, terms) deviations."""
+        values = self._encoding.encode(new)
+        size = max(_BLOCK // (self.n_draws * len(self.terms)), 1)
+
+        def block(first: int) -> tuple[Floats, Floats]:
+            part = values[first : first + size]
+            theta = np.stack([each.predict(part, self._n_jobs) for each in (self._estimate, *self._draws)])
+            if derive is not None:
+                rows = [evaluate(derive, self.terms, row) for row in theta.reshape(-1, len(self.terms))]
+                theta = np.reshape(rows, (len(theta), len(part), len(derive)))
+            centre = theta[0] if self._about_estimate else theta[1:].mean(axis=0)
+            return theta[0], (theta[1:] - centre) / self.c
+
+        return map_threads(block, range(0, max(len(values), 1), size), self._n_jobs, "Intervals")
+
+    def _se(self, deviations: Floats) -> Floats:
+        return np.sqrt((deviations**2).sum(axis=0) / (self.n_draws - (not self._about_estimate)))
+
+    @one_blas_thread
+    def tidy(
+        self,
+        new: pd.DataFrame,
+        level: float = 0.95,
+        simultaneous: bool = False,
+        derive: Mapping[str, Derived] | None = None,
+    ) -> pd.DataFrame:
+        """One line per row of `new` and term: row, term, estimate, se, lower, upper and p_value.
+
+        Parameters
+        ----------
+        new : DataFrame
+        level : float
+        simultaneous : bool
+            Widen the intervals to cover all these rows and terms at once. The p-values stay pointwise.
+        derive : dict, optional
+            Named functions of a row's parameters, which they receive by term, to report in their place.
+        """
+        critical, terms = normal_critical(level), self.terms if derive is None else tuple(derive)
+        estimates, errors, largest = [], [], np.zeros(self.n_draws)
+        for estimate, deviations in self._blocks(new, derive):
+            estimates.append(estimate.ravel())
+            errors.append(self._se(deviations).ravel())
+            if simultaneous and estimate.size:
+                t = np.abs(standardize(deviations.reshape(self.n_draws, -1), errors[-1]))
+                largest = np.maximum(largest, t.max(axis=1))
+        if simultaneous:
+            critical = max(critical, self._simultaneous(largest, level))
+        names = np.tile(np.array(terms, dtype=object), len(new))
+        table = normal_table(names, np.concatenate(estimates), np.concatenate(errors), critical=critical)
+        table.insert(0, "row", new.index.to_flat_index().repeat(len(terms)))
+        return table
+
+    def _simultaneous(self, largest: Floats, level: float) -> float:
+        """The quantile of the largest t, with each draw judged by the standard errors of the others."""
+        n = self.n_draws
+        if (n + 1) * (1 - level) < 1 - 1e-9:
+            raise InputError(
+                f"A {level:.1%} band needs more than {n} draws; raise `n_draws` to {round(5 / (1 - level))}."
+            )
+        left_out = largest * np.sqrt((n - 1) / np.maximum(n - largest**2, 1.0))
+        return float(np.sort(left_out)[-int((n + 1) * (1 - level) + 1e-9)])
+
+    @one_blas_thread
+    def difference(self, first: pd.DataFrame, second: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
+        """The mean prediction over the rows of `first` minus that over `second`, for each term."""
+        means = []
+        for rows in (first, second):
+            if not len(rows):
+                raise InputError("Each side of a difference needs at least one row.")
+            sums = [np.concatenate([e[None], d]).sum(axis=1) for e, d in self._blocks(rows, None)]
+            means.append(np.sum(sums, axis=0) / len(rows))
+        contrast = means[0] - means[1]
+        return normal_table(self.terms, contrast[0], self._se(contrast[1:]), level)
+
+    def summary(self) -> str:
+        facts = {
+            "Scheme": repr(self.scheme),
+            "Draws": self.n_draws,
+            "Trees in each": self.n_trees,
+            "Seed": self.seed,
+        }
+        return summarize(
+            "Bootstrap of a moment forest", facts, notes=["tidy(new) gives each row's interval."]
+        )
+
+
+def draw_forests(
+    engine: Engine, scheme: Scheme, n_draws: int, seed: int, with_trend: bool, shares: Floats | None
+) -> tuple[Predictor, ...]:
+    def draw(number: int) -> Predictor:
+        return regrow(engine, scheme, subkey(seed, "bootstrap", number), with_trend, shares)
+
+    return tuple(map_threads(draw, range(n_draws), engine.n_jobs, "Bootstrapping"))

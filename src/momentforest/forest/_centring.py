@@ -1,0 +1,164 @@
+"""Centring: taking out of outcomes and regressors what the splitting columns and controls predict.
+
+As in double machine learning, errors in these cross-fitted predictions reach θ only as a product.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from momentforest.data._types import Floats
+from momentforest.dml._cross_fit import cross_predict
+from momentforest.forest._engine import Engine
+from momentforest.forest._learning import fit_regression, pilot, predict_out_of_bag
+from momentforest.forest._options import Options
+from momentforest.forest._rows import LinearRows, Rows, explained, mean_rows
+from momentforest.forest._space import Space, subkey
+from momentforest.moments._algebra import centred
+from momentforest.moments._equations import Controls
+
+MAX_CONTROLS = 50  # that the learner sees too; any others enter linearly
+LEAST_VARIATION = 0.02  # the share of a regressor's variance that centring must leave
+CLIP = 0.05  # an arm's least propensity, as a share of its overall frequency
+
+Transform = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Centring:
+    """Cross-fitted predictions from the splitting columns, by our own forest or a user's learner."""
+
+    space: Space
+    weights: Floats
+    options: Options
+    key: int
+    n_jobs: int
+    controls: Controls | None = None
+
+    @cached_property
+    def _features(self) -> Space:
+        if self.controls is None or not self.controls.values.size:
+            return self.space
+        extra = self.controls.values[:, :MAX_CONTROLS]
+        n_levels = np.r_[self.space.n_levels, np.zeros(extra.shape[1], np.int64)]
+        return Space(np.hstack([self.space.values, extra]), n_levels, self.space.clusters)
+
+    def predict(self, column: Floats) -> Floats:
+        """Each row's conditional mean, from a fit that did not see its unit."""
+        low, high = column.min(), column.max()
+        if low == high:
+            return column
+        if isinstance(self.options.center, bool):
+            options = replace(Options.for_regression(len(column)), trend=self.options.trend)
+            engine = Engine(
+                mean_rows(column[:, None], self.weights), self._features, options, self.key, self.n_jobs
+            )
+            fitted = predict_out_of_bag(engine, fit_regression(engine))[:, 0]
+        else:
+            fitted = self._predict_by_learner(column)
+        return np.clip(fitted, low, high)
+
+    def _predict_by_learner(self, column: Floats) -> Floats:
+        space = self._features
+        frame = pd.DataFrame(space.values).rename(columns=str)
+        frame = frame.astype({str(j): "category" for j in np.flatnonzero(space.n_levels)})
+        return cross_predict(
+            self.options.center,
+            frame,
+            column,
+            weights=self.weights,
+            clusters=space.clusters,
+            seed=self.key,
+            n_jobs=self.n_jobs,
+        )
+
+    def residuals(self, columns: Floats) -> Floats:
+        """Fixed effects are not among the learner's columns, so the two are fitted in turn."""
+        if not columns.size:
+            return columns
+        columns = columns - columns[0]
+        fitted = np.zeros_like(columns)
+        for _ in range(3 if self.controls is not None and self.controls.fixed_effects else 1):
+            target = self._without_controls(columns - fitted) + fitted
+            fitted = np.column_stack([self.predict(column) for column in target.T])
+        return self._without_controls(columns - fitted)
+
+    def _without_controls(self, columns: Floats) -> Floats:
+        if self.controls is None or not columns.size:
+            return columns
+        return self.controls.residualize(columns, self.weights)
+
+    def partial_out_controls(self, raw: LinearRows, local: bool) -> LinearRows:
+        """The rows net of the controls alone (Frisch and Waugh)."""
+        if self.controls is None:
+            return raw
+        rows = _map_regressors(raw, self._without_controls)
+        rows = replace(rows, outcomes=self._without_controls(raw.outcomes))
+        if not local:
+            return rows
+        # A discontinuity is defined by the raw running variable, so only its outcome is adjusted.
+        theta = np.tile(rows.scale.offset, (len(self.space), 1))
+        return self._with_outcomes(raw, raw, theta, self._without_controls)
+
+    def centre(self, raw: LinearRows, local: bool) -> tuple[LinearRows, bool] | None:
+        """The centred rows, and whether a trend helps on them.
+
+        None if the splitting columns all but determine a regressor. The regressors of a `local`
+        model, a discontinuity, stay as they are.
+        """
+        rows = raw if local else _map_regressors(raw, self.residuals)
+        before, after = (np.hstack([each.instruments, each.targets]) for each in (raw, rows))
+        before = centred(self._without_controls(before), self.weights)
+        if (
+            self.weights @ centred(after, self.weights) ** 2 < LEAST_VARIATION * (self.weights @ before**2)
+        ).any():
+            return None
+        pooled = replace(rows, outcomes=self._without_controls(raw.outcomes)).scale.offset
+        first = self._with_outcomes(raw, rows, np.tile(pooled, (len(self.space), 1)), self.residuals)
+        theta, with_trend = pilot(
+            Engine(first, self.space, self.options, subkey(self.key, "pilot"), self.n_jobs)
+        )
+        return self._with_outcomes(raw, rows, theta, self.residuals), with_trend
+
+    @staticmethod
+    def _with_outcomes(raw: LinearRows, rows: LinearRows, theta: Floats, residuals: Transform) -> LinearRows:
+        """`rows` with outcomes to match their regressors, given a guess of each row's θ.
+
+        The guess is taken out before centring and put back after. Otherwise a large effect would
+        multiply the error in the predicted treatment, and drown the baseline that is to be learnt.
+        """
+        return replace(
+            rows, outcomes=residuals(raw.less(theta).outcomes) + explained(rows.demean(rows.targets), theta)
+        )
+
+
+def has_arms(rows: Rows, kind: str) -> bool:
+    """Whether the targets are the indicators of a treatment's arms."""
+    return kind == "treatment" and rows.arms is not None and rows.arms.max() == rows.scale.layout.n_targets
+
+
+def propensities(rows: LinearRows) -> tuple[Floats, tuple[str, ...]]:
+    """(rows, arms) from centred indicators, kept away from zero, and a warning if any had to be."""
+    assert rows.arms is not None
+    indicators = np.eye(rows.targets.shape[1] + 1)[rows.arms]
+    treated = indicators[:, 1:] - rows.demean(rows.targets)
+    fitted = np.column_stack([1 - treated.sum(axis=1), treated])
+    floor = CLIP * rows.weights @ indicators / rows.weights.sum()
+    clipped, n_clipped = np.maximum(fitted, floor), int((fitted < floor).any(axis=1).sum())
+    note = (
+        f"Poor overlap: for {n_clipped:,} of {len(fitted):,} rows, similar rows are almost never in one of the "
+        f"arms. Their effects are extrapolated, and in averages their propensities are clipped at {floor.min():.2g}."
+    )
+    return clipped / clipped.sum(axis=1, keepdims=True), (note,) * (n_clipped > 0)
+
+
+def _map_regressors(rows: LinearRows, residuals: Transform) -> LinearRows:
+    varying = (rows.exogenous != rows.exogenous[0]).any(axis=0)
+    exogenous = rows.exogenous.copy()
+    exogenous[:, varying] = residuals(exogenous[:, varying])
+    return replace(
+        rows, exogenous=exogenous, instruments=residuals(rows.instruments), targets=residuals(rows.targets)
+    )

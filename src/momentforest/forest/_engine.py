@@ -1,0 +1,138 @@
+"""Running the kernels over many trees, in batches that threads take in turn."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from momentforest.data._types import Bools, Floats, Ints
+from momentforest.forest._options import Options
+from momentforest.forest._rows import Rows
+from momentforest.forest._separation import Separation
+from momentforest.forest._space import Space
+from momentforest.resampling._parallel import map_threads, n_workers
+from momentforest.trees._arrays import Rules, Sampling, Trees, join_trees
+from momentforest.trees._estimate import estimate
+from momentforest.trees._grow import grow
+from momentforest.trees._prune import prune_honestly
+from momentforest.trees._route import leaf_slots, sum_leaves
+from momentforest.trees._sampling import ESTIMATION, STRUCTURE, half_rows, out_of_bag
+
+#: With no effect, the best partition of L levels gains about 2/π for each of them.
+LEVEL_HANDICAP = 2 / math.pi
+_BATCH_CELLS = 1_000_000  # rows × columns × trees in a batch: some tens of milliseconds
+_BLOCK_STEPS = 2_000_000  # rows × trees in a block of predictions
+
+#: The rows' units, and for each tree the units that it left out.
+Bag: TypeAlias = tuple[Ints, Ints]
+
+
+@dataclass(frozen=True, eq=False)
+class Engine:
+    """Grows and estimates the trees of one problem. Tree `i` depends on `key` and `i` alone."""
+
+    rows: Rows
+    space: Space
+    options: Options  # with its automatic values filled in
+    key: int
+    n_jobs: int = 1
+    separation: Separation | None = None
+
+    def take(self, rows: Ints, multipliers: Floats | float = 1.0) -> "Engine":
+        """The same problem on some of the rows, with their weights multiplied."""
+        separation = self.separation and self.separation.take(rows)
+        return replace(
+            self, rows=self.rows.take(rows, multipliers), space=self.space.take(rows), separation=separation
+        )
+
+    def with_options(self, **options: Any) -> "Engine":
+        return replace(self, options=replace(self.options, **options))
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        options, n_units = self.options, self.space.n_units
+        assert options.sample_share is not None
+        drawn = min(max(int(options.sample_share * n_units + 1e-9), 2), n_units)
+        n_structure = max(int(options.structure_share * drawn + 1e-9), 1) if options.honest else drawn
+        with_copies = options.sampling == "bootstrap"
+        return Sampling(self.key, self.space.units, n_units, n_structure, drawn - n_structure, with_copies)
+
+    @property
+    def estimation_half(self) -> int:
+        return ESTIMATION if self.options.honest else STRUCTURE
+
+    @cached_property
+    def rules(self) -> Rules:
+        options, n_columns = self.options, len(self.space.n_levels)
+        assert options.min_leaf is not None
+        most = options.max_features or n_columns
+        return Rules(
+            min_leaf=float(options.min_leaf),
+            min_share=float(options.min_share),
+            min_gain=float(options.min_gain),
+            max_depth=len(self.space) if options.max_depth is None else int(options.max_depth),
+            max_features=int(most) if isinstance(most, Integral) else math.ceil(most * n_columns),
+            targets_only=options.criterion == "target",
+            studentize=bool(options.studentize),
+            handicap=np.zeros(n_columns),
+            level_handicap=LEVEL_HANDICAP if options.studentize else 0.0,
+        )
+
+    def _batches(self, n_trees: int) -> list[range]:
+        size = max(min(_BATCH_CELLS // self.space.values.size, -(-n_trees // n_workers(self.n_jobs)), 64), 1)
+        return [range(first, min(first + size, n_trees)) for first in range(0, n_trees, size)]
+
+    def grow(self, indices: range) -> Trees:
+        """Algorithm 1 for each of these trees, on its structure half."""
+        shared = (self.rows.statistics, self.rows.scale.layout, self.space.columns, self.sampling, self.rules)
+
+        def grow_batch(batch: range) -> Trees:
+            return grow(*shared, indices[batch.start : batch.stop])
+
+        batches = self._batches(len(indices))
+        return join_trees(list(map_threads(grow_batch, batches, self.n_jobs, "Growing trees")))
+
+    def node_values(self, trees: Trees, first_tree: int = 0) -> tuple[Floats, Bools]:
+        """What each node's estimation rows say, and whether that identifies the parameters."""
+        layout, half = self.rows.scale.layout, self.estimation_half
+        columns = self.space.columns
+        values, valid = estimate(
+            self.rows.statistics, layout, columns, self.sampling, trees, first_tree, half
+        )
+        if self.separation is not None:
+            members = [half_rows(self.sampling, first_tree + i, half) for i in range(len(trees.sizes))]
+            valid = self.separation.check(trees, members, self.space.values, valid)
+            values[~valid] = 0.0
+        return values, valid
+
+    def estimate(self, trees: Trees) -> tuple[Trees, Floats]:
+        """Re-estimate trees 0, 1, ... on their estimation halves, and prune what those cannot support."""
+
+        def estimate_batch(batch: range) -> tuple[Trees, Floats]:
+            part = trees.take(batch)
+            return prune_honestly(part, *self.node_values(part, batch.start), self.options.keep_sibling)
+
+        _ = self.rows.statistics, self.space.columns  # made once, not by every thread
+        parts = list(map_threads(estimate_batch, self._batches(len(trees.sizes)), self.n_jobs, "Estimating"))
+        return join_trees([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+    def bag(self, n_trees: int) -> Bag:
+        return self.space.units, out_of_bag(self.sampling, range(n_trees))
+
+
+def sum_over_trees(
+    trees: Trees, table: Floats, values: Floats, bag: Bag | None = None, n_jobs: int = 1
+) -> Iterator[Floats]:
+    """Block by block of rows, the sum of each tree's line of the (leaves, k) `table`, in the trees' order."""
+    slots = leaf_slots(trees)
+    size = max(min(_BLOCK_STEPS // len(trees.sizes), 65_536, -(-len(values) // n_workers(n_jobs))), 1024)
+
+    def sum_block(first: int) -> Floats:
+        block = slice(first, first + size)
+        return sum_leaves(trees, slots, table, values[block], bag and (bag[0][block], bag[1]))
+
+    return map_threads(sum_block, range(0, max(len(values), 1), size), n_jobs, "Predicting")

@@ -1,0 +1,286 @@
+"""A fitted forest, and everything that can be asked of it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from momentforest.data._columns import require_columns
+from momentforest.data._display import Printable, summarize
+from momentforest.data._encoding import Encoding
+from momentforest.data._errors import InputError, as_names, check_choice, check_integer, warn
+from momentforest.data._storage import Saveable, storable
+from momentforest.data._types import Floats, Ints
+from momentforest.dml._solution import Solution
+from momentforest.forest import _averages, _importance
+from momentforest.forest._aggregate import Predictor
+from momentforest.forest._bootstrap import ForestBootstrap, draw_forests
+from momentforest.forest._engine import Engine
+from momentforest.forest._held_out import HeldOut, hold_out
+from momentforest.forest._learning import predict_out_of_bag
+from momentforest.forest._options import Options
+from momentforest.forest._space import subkey
+from momentforest.forest._training import Training, WholeTable
+from momentforest.forest._tree import summary_tree
+from momentforest.forest._tree_fit import TreeFit
+from momentforest.moments._pooled import PooledFit
+from momentforest.resampling import Scheme, as_scheme
+from momentforest.resampling._blas import one_blas_thread
+
+if TYPE_CHECKING:
+    from momentforest.forest._forest import MomentForest
+
+
+@storable("forest-fit")
+@dataclass(frozen=True, eq=False)
+class ForestFit(Saveable, Printable):
+    """A fitted moment forest.
+
+    Attributes
+    ----------
+    forest : MomentForest
+        The specification.
+    options
+        Its options, with automatic and cross-validated values filled in.
+    pooled : PooledFit
+        The model's estimate without any split.
+    tuning : DataFrame or None
+        Each cross-validated candidate with its loss.
+    """
+
+    forest: "MomentForest"
+    options: Options
+    pooled: PooledFit
+    tuning: pd.DataFrame | None
+    _notes: tuple[str, ...]
+    _encoding: Encoding
+    _predictor: Predictor
+    _shares: Floats | None
+    _training: Training | None
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return self.pooled.terms
+
+    @property
+    def n_leaves(self) -> Ints:
+        """Each tree's leaves, after honest pruning and tuning."""
+        return self._predictor.trees.n_leaves
+
+    @property
+    def n_given(self) -> int:
+        return self.pooled.n_given
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        """How many rows were left out, by reason."""
+        return dict(self.pooled.dropped)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Choices made from the data, and warnings."""
+        return (*self.pooled.notes, *self._notes)
+
+    @property
+    def training(self) -> pd.DataFrame:
+        """The rows used, with the columns of the model and of `by`."""
+        return self._data.frame.copy(deep=False)
+
+    @property
+    def sample_rows(self) -> Ints:
+        """The positions of the rows used in the table given."""
+        return self._data.positions.copy()
+
+    @property
+    def _data(self) -> Training:
+        if self._training is None:
+            raise InputError(
+                "This fit was made `without_data`, so it can only predict; fit again for the rest."
+            )
+        return self._training
+
+    @property
+    def _engine(self) -> Engine:
+        data, forest = self._data, self.forest
+        return Engine(
+            data.rows, data.space, self.options, subkey(forest.seed, "forest"), forest.n_jobs, data.separation
+        )
+
+    @one_blas_thread
+    def predict(self, new: pd.DataFrame) -> pd.DataFrame:
+        """Each row's parameters: `new`'s index, and one column per term. Only `by` columns are read."""
+        theta = self._predictor.predict(self._encoding.encode(new), self.forest.n_jobs)
+        return pd.DataFrame(theta, index=new.index, columns=list(self.terms))
+
+    @cached_property
+    @one_blas_thread
+    def _out_of_bag(self) -> tuple[Floats, np.ndarray]:
+        """Each training row's θ, and whether no tree left that row out."""
+        engine = self._engine
+        units, left_out = bag = engine.bag(len(self.n_leaves))
+        never = np.unpackbits(np.bitwise_or.reduce(left_out), bitorder="little")[units] == 0
+        return predict_out_of_bag(engine, self._predictor, bag), never
+
+    def predict_oob(self) -> pd.DataFrame:
+        """Each training row's parameters from the trees that drew neither it nor its cluster."""
+        theta, never = self._out_of_bag
+        if never.any():
+            warn(
+                f"{never.sum():,} rows are in every tree's sample and get no prediction; lower `sample_share` or raise `n_trees`."
+            )
+        return pd.DataFrame(
+            np.where(never[:, None], np.nan, theta), index=self._data.frame.index, columns=list(self.terms)
+        )
+
+    @one_blas_thread
+    def bootstrap(
+        self,
+        scheme: str | Scheme | None = None,
+        n_draws: int | None = None,
+        n_trees: int | None = None,
+        seed: int = 0,
+    ) -> ForestBootstrap:
+        """Regrow the forest under exchangeable weights, with its centring and tuning held.
+
+        Parameters
+        ----------
+        scheme : str or scheme, optional
+            By default "jackknife", which takes half-samples; for the published forest, "efron".
+        n_draws : int, optional
+            By default 50. Simultaneous bands are steadier with 200.
+        n_trees : int, optional
+            In each draw. By default 20; for the published forest, as many as it has.
+        seed : int
+        """
+        engine, published = self._engine, self.options.sampling == "bootstrap"
+        scheme = as_scheme(scheme or ("efron" if published else "jackknife"))
+        n_draws = 50 if n_draws is None else n_draws
+        n_trees = (
+            min(len(self.n_leaves), len(self.n_leaves) if published else 20) if n_trees is None else n_trees
+        )
+        for name, value, least in (("n_draws", n_draws, 2), ("n_trees", n_trees, 1), ("seed", seed, 0)):
+            check_integer(name, value, least)
+        engine, with_trend = engine.with_options(n_trees=n_trees), self._predictor.trend is not None
+        draws = draw_forests(engine, scheme, n_draws, int(seed), with_trend, self._shares)
+        c = scheme.c(engine.space.n_units)
+        return ForestBootstrap(
+            self.terms, scheme, c, seed, self._encoding, self._predictor, draws, not published, engine.n_jobs
+        )
+
+    @cached_property
+    @one_blas_thread
+    def _scores(self) -> _averages.RobustScores:
+        return _averages.robust_scores(self._engine, self._data, self._out_of_bag[0])
+
+    def _columns(self, argument: str, given: Any) -> pd.DataFrame:
+        """Named columns of the rows used, or a Series or array with a value for each row given."""
+        data = self._data
+        if isinstance(given, pd.Series | pd.Categorical | np.ndarray) and len(given) == self.n_given:
+            column = pd.Series(given).iloc[data.positions]
+            if isinstance(given, pd.Series) and not column.index.equals(data.frame.index):
+                raise InputError(
+                    f"{argument} is a Series whose index differs from the training data's; align it first."
+                )
+            return column.to_frame("group" if column.name is None else str(column.name))
+        names = as_names(argument, given)
+        table = data.table.frame if isinstance(data.table, WholeTable) else data.frame
+        try:
+            require_columns(table, names)
+        except InputError as error:
+            hint = " A saved fit keeps only its own columns; for another, pass the Series itself."
+            raise InputError(f"{error}{hint * (table is data.frame)}") from None
+        return table[list(names)]
+
+    @one_blas_thread
+    def average(self, by: str | Iterable[str] | pd.Series | None = None) -> Solution:
+        """The doubly robust average of each parameter, overall or in groups; it has `tidy` and `bootstrap`.
+
+        `by` names columns of the training data, or is a Series with a label for each of their rows.
+        """
+        groups = self._columns("by", by)
+        return _averages.average(self._scores, self.terms, groups)
+
+    @one_blas_thread
+    def projection(self, columns: str | Iterable[str] | pd.Series) -> Solution:
+        """The best linear projection of each parameter on an intercept and these columns."""
+        table = self._columns("columns", columns)
+        return _averages.project(self._scores, self.terms, table, self.forest.categorical)
+
+    @cached_property
+    @one_blas_thread
+    def _held_out(self) -> HeldOut:
+        # Nothing that was chosen by looking at all rows' effects may reach these forests.
+        options, centred = self.options, self._data.centred
+        tuned = options.tune is True and (centred or options.center is False)
+        with_trend = tuned and centred and options.trend and options.max_depth != 0
+        return hold_out(self._engine, self._scores, self.terms, with_trend, None if tuned else self._shares)
+
+    @one_blas_thread
+    def heterogeneity_test(self) -> pd.DataFrame:
+        """For each term, a one-sided test that held-out predictions explain none of its variation."""
+        return self._held_out.test()
+
+    @one_blas_thread
+    def calibration(self, n_groups: int = 5, level: float = 0.95) -> pd.DataFrame:
+        """In groups from the lowest held-out prediction to the highest: the mean predicted and estimated."""
+        return self._held_out.calibration(n_groups, level)
+
+    @one_blas_thread
+    def targeting_curve(self, level: float = 0.95) -> pd.DataFrame:
+        """The mean effect in the top `share` of rows by held-out prediction, less the overall mean."""
+        return self._held_out.targeting_curve(level)
+
+    @one_blas_thread
+    def importance(self) -> pd.Series:
+        """Each column's share in the out-of-bag accuracy; all zero if no column clearly adds any."""
+        if self._out_of_bag[1].all():
+            raise InputError("Importance needs out-of-bag rows; fit with `sample_share` below 1.")
+        shares = _importance.importance(self._engine, self._scores.engine, self._predictor)
+        return pd.Series(shares, index=list(self.forest.by), name="importance")
+
+    @one_blas_thread
+    def partial_dependence(self, column: str, n_points: int = 25) -> pd.DataFrame:
+        """The mean prediction when every row's `column` is set to each value: term, value and estimate."""
+        check_choice("column", column, self.forest.by)
+        check_integer("n_points", n_points, 2)
+        position = self.forest.by.index(column)
+        grid, levels = (
+            _importance.grid_of(self._data.space, position, n_points),
+            self._encoding.levels[position],
+        )
+        means = _importance.partial_dependence(
+            self._engine, self._data.weights, self._predictor, position, grid
+        )
+        values = grid.tolist() if levels is None else [levels[int(code)] for code in grid]
+        terms = np.repeat(np.array(self.terms, dtype=object), len(grid))
+        return pd.DataFrame({"term": terms, "value": values * len(self.terms), "estimate": means.T.ravel()})
+
+    @one_blas_thread
+    def summary_tree(self, max_depth: int = 3) -> TreeFit:
+        """One honest tree: grown on half the centred rows, with doubly robust leaf means from the rest."""
+        return summary_tree(self.forest, self.pooled, self._encoding, self._scores, max_depth)
+
+    @one_blas_thread
+    def summary(self) -> str:
+        """The sample, the trees, and for each term the pooled estimate and the spread of predictions."""
+        pooled = self.pooled
+        clusters = "" if pooled.n_clusters is None else f", in {pooled.n_clusters:,} clusters"
+        facts = {
+            "Rows": f"{pooled.n:,} of {pooled.n_given:,}{clusters}",
+            "Varying by": ", ".join(self.forest.by),
+            "Trees": f"{len(self.n_leaves):,}, with {self.n_leaves.mean():,.1f} leaves on average"
+            + ", about an additive trend" * (self._predictor.trend is not None),
+            "Seed": str(self.forest.seed),
+        }
+        table = pd.DataFrame(
+            {"term": self.terms, "pooled": pooled.estimates, "se": np.sqrt(np.diag(pooled.covariance))}
+        )
+        if self._training is not None:
+            space = self._training.space
+            theta = self._predictor.predict(space.values[space.at_most(20_000, 0)], self.forest.n_jobs)
+            table[["forest 10%", "median", "90%"]] = np.quantile(theta, [0.1, 0.5, 0.9], axis=0).T
+        dropped = [f"Dropped {count:,} rows with {reason}." for reason, count in pooled.dropped.items()]
+        return summarize(f"Moment forest: {pooled.description}", facts, table, [*dropped, *self.notes])

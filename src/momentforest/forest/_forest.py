@@ -1,0 +1,201 @@
+"""The moment forest: its specification, and the stage between growing and aggregating."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from momentforest.data._display import Printable, summarize
+from momentforest.data._encoding import Encoding
+from momentforest.data._errors import check_choice, warn
+from momentforest.data._storage import Saveable, storable
+from momentforest.data._types import Ints, PerRow
+from momentforest.forest._fit import ForestFit
+from momentforest.forest._learning import Estimated, detrended, estimate_leaves
+from momentforest.forest._options import AGGREGATES, PUBLISHED, Options, with_grid
+from momentforest.forest._specification import Specification, Structure
+from momentforest.forest._training import Prepared, Training, prepare
+from momentforest.moments._model import Model
+from momentforest.moments._pooled import PooledFit
+from momentforest.resampling._blas import one_blas_thread
+from momentforest.trees._arrays import Trees
+
+_NO_TREE = (
+    "No tree's estimation rows identify the parameters (too few rows in an arm, or a weak first stage), "
+    "so every prediction is the pooled estimate."
+)
+
+
+@storable("forest")
+@dataclass(frozen=True, init=False, repr=False)
+class MomentForest(Specification["Leaves"]):
+    """An honest forest for how a moment model's parameters vary with the `by` columns.
+
+    Parameters
+    ----------
+    model : Treatment, Linear, IV, RDD, Logit, Probit, Poisson or GMM
+    by : list of str
+        The columns to split on. Gaps are allowed.
+    categorical : list of str
+        Numeric columns of `by` that hold labels. Text, boolean and category columns need no listing.
+    seed : int
+        The source of all randomness. Results do not depend on `n_jobs`.
+    n_jobs : int
+        Threads; -1 uses every core.
+    n_trees : int, optional
+        By default 400, falling to 100 on large data.
+    min_leaf : int, optional
+        The fewest rows of each arm in a leaf. By default 5 at 2,000 rows, rising with their square root.
+    min_share : float, default 0.01
+        The least share of its parent's rows in a child.
+    min_gain : float, default 0
+        The least gain of a split, as a share of its node's residual sum of squares.
+    max_depth : int, optional
+    max_features : int or float, optional
+        How many columns, or what share of them, each split may choose from. By default all.
+    sample_share : float, optional
+        The share of rows or clusters that each tree draws. By default 0.8, less beyond 50,000 rows.
+    structure_share : float, default 0.5
+        The share of that draw on which the tree grows; the rest estimates its leaves.
+    sampling : {"subsample", "bootstrap"}
+        With replacement, copies of a row may land in both halves.
+    criterion : {"target", "fit"}
+        Whether a split is scored on the target parameters alone, or on all.
+    aggregate : {"pooled", "mean", "inverse_variance"}
+        Solve once on the leaves' pooled moments, or average the trees' estimates.
+    center : bool or scikit-learn learner, default True
+        Take what `by` and the controls predict out of outcomes and regressors, by cross-fitting.
+    tune : bool or dict, default True
+        True shrinks the splits by out-of-bag loss. A dict instead cross-validates the stopping rules:
+        lists of `min_share`, `min_leaf` and `min_gain`, and `n_folds` or a `holdout` of rows.
+    trend : bool, default True
+        Let the trees fit what a sparse additive trend leaves, if that predicts better.
+    studentize : bool, default True
+        Weigh each child by its own noise when scoring a split.
+    keep_sibling : bool, default True
+        When a child cannot be estimated and takes its parent's value, let its sibling keep its own.
+    honest : bool, default True
+        False grows and estimates on the same rows, which invalidates intervals.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        by: str | Iterable[str],
+        categorical: str | Iterable[str] = (),
+        *,
+        seed: int = 0,
+        n_jobs: int = -1,
+        **options: Any,
+    ) -> None:
+        self._settle(model, by, categorical, seed, n_jobs, Options().updated(options))
+
+    @classmethod
+    def published(
+        cls,
+        model: Model,
+        by: str | Iterable[str],
+        categorical: str | Iterable[str] = (),
+        *,
+        seed: int = 0,
+        n_jobs: int = -1,
+        **options: Any,
+    ) -> "MomentForest":
+        """The forest of Nekipelov, Novosad and Ryan, which reproduces their tables.
+
+        It averages 50 trees, each on a halved bootstrap sample, with `min_leaf=1`, `min_share=0.01`
+        and `min_gain=0.01`, and no centring. `tune=True` cross-validates these three.
+        """
+        forest = cls.__new__(cls)
+        forest._settle(model, by, categorical, seed, n_jobs, PUBLISHED.updated(with_grid(options)))
+        return forest
+
+    @one_blas_thread
+    def fit(self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None) -> ForestFit:
+        """Grow, estimate and aggregate.
+
+        Parameters
+        ----------
+        data : DataFrame
+        weights : str or array, optional
+            Sampling weights: a column's name, or one value per row. Weight 0 drops a row.
+        cluster : str or array, optional
+            Groups of rows that may be dependent. They are sampled, halved and resampled whole.
+        """
+        return self._fit(data, weights, cluster).aggregate()
+
+    @one_blas_thread
+    def grow(
+        self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None, trees: range | None = None
+    ) -> Structure["Leaves"]:
+        """Algorithm 1 for every tree, or for the shard `trees`, which `Structure.merge` joins to others."""
+        return self._grow(prepare(self, data, weights, cluster), weights, cluster, trees)
+
+    def _grow_trees(self, prepared: Prepared, indices: range) -> Trees:
+        return detrended(prepared.engine, prepared.trend).grow(indices)
+
+    def _estimate(self, prepared: Prepared, structure: Structure["Leaves"]) -> "Leaves":
+        engine, trend, notes = prepared.engine, prepared.trend, prepared.notes
+        estimated = estimate_leaves(detrended(engine, trend), structure._trees, trend, prepared.shares)
+        if not estimated.values[:, 0].any():
+            warn(_NO_TREE)
+            estimated, notes = replace(estimated, scale=engine.rows.scale, trend=None), (*notes, _NO_TREE)
+        training = prepared.training(tuple(dict.fromkeys((*self.model.columns, *self.by))))
+        return Leaves(
+            self,
+            engine.options,
+            prepared.pooled,
+            structure.tuning,
+            notes,
+            prepared.encoding,
+            estimated,
+            training,
+        )
+
+
+@storable("leaves")
+@dataclass(frozen=True, eq=False)
+class Leaves(Saveable, Printable):
+    """Honestly estimated and pruned trees: the result of `Structure.estimate`."""
+
+    forest: MomentForest
+    options: Options
+    pooled: PooledFit
+    tuning: pd.DataFrame | None
+    _notes: tuple[str, ...]
+    _encoding: Encoding
+    _estimated: Estimated
+    _training: Training | None
+
+    @property
+    def n_leaves(self) -> Ints:
+        """Each tree's leaves, after pruning."""
+        return self._estimated.trees.n_leaves
+
+    def without_data(self) -> "Leaves":
+        """A copy with nothing about single rows. Its fit predicts, but cannot bootstrap or average."""
+        return replace(self, _training=None)
+
+    def aggregate(self, rule: str | None = None) -> ForestFit:
+        """Algorithm 2, by the forest's own rule or by "pooled", "mean" or "inverse_variance"."""
+        options = self.options
+        if rule is not None and rule != options.aggregate:
+            check_choice("rule", rule, AGGREGATES)
+            options = replace(options, aggregate=rule)
+        predictor = self._estimated.aggregate(options.aggregate)
+        return ForestFit(
+            self.forest,
+            options,
+            self.pooled,
+            self.tuning,
+            self._notes,
+            self._encoding,
+            predictor,
+            self._estimated.shares,
+            self._training,
+        )
+
+    def summary(self) -> str:
+        facts = {"Trees": len(self.n_leaves), "Leaves per tree": float(self.n_leaves.mean())}
+        return summarize(f"Estimated leaves: {self.pooled.description}", facts, notes=self._notes)

@@ -1,0 +1,62 @@
+"""Which columns the predictions rest on, and how they move with one column."""
+
+import numpy as np
+
+from momentforest.data._types import Floats
+from momentforest.forest._aggregate import Predictor
+from momentforest.forest._engine import Engine
+from momentforest.forest._space import Space, subkey
+
+MAX_ROWS = 20_000
+BACKGROUND_ROWS = 500
+
+
+def importance(engine: Engine, centred: Engine, predictor: Predictor) -> Floats:
+    """The rise in out-of-bag loss when a column is shuffled, less one standard error, as shares.
+
+    A column without signal gains nothing out of bag, however many splits it offered.
+    """
+    used = engine.space.at_most(MAX_ROWS, subkey(engine.key, "importance"))
+    space, scores = engine.space.take(used), centred.rows.scores().take(used)
+    units, left_out = engine.bag(len(predictor.trees.sizes))
+    folds = None if predictor.trend is None else predictor.trend.folds(engine.space)[used]
+
+    def loss(values: Floats) -> Floats:
+        theta = predictor.from_trees(values, (units[used], left_out), engine.n_jobs)
+        return scores.loss(
+            theta if predictor.trend is None else theta + predictor.trend.predict(values, folds)
+        )
+
+    intact, shuffle = (
+        loss(space.values),
+        np.random.default_rng(subkey(engine.key, "shuffle")).permutation(len(used)),
+    )
+    values, rises = space.values.copy(), np.empty((len(used), len(space.n_levels)))
+    for column, original in enumerate(space.values.T):
+        values[:, column] = original[shuffle]
+        rises[:, column] = loss(values) - intact
+        values[:, column] = original
+    mean = rises.mean(axis=0)
+    evident = np.maximum(mean - np.sqrt(space.variance(rises - mean) / len(used)), 0.0)
+    return evident / (evident.sum() or 1.0)
+
+
+def grid_of(space: Space, column: int, n_points: int) -> Floats:
+    """Every level or distinct value if there are few, else quantiles."""
+    present = space.values[:, column][~np.isnan(space.values[:, column])]
+    distinct = np.unique(present)
+    if space.n_levels[column] or len(distinct) <= n_points:
+        return distinct
+    return np.unique(np.quantile(present, np.linspace(0.02, 0.98, n_points), method="nearest"))
+
+
+def partial_dependence(
+    engine: Engine, weights: Floats, predictor: Predictor, column: int, grid: Floats
+) -> Floats:
+    """(grid, terms): the mean prediction over training rows with one column set to each value."""
+    rows = np.random.default_rng(subkey(engine.key, "background")).permutation(len(weights))[:BACKGROUND_ROWS]
+    values, means = engine.space.values[rows], np.empty((len(grid), len(predictor.scale.offset)))
+    for position, value in enumerate(grid):
+        values[:, column] = value
+        means[position] = np.average(predictor.predict(values, engine.n_jobs), axis=0, weights=weights[rows])
+    return means
