@@ -19,7 +19,7 @@ from momentforest.resampling._parallel import map_threads
 if TYPE_CHECKING:
     from momentforest.dml._solution import Solution
 
-BATCH_WEIGHTS = 1 << 19  # weights held at once by each thread: 4 MB
+BATCH_WEIGHTS = 1 << 16  # weights held at once by each thread; few enough to stay in the cache
 BATCH_DRAWS = 128
 
 

@@ -124,7 +124,7 @@ def _started_at_solution(model: GMM, data: pd.DataFrame, weights: Floats) -> GMM
             "has one for each. Combine the surplus ones."
         )
     try:
-        theta = solve_function(equations, None, None, False).theta
+        theta = solve_function(equations, None, None, False).parameters
     except Unidentified as error:
         raise InputError(f"The score cannot be solved: {error}. Check it, or try another start.") from error
     return replace(model, start=dict(zip(model.start, theta.tolist(), strict=True)))
@@ -160,7 +160,7 @@ class FunctionScores(Scores):
         try:
             return solve_function(
                 replace(self._equations, weights=weights), rows[weights[rows] > 0], None, False
-            ).theta
+            ).parameters
         except Unidentified:
             return np.full(len(self.model.start), np.nan)
 

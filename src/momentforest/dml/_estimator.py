@@ -95,7 +95,7 @@ class DML:
             Each row's fold, in place of `n_folds`; for repeated cross-fitting, one column for each repeat.
         predictions : dict, optional
             Out-of-fold predictions of any of the nuisances, which are then not learned: a column's name,
-            an array, or one known number. Several treatments or quantiles add an axis, and repeats a last one.
+            an array, or one known number. Several treatments or quantiles add an axis; so do repeats, last.
         """
         require_columns(data, [*self.score.variables, *self.score.controls])
         sample = select_rows(data, self.score.variables, weights, cluster)

@@ -126,7 +126,7 @@ class IIVM(BaseScore):
         return (self.outcome, self.treatment, self.instrument)
 
     def describe(self) -> str:
-        return f"Average effect of {self.treatment!r} on {self.outcome!r} among those moved by {self.instrument!r}"
+        return f"Effect of {self.treatment!r} on {self.outcome!r} among those moved by {self.instrument!r}"
 
     def _bind(self, frame: pd.DataFrame) -> Problem:
         y, treatment = numeric(frame[self.outcome]), code_binary(frame[self.treatment], self.base)
