@@ -35,7 +35,19 @@ properties:
     type: object
     additionalProperties: {type: object}
   analyses:
-    description: Analyses of your own files, by name.
+    description: >-
+      Analyses of your own files, by name. Beside these keys, each takes the options of `momentforest fit` or,
+      with `score`, of `momentforest dml`, and the command line's own checks apply to them.
     type: object
+    propertyNames: {pattern: "^[A-Za-z0-9][A-Za-z0-9_-]*$"}
+    additionalProperties:
+      type: object
+      required: [file]
+      properties:
+        file: {type: string, description: The table to read.}
+        shards: {type: integer, minimum: 1, description: Jobs that share the growing of the trees.}
+        threads: {type: integer, minimum: 1}
+        mem_mb: {type: integer, minimum: 1}
+        runtime: {type: integer, minimum: 1, description: Minutes for each job.}
   notebooks: {type: object}
   benchmark: {type: object}

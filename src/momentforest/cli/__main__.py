@@ -1,0 +1,3 @@
+from momentforest.cli import main
+
+main()

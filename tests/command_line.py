@@ -1,0 +1,57 @@
+"""Running the command line inside a test, and the simulated trial that several tests share."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from typer.testing import CliRunner
+
+from momentforest.cli._app import app
+
+SMALL_FOREST = {"n_trees": 20, "n_draws": 4, "draw_trees": 4}
+
+
+def trial(n=400, seed=0):
+    """Simulated: the effect of w on y is 3 in the north and 1 elsewhere."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(
+        {
+            "w": rng.integers(2, size=n),
+            "age": rng.integers(20, 60, n),
+            "region": rng.choice(["north", "south", "west"], n),
+            "x": rng.normal(size=n).round(3),
+        }
+    )
+    effect = 1 + 2 * (data["region"] == "north")
+    return data.assign(y=(effect * data["w"] + 0.5 * data["x"] + 0.5 * rng.normal(size=n)).round(4))
+
+
+class Run(NamedTuple):
+    status: int
+    stdout: str
+    stderr: str
+    out: Path
+
+    def table(self, name="estimates.csv"):
+        assert self.status == 0, self.stderr
+        return pd.read_csv(self.out / name if self.out.is_dir() else self.out, float_precision="round_trip")
+
+
+def command(*words, out, **options):
+    """Run `momentforest WORDS --out OUT`, with an option for each keyword."""
+    words = [*map(str, words), f"--out={out}"] + (["--n-jobs=1"] if words[0] != "predict" else [])
+    for name, value in options.items():
+        option = name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{option}" if value else f"--no-{option}")
+        else:
+            words.append(f"--{option}={','.join(value) if isinstance(value, list) else value}")
+    result = CliRunner().invoke(app, words, catch_exceptions=False)
+    assert "unexpectedly" not in result.stderr, result.stderr
+    return Run(result.exit_code, result.stdout, result.stderr, Path(out))
+
+
+def skip_pages(monkeypatch):
+    """Drawing takes longer than fitting, and most tests read only the tables."""
+    monkeypatch.setattr("momentforest.reporting._report.render_report", lambda *arguments: "")
