@@ -5,12 +5,10 @@ import os
 from collections import Counter
 from pathlib import Path
 
-import yaml
 from snakemake.exceptions import WorkflowError
 from snakemake.utils import validate
 
-from momentforest import __version__
-from momentforest.studies.plan import STAGES, Study, resolve
+from momentforest.studies.plan import STAGES, Study, describe_run, read_declared, resolve
 from momentforest.studies.sources import library_sources, study_sources
 
 validate(config, "../config/schema.yaml")
@@ -20,10 +18,7 @@ PACKAGE = ROOT / "src" / "momentforest"
 ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))
 RESULTS = os.path.normpath(config["results"])
 COMPILED = f"{RESULTS}/kernels.compiled"
-DECLARED = {
-    path.stem: yaml.safe_load(path.read_bytes())
-    for path in sorted(ROOT.glob("workflow/config/studies/*.yaml"))
-}
+DECLARED = read_declared(ROOT)
 # Rule files add what a plain `snakemake` builds beyond the tables, the figures and the paper.
 DEFAULT_TARGETS = []
 PAPER_SOURCE = sorted(str(path) for kind in ("typ", "bib") for path in ROOT.glob(f"paper/**/*.{kind}"))
@@ -56,23 +51,7 @@ def load_studies():
 
 
 STUDIES = load_studies()
-
-
-def describe_run(studies, size, seed):
-    """What the paper and the audit are told. A section is typeset when all of its studies ran."""
-    sections = {declared.get("section") for declared in DECLARED.values()} - {None}
-    lacking = {declared.get("section") for name, declared in DECLARED.items() if name not in studies}
-    written = {path.stem for path in ROOT.glob("paper/sections/*.typ")}
-    return {
-        "size": size,
-        "seed": seed,
-        "version": __version__,
-        "sections": sorted((sections & written) - lacking),
-        "studies": {name: study.description() for name, study in studies.items()},
-    }
-
-
-RUN = describe_run(STUDIES, config["size"], config["seed"])
+RUN = describe_run(STUDIES, DECLARED, config["size"], config["seed"])
 
 
 def reference_files(folder):

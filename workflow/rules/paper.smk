@@ -46,7 +46,7 @@ rule full_paper:
     log:
         f"{RESULTS}/logs/full_paper.log",
     params:
-        run=describe_run(FULL_STUDIES, "full", config["seed"]),
+        run=describe_run(FULL_STUDIES, DECLARED, "full", config["seed"]),
         figures=[study.figure_job() for study in FULL_STUDIES.values() if study.figures],
         reference=lambda wildcards: config["full_reference"],
     resources:

@@ -6,7 +6,12 @@ Snakemake reruns a job when its parameters change, so each stage is given only w
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
+
+import yaml
+
+from momentforest._version import __version__
 
 SIZES = ("default", "full", "tiny")
 
@@ -35,6 +40,12 @@ STAGES = {
     "bootstrap_dml": Stage("measures", "dml", ("generate_data", "cross_fit")),
     "estimate_directly": Stage("measures", "direct", ("generate_data",)),
 }
+
+
+def read_declared(root: Path) -> dict[str, Settings]:
+    """Every study's YAML file in the repository at `root`, by name."""
+    paths = sorted(root.glob("workflow/config/studies/*.yaml"))
+    return {path.stem: yaml.safe_load(path.read_bytes()) for path in paths}
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
@@ -186,8 +197,22 @@ class Study:
         """What the paper and the audit are told about it."""
         return {
             "title": self.declared["title"],
-            "section": self.declared.get("section"),
             "configuration": self.configuration(),
             "tables": self.tables,
             "figures": self.figures,
         }
+
+
+def describe_run(
+    studies: Mapping[str, Study], declared: Mapping[str, Settings], size: str, seed: int
+) -> Settings:
+    """What the paper and the audit are told. A section is typeset when all studies that name it ran."""
+    sections = {settings.get("section", "") for settings in declared.values()}
+    lacking = {settings.get("section", "") for name, settings in declared.items() if name not in studies}
+    return {
+        "size": size,
+        "seed": seed,
+        "version": __version__,
+        "sections": sorted(sections - lacking - {""}),
+        "studies": {name: study.description() for name, study in studies.items()},
+    }

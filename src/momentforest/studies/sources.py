@@ -11,7 +11,7 @@ from pathlib import Path
 _READING = ("data/_reading/*",)
 _AFTER_FITTING = ("dml/_bootstrap*", "resampling/*")
 _FOREST = ("data", "moments", "resampling", "dml", "trees", "forest")
-_DML = ("data", "resampling", "dml")
+_DML = ("data", "moments", "resampling", "dml")
 
 # part of the work -> (packages, files of theirs that it never runs)
 _LIBRARY: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
@@ -43,7 +43,7 @@ def library_sources(root: Path, part: str) -> tuple[Path, ...]:
 
 @cache
 def study_sources(root: Path, package: str, module: str) -> tuple[Path, ...]:
-    """One module of a study, the other studies' modules that it imports at any remove, and their CSV files."""
+    """One module of a study, what it imports from studies/ at any remove, and the CSV files beside these."""
     found: set[Path] = set()
     pending = [root / "studies" / package / f"{module}.py"]
     while pending:

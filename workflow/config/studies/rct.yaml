@@ -15,10 +15,20 @@ estimators:
   ols:
     pipeline: direct
     where: {n: [400, 800, 1600, 3200, 6400, 12800, 25600]}
+  disjoint:  # the sample is halved without resampling, so no row is in both halves
+    pipeline: forest
+    options: {n_trees: 50, sampling: subsample}
+    replications: 20
+    where: {design: [group, sparse, saturated], n: [400, 1600]}
+  target:  # splits are scored on the effect alone
+    pipeline: forest
+    options: {n_trees: 50, criterion: target}
+    replications: 20
+    where: {design: [group, sparse, saturated], n: [400, 1600]}
   default:
     pipeline: forest
-    replications: 3
-    where: {n: [400, 800, 1600, 3200, 6400, 12800, 25600]}
+    replications: 4
+    where: {n: [400, 1600, 6400]}
 tables:
   table_1:
     caption: Leaves and mean squared prediction error when everyone has the same effect.
@@ -47,7 +57,9 @@ figures:
 full:
   estimators:
     published: {finish: {inverse_variance_replications: 500}}
-    default: {replications: 20}
+    disjoint: {replications: 200}
+    target: {replications: 200}
+    default: {replications: 20, where: {n: [400, 800, 1600, 3200, 6400, 12800, 25600]}}
 
 tiny:
   replications: 4
@@ -56,4 +68,6 @@ tiny:
     - {design: [uniform, group, sparse, saturated], n: [100, 400]}
   estimators:
     published: {options: {n_trees: 5}}
+    disjoint: {replications: 2, options: {n_trees: 5}}
+    target: {replications: 2, options: {n_trees: 5}}
     default: {replications: 2, options: {n_trees: 10}, where: {design: group, n: 400}}

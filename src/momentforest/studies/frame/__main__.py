@@ -11,7 +11,7 @@ import yaml
 from momentforest.studies.frame._figures import write_figures
 from momentforest.studies.frame._stages import run_stage
 from momentforest.studies.frame._tables import write_tables
-from momentforest.studies.plan import SIZES, STAGES, Study, merge, resolve
+from momentforest.studies.plan import SIZES, STAGES, Study, merge, read_declared, resolve
 
 
 def run_study(study: Study, out: Path) -> None:
@@ -36,9 +36,8 @@ def main() -> None:
     parser.add_argument("--set", type=yaml.safe_load, default={}, metavar="YAML", help="other overrides")
     parser.add_argument("--out", type=Path, required=True)
     arguments = parser.parse_args()
-    folder = Path("workflow", "config")
-    declared = yaml.safe_load((folder / "studies" / f"{arguments.study}.yaml").read_bytes())
-    seed = yaml.safe_load((folder / "default.yaml").read_bytes())["seed"]
+    declared = read_declared(Path())[arguments.study]
+    seed = yaml.safe_load(Path("workflow/config/default.yaml").read_bytes())["seed"]
     fewer = {"replications": arguments.replications} if arguments.replications else {}
     declared = resolve(declared, arguments.size, merge({"chunks": 1} | fewer, arguments.set))
     run_study(Study(arguments.study, seed, declared), arguments.out)

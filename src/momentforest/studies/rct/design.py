@@ -11,6 +11,9 @@ from momentforest.studies.frame import Task, published
 
 LEVELS = 8
 
+# Plain arrays are stored and loaded several times as fast as a DataFrame.
+Sample = dict[str, np.ndarray]
+
 
 def true_effect(design: str, x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
     match design:
@@ -25,13 +28,13 @@ def true_effect(design: str, x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
     raise KeyError(f"There is no design {design!r}.")
 
 
-def generate_data(task: Task) -> pd.DataFrame:
+def generate_data(task: Task) -> Sample:
     rng, n = task.rng(), task.cell["n"]
     x1, x2 = rng.integers(1, LEVELS + 1, size=(2, n), dtype=np.int8)
     w = rng.integers(2, size=n, dtype=np.int8)
     y = true_effect(task.cell["design"], x1, x2) * w + rng.standard_normal(n)
     # Single precision halves the disk that 60 million rows take, and rounds far below the noise.
-    return pd.DataFrame({"y": y.astype(np.float32), "w": w, "x1": x1, "x2": x2})
+    return {"y": y.astype(np.float32), "w": w, "x1": x1, "x2": x2}
 
 
 @cache
@@ -41,10 +44,16 @@ def _printed_rules(design: str, n: int) -> dict[str, Any]:
     return rules.to_dict("index")[design, n]
 
 
-def grow_structure(task: Task, data: pd.DataFrame) -> Any:
+def grow_structure(task: Task, data: Sample) -> Any:
     options = {"seed": task.seed, "n_jobs": task.threads} | task.options
     model, by = mf.Treatment("y", "w"), ["x1", "x2"]
     if task.estimator == "default":
-        return mf.MomentForest(model, by, categorical=by, **options).grow(data)
+        return mf.MomentForest(model, by, categorical=by, **options).grow(pd.DataFrame(data, copy=False))
     options = _printed_rules(**task.cell) | options
-    return mf.MomentForest.published(model, by, categorical=by, **options).grow(data)
+    return mf.MomentForest.published(model, by, categorical=by, **options).grow(
+        pd.DataFrame(data, copy=False)
+    )
+
+
+def estimate_honest(task: Task, data: Sample, structure: Any) -> Any:
+    return structure.estimate(pd.DataFrame(data, copy=False)).without_data()

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from momentforest.studies.frame import Rows, Task
-from momentforest.studies.rct.design import LEVELS, true_effect
+from momentforest.studies.rct.design import LEVELS, Sample, true_effect
 
 _X1, _X2 = np.mgrid[1 : LEVELS + 1, 1 : LEVELS + 1].reshape(2, -1)
 
 
-def _subgroup(data: pd.DataFrame) -> np.ndarray:
-    return (data["x1"].to_numpy(np.intp) - 1) * LEVELS + data["x2"].to_numpy() - 1
+def _subgroup(data: Sample) -> np.ndarray:
+    return (data["x1"].astype(np.intp) - 1) * LEVELS + data["x2"] - 1
 
 
 def _mspe(task: Task, estimates: np.ndarray, groups: np.ndarray, sizes: np.ndarray) -> float:
@@ -20,7 +20,7 @@ def _mspe(task: Task, estimates: np.ndarray, groups: np.ndarray, sizes: np.ndarr
     return float(np.average((estimates - truth) ** 2, weights=sizes[groups]))
 
 
-def aggregate_forest(task: Task, data: pd.DataFrame, leaves: Any) -> Rows:
+def aggregate_forest(task: Task, data: Sample, leaves: Any) -> Rows:
     sizes = np.bincount(_subgroup(data), minlength=LEVELS**2)
     seen = np.flatnonzero(sizes)
     new = pd.DataFrame({"x1": _X1[seen], "x2": _X2[seen]})
@@ -32,14 +32,14 @@ def aggregate_forest(task: Task, data: pd.DataFrame, leaves: Any) -> Rows:
     return row
 
 
-def estimate_directly(task: Task, data: pd.DataFrame) -> Rows:
+def estimate_directly(task: Task, data: Sample) -> Rows:
     """Least squares in each subgroup that has both arms, which is a difference in means."""
-    arm = 2 * _subgroup(data) + data["w"].to_numpy()
+    arm = 2 * _subgroup(data) + data["w"]
     counts = np.bincount(arm, minlength=2 * LEVELS**2).reshape(-1, 2)
-    sums = np.bincount(arm, weights=data["y"].to_numpy(), minlength=2 * LEVELS**2).reshape(-1, 2)
+    sums = np.bincount(arm, weights=data["y"], minlength=2 * LEVELS**2).reshape(-1, 2)
     both = np.flatnonzero(counts.all(axis=1))
     means, sizes = sums[both] / counts[both], counts.sum(axis=1)
     return {
         "mspe": _mspe(task, means[:, 1] - means[:, 0], both, sizes),
-        "covered": sizes[both].sum() / len(data),
+        "covered": sizes[both].sum() / sizes.sum(),
     }

@@ -1,0 +1,1 @@
+"""What the applications share. It is no study itself."""

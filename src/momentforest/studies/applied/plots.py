@@ -1,0 +1,56 @@
+"""Drawings that several applications use."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from momentforest.reporting._style import BLUE, GREY, INK, REFERENCE, new_figure
+
+
+def draw_discontinuity(axes: Sequence[Axes], bins: pd.DataFrame, running: str, labels: Sequence[str]) -> None:
+    """The first stage and the reduced form on two axes: binned means with 95% intervals, and fitted lines."""
+    for axis, variable, label in zip(axes, ("treatment", "outcome"), labels, strict=True):
+        for _, side in bins[bins["variable"] == variable].groupby("side"):
+            axis.errorbar(
+                side["running"], side["estimate"], 1.96 * side["se"], fmt="o", color=BLUE, ms=3, lw=0.7
+            )
+            far = side.loc[side["running"].abs().idxmax()]
+            axis.plot([0, far["running"]], [far["at_cutoff"], far["fitted"]], color=INK, lw=1.2)
+        axis.axvline(0, **REFERENCE)
+        axis.set(xlabel=running, ylabel=label)
+
+
+def draw_forests(
+    effects: pd.DataFrame, forests: pd.DataFrame, titles: Mapping[str, str], label: str
+) -> Figure:
+    """One panel for each forest of the table `forests`, with its rows of `effects`."""
+    figure, (axes,) = new_figure(1, len(forests), height=2.9, sharey=True, squeeze=False)
+    for axis, forest in zip(axes, forests.itertuples(), strict=True):
+        _draw_ranked(axis, effects[effects["estimator"] == forest.estimator], forest.pooled)
+        axis.set_title(titles.get(forest.estimator, forest.estimator))
+    axes[0].set_ylabel(label)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def _draw_ranked(axis: Axes, effects: pd.DataFrame, pooled: float) -> None:
+    """Effects in rising order with their intervals, each as wide as its `n` rows, about the pooled estimate."""
+    effects = effects.sort_values("estimate", kind="stable")
+    edges = 100 * np.append(0, effects["n"].cumsum()) / effects["n"].sum()
+    axis.stairs(
+        effects["upper"],
+        edges,
+        baseline=effects["lower"],
+        fill=True,
+        color=BLUE,
+        alpha=0.2,
+        label="95% interval",
+    )
+    axis.stairs(effects["estimate"], edges, baseline=None, color=BLUE, lw=1.5, label="Forest")
+    axis.axhline(pooled, label="Pooled estimate", **REFERENCE | {"color": INK})
+    axis.axhline(0, color=GREY, lw=0.6)
+    axis.use_sticky_edges = False
+    axis.set(xlabel="Percent of the sample, by rising effect", xlim=(0, 100))

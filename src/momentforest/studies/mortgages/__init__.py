@@ -1,0 +1,1 @@
+"""Military service and home ownership: the roads analysis on real data that anyone can install."""

@@ -1,0 +1,60 @@
+"""Intervals for the average effects, and how the effect of eligibility varies with income and age."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from momentforest.studies.applied.forests import overview
+from momentforest.studies.applied.parts import pack
+from momentforest.studies.frame import Rows, Task
+from momentforest.studies.pension.design import CONTROLS
+
+_LIMITS = ["estimate", "se", "lower", "upper"]
+# Each curve runs along one column at three values of the other.
+_CURVES = {
+    "inc": (np.arange(10, 111, 4), "age", [30, 42, 55]),
+    "age": (np.arange(25, 65, 1.5), "inc", [20, 40, 80]),
+}
+
+
+def bootstrap_dml(task: Task, data: pd.DataFrame, fit: Any) -> Rows:
+    tables = [fit.tidy().assign(scheme="wald", method="normal")]
+    for scheme in task.finish["schemes"]:
+        boot = fit.bootstrap(scheme, n_draws=task.finish["n_draws"], seed=task.seed, n_jobs=task.threads)
+        tables += [
+            boot.tidy(method=name).assign(scheme=scheme, method=name, c=boot.c)
+            for name in task.finish["methods"]
+        ]
+    return pack(
+        dml=pd.concat(tables).reindex(columns=["scheme", "method", "c", *_LIMITS]).assign(n=len(data))
+    )
+
+
+def aggregate_forest(task: Task, data: pd.DataFrame, leaves: Any) -> Rows:
+    fit = leaves.aggregate()
+    boot = fit.bootstrap(seed=task.seed, **task.finish)
+    grid = _grid(data)
+    curves = grid[["along", "inc", "age"]].join(boot.tidy(grid)[_LIMITS])
+    contrasts = [fit.average().tidy()[_LIMITS].assign(contrast="average")]
+    for column in _CURVES:
+        low, high = data[column].quantile([0.2, 0.8])
+        gap = boot.difference(data[data[column] >= high], data[data[column] <= low])
+        contrasts.append(gap[_LIMITS].assign(contrast=column))
+    return pack(
+        curves=curves,
+        contrasts=pd.concat(contrasts)[["contrast", *_LIMITS]],
+        # The pooled estimate is the raw gap between the eligible and the rest, and no benchmark for effects.
+        forest=overview(fit, boot.tidy(data).assign(n=1)).drop(columns="away_from_pooled"),
+    )
+
+
+def _grid(data: pd.DataFrame) -> pd.DataFrame:
+    """Households that differ in income and age, and are at the median of everything else."""
+    points = [
+        {"along": along, along: value, other: held}
+        for along, (values, other, levels) in _CURVES.items()
+        for held in levels
+        for value in values
+    ]
+    return pd.DataFrame(points).assign(**data[CONTROLS].drop(columns=list(_CURVES)).median())

@@ -1,0 +1,120 @@
+"""Figures 4-9. One drawn from simulated villages says so on its face."""
+
+from collections.abc import Callable
+from functools import wraps
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from momentforest.reporting._style import BLUE, INK, SEQUENTIAL, SKY, VERMILION, new_figure
+from momentforest.reporting._tree_plot import plot_tree
+from momentforest.studies.applied.plots import draw_discontinuity
+
+_RUNNING = "Population minus the threshold"
+_EFFECT = "Effect of a new road"
+
+Drawing = Callable[[pd.DataFrame], Figure]
+
+
+def _labelled(needs: str) -> Callable[[Drawing], Drawing]:
+    """Mark a figure of simulated villages, and replace one that the file cannot fill by a note."""
+
+    def decorate(draw: Drawing) -> Drawing:
+        @wraps(draw)
+        def labelled(table: pd.DataFrame) -> Figure:
+            if table.empty:
+                figure, axis = new_figure(height=0.6)
+                axis.set_axis_off()
+                figure.text(0.5, 0.5, f"Left out: the village file has no {needs}.", ha="center", va="center")
+                return figure
+            figure = draw(table)
+            if _simulated(table):
+                style = {"color": VERMILION, "weight": "bold", "size": 8, "ha": "right", "x": 0.99}
+                if figure.get_layout_engine() is None:  # a tree's boxes leave the bottom right corner free
+                    style |= {"y": 0.01, "va": "bottom"}
+                figure.suptitle("SIMULATED villages", **style)
+            return figure
+
+        return labelled
+
+    return decorate
+
+
+def _simulated(table: pd.DataFrame) -> bool:
+    return bool((table["data"] == "SIMULATED").any())
+
+
+def _labels(table: pd.DataFrame) -> tuple[str, str]:
+    return "Share with a new road", "Share with a bus route" if _simulated(table) else "Mean outcome"
+
+
+@_labelled("villages")
+def figure_4(table: pd.DataFrame) -> Figure:
+    figure, axes = new_figure(1, 2, height=2.8)
+    draw_discontinuity(axes, table, _RUNNING, _labels(table))
+    axes[0].set_title("First stage")
+    axes[1].set_title("Reduced form")
+    return figure
+
+
+@_labelled("column to split on")
+def figure_5(table: pd.DataFrame) -> Figure:
+    return plot_tree(table, pruned=False)
+
+
+@_labelled("column to split on")
+def figure_6(table: pd.DataFrame) -> Figure:
+    return plot_tree(table, pruned=True)
+
+
+@_labelled("states")
+def figure_7(table: pd.DataFrame) -> Figure:
+    names = sorted(table["group"].unique(), key=lambda name: name == "Other states")
+    figure, axes = new_figure(len(names), 2, height=2.3 * len(names), sharey="col", squeeze=False)
+    for pair, name in zip(axes, names, strict=True):
+        draw_discontinuity(pair, table[table["group"] == name], _RUNNING, _labels(table))
+        pair[0].set_title(f"{name}: first stage")
+        pair[1].set_title(f"{name}: reduced form")
+    return figure
+
+
+@_labelled("column to split on")
+def figure_8(table: pd.DataFrame) -> Figure:
+    figure, axis = new_figure(height=2.8)
+    edges = np.append(table["left"], table["right"].iloc[-1])
+    axis.stairs(table["density"], edges, fill=True, color=SKY, label="Estimated effects")
+    axis.stairs(table["significant_density"], edges, fill=True, color=BLUE, label="Significant at 5%")
+    if table["true_density"].notna().any():
+        axis.stairs(table["true_density"], edges, color=INK, label="True effects")
+    axis.set(xlabel=_EFFECT, ylabel="Density over villages")
+    axis.legend()
+    return figure
+
+
+@_labelled("coordinates, or no column to split on")
+def figure_9(table: pd.DataFrame) -> Figure:
+    titles = {"estimate": "All villages", "significant_estimate": "Significant at 5%"}
+    titles |= {"true_effect": "Truth"} if _simulated(table) else {}
+    figure, axes = new_figure(1, len(titles), height=3.0, sharex=True, sharey=True)
+    low, high = np.nanquantile(table[list(titles)].to_numpy(float), [0.01, 0.99])
+    # Squares without a village stay blank.
+    rows, columns = range(table["row"].max() + 1), range(table["column"].max() + 1)
+    side = np.ptp(table["longitude"]) / max(len(columns) - 1, 1) or np.ptp(table["latitude"]) / max(
+        len(rows) - 1, 1
+    )
+    extent = [
+        limit
+        for name in ("longitude", "latitude")
+        for limit in (table[name].min() - side / 2, table[name].max() + side / 2)
+    ]
+    for axis, (name, title) in zip(axes, titles.items(), strict=True):
+        grid = table.pivot(index="row", columns="column", values=name).reindex(index=rows, columns=columns)
+        image = axis.imshow(
+            grid, SEQUENTIAL, origin="lower", extent=extent, vmin=low, vmax=high, interpolation="none"
+        )
+        axis.set(title=title, xlabel="East (km)" if _simulated(table) else "Longitude")
+        axis.grid(False)
+    axes[0].set_ylabel("North (km)" if _simulated(table) else "Latitude")
+    figure.colorbar(image, ax=axes, label=_EFFECT, location="bottom", shrink=0.6, aspect=35, extend="both")
+    return figure

@@ -1,0 +1,116 @@
+"""Table 7 and the data of Figures 4-9. No table holds a single village's record."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from momentforest.studies.applied.discontinuity import binned, pooled_table
+from momentforest.studies.applied.parts import pack
+from momentforest.studies.frame import Rows, Task
+
+_COLUMNS = ("outcome", "road", "population")
+_MAP_SQUARES = 32
+_DENSITY_BINS = 40
+
+
+def estimate_directly(task: Task, data: dict[str, Any]) -> Rows:
+    villages, notes = data["villages"], list(data["notes"])
+    if "state" not in villages:
+        notes.append("Without states, the forest by state and Figure 7 are left out.")
+    if villages.columns.difference([*_COLUMNS, "latitude", "longitude"]).empty:
+        notes.append(
+            "With no column to split on, the trees, the forests and Figures 5, 6, 8 and 9 are left out."
+        )
+    elif not {"latitude", "longitude"} <= set(villages):
+        notes.append("Without coordinates, the maps of Figure 9 are left out.")
+    return pack(
+        pooled=pooled_table(villages, *_COLUMNS, unit=100),
+        bins=binned(villages, *_COLUMNS),
+        notes=pd.DataFrame({"note": [f"Villages analysed: {len(villages):,}.", *notes]}),
+    )
+
+
+def aggregate_forest(task: Task, data: dict[str, Any], leaves: Any) -> Rows:
+    if leaves is None:
+        return []
+    fit, villages = leaves.aggregate(), data["villages"]
+    if task.estimator == "tree":
+        return pack(tree=fit.nodes(pruned=False))
+    intervals = fit.bootstrap(seed=task.seed, **task.finish).tidy(villages)
+    effects = intervals[["estimate", "se", "lower", "upper"]].set_axis(villages.index)
+    effects = effects.assign(
+        significant=(effects["lower"] > 0) | (effects["upper"] < 0),
+        true_effect=villages.get("true_effect", np.nan),
+    )
+    tables = {"forests": _overview(effects, fit)}
+    if task.estimator == "by_state":
+        tables |= _by_state(effects, villages)
+    elif task.estimator == "with_distances":
+        tables["density"] = _density(effects)
+        if {"latitude", "longitude"} <= set(villages):
+            tables["map"] = _map(effects, villages)
+    return pack(**tables)
+
+
+def _overview(effects: pd.DataFrame, fit: Any) -> pd.DataFrame:
+    truth, estimate = effects["true_effect"], effects["estimate"]
+    known = truth.notna().all()
+    row = {
+        "leaves": fit.n_leaves.mean(),
+        "mean": estimate.mean(),
+        "tenth": estimate.quantile(0.1),
+        "ninetieth": estimate.quantile(0.9),
+        "median_se": effects["se"].median(),
+        "significant": effects["significant"].sum(),
+        "villages": len(effects),
+        "rmse": np.sqrt(((estimate - truth) ** 2).mean()),
+        "pooled_rmse": np.sqrt(((fit.pooled.tidy()["estimate"].iloc[0] - truth) ** 2).mean()),
+        "covered": truth.between(effects["lower"], effects["upper"]).mean() if known else np.nan,
+    }
+    return pd.DataFrame([row])
+
+
+def _by_state(effects: pd.DataFrame, villages: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each state's effect, and the binned data of the states with and without a significant one."""
+    states = effects.groupby(villages["state"].astype(str).fillna("(missing)"))
+    table = states[["estimate", "se", "lower", "upper", "significant"]].first()
+    table = table.assign(n=states.size(), true_effect=states["true_effect"].mean()).reset_index()
+    if effects["significant"].nunique() == 2:
+        labels = np.where(effects["significant"], "Significant effect", "Other states")
+    else:  # significance does not divide the states, so the size of the effect does
+        labels = np.where(effects["estimate"] > effects["estimate"].mean(), "Larger effect", "Other states")
+    split = [binned(rows, *_COLUMNS, n_bins=8).assign(group=name) for name, rows in villages.groupby(labels)]
+    return {"states": table, "split": pd.concat(split, ignore_index=True)}
+
+
+def _density(effects: pd.DataFrame) -> pd.DataFrame:
+    """Histograms of the estimates, of the significant ones among them, and of the truth where it is known."""
+    truth = effects["true_effect"].dropna()
+    edges = np.histogram_bin_edges(pd.concat([effects["estimate"], truth]), _DENSITY_BINS)
+
+    def density(values: pd.Series) -> np.ndarray:
+        return np.histogram(values, edges)[0] / np.diff(edges) / len(effects)
+
+    table = pd.DataFrame({"bin": range(_DENSITY_BINS), "left": edges[:-1], "right": edges[1:]})
+    return table.assign(
+        density=density(effects["estimate"]),
+        significant_density=density(effects.loc[effects["significant"], "estimate"]),
+        true_density=density(truth) if len(truth) else np.nan,
+    )
+
+
+def _map(effects: pd.DataFrame, villages: pd.DataFrame) -> pd.DataFrame:
+    """Mean effects in the squares of a grid."""
+    place = villages[["longitude", "latitude"]].dropna()
+    side = (place.max() - place.min()).max() / _MAP_SQUARES or 1.0
+    squares = ((place - place.min()) // side).clip(upper=_MAP_SQUARES - 1).astype(int)
+    values = effects.loc[place.index].assign(column=squares["longitude"], row=squares["latitude"])
+    values["significant_estimate"] = values["estimate"].where(values["significant"])
+    table = values.groupby(["column", "row"], as_index=False)[
+        ["estimate", "significant_estimate", "true_effect"]
+    ].mean()
+    return table.assign(
+        longitude=place["longitude"].min() + side * (table["column"] + 0.5),
+        latitude=place["latitude"].min() + side * (table["row"] + 0.5),
+    ).round(4)

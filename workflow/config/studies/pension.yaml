@@ -1,0 +1,39 @@
+title: 401(k) plans and net financial assets
+section: pension
+resources: {mem_mb: 1000, runtime: 10}
+estimators:
+  plr: &dml
+    pipeline: dml
+    finish:
+      schemes: [efron, bayesian, gamma, double, jackknife]
+      methods: [percentile, studentized]
+      n_draws: 1999
+  irm: *dml
+  iivm: *dml
+  forest: {pipeline: forest}
+tables:
+  pension_dml:
+    caption: The effects of 401(k) eligibility and participation, with intervals under every bootstrap scheme.
+    keys: [score, scheme, method]
+  pension_curves: {caption: The forest's effect of eligibility along income and age., keys: [along, inc, age]}
+  pension_contrasts:
+    caption: The forest's average effect, and its gap between the top and bottom fifths by income and by age.
+    keys: [contrast]
+  pension_forest: {caption: Whether the effect of eligibility varies., keys: [estimator]}
+figures:
+  pension_effects: {caption: The effect of 401(k) eligibility by income and age., tables: [pension_curves]}
+
+full:
+  estimators:
+    plr: &repeated {options: {n_repeats: 5}, finish: {n_draws: 9999}}
+    irm: *repeated
+    iivm: *repeated
+    forest: {options: {n_trees: 1000}}
+
+tiny:
+  settings: {every: 12}  # every twelfth household
+  estimators:
+    plr: {options: {n_folds: 2}, finish: {n_draws: 49}}
+    irm: null
+    iivm: null
+    forest: {options: {n_trees: 10}, finish: {n_draws: 4, n_trees: 2}}
