@@ -61,6 +61,8 @@
 }
 #let interval(row, digits: 3) = box[\[#num(row.lower, digits: digits), #num(row.upper, digits: digits)\]]
 
+#let p-value(p) = if below(p, 0.001) [$p < 0.001$] else [$p = #num(p)$]
+
 #let alarm = rgb("#b2182b")
 
 // A coverage in percent with its Monte Carlo error: redder the further below nominal, bluer the further above.

@@ -1,6 +1,132 @@
 #import "../lib.typ": *
-= Trials
-#let t = load("table_3")
-#claim(below(value(t, "mspe", n: 400), 1))[The error #num(value(t, "mspe", n: 400)) isn't large, $x_1$.] #whole(-1234567.4) #pct(0.0001) #num(0.5) #num(value(t, "mspe", n: 4)) @lin @nekipelov
-#results-table(t, ([$n$], r => whole(r.n)), ([RMSPE], r => with-se(r.mspe, r.mspe_mcse)), ([c], r => coverage(0.9, 0.01)), group: r => r.design, caption: [A]) <tab-rdd>
-@tab-rdd #geomean(col(t, "mspe"))
+
+#let tables = range(1, 5).map(number => load("table_" + str(number)))
+#let rows = tables.join()
+#let others = load("rct_estimators")
+#let of(estimator, measure, design, n) = value(others, measure, estimator: estimator, design: design, n: n)
+#let held(measure) = rows.filter(r => r.at(measure + "_reproduced") == true).len()
+#let digits(x) = if above(x, 10) { 1 } else if below(x, 0.01) { 4 } else { 3 }
+
+#let beside(r, measure, digits: 3) = [#num(r.at(measure + "_published"), digits: digits)#box(
+    width: 0pt,
+    if r.at(measure + "_reproduced") == false { super[†] },
+  )]
+#let trial-table(number, caption) = results-table(
+  tables.at(number - 1),
+  ([$n$], r => whole(r.n)),
+  ([$k$], r => whole(r.min_leaf)),
+  ([Gain], r => str(r.min_gain)),
+  ([Ours], r => with-se(r.leaves, r.leaves_mcse, digits: 2)),
+  ([Printed], r => beside(r, "leaves", digits: 2)),
+  ([Ours], r => with-se(r.mspe, r.mspe_mcse, digits: digits(r.mspe))),
+  ([Printed], r => beside(r, "mspe", digits: calc.min(digits(r.mspe), 3))),
+  ([Ours], r => with-se(r.ols_mspe, r.ols_mspe_mcse, digits: digits(r.ols_mspe))),
+  ([Printed], r => beside(r, "ols_mspe")),
+  spans: ((3, []), (2, [Leaves]), (2, [Forest's error]), (2, [OLS error])),
+  left: 0,
+  caption: [#caption #whole(least(col(tables.at(number - 1), "replications"))) replications.],
+)
+
+= Randomised trials <sec-trials>
+
+The source paper's first four tables share one design. Two covariates, $x_1$ and $x_2$, each take eight unordered values,
+which makes 64 subgroups. A fair coin assigns the treatment $W$, and $Y = tau(x_1, x_2) W + epsilon$ with standard normal
+noise. The tables differ in $tau$, which runs from one effect for all to one for each subgroup. We fit the published
+preset with #study("rct").estimators.published.options.n_trees trees under each row's printed stopping rules. As in the source,
+the error is the mean squared difference between estimated and true effects over the sample's rows, and the benchmark is
+least squares within each subgroup.
+
+== What replicates
+
+We count a number of leaves as reproduced when it is within 6% of the printed one, and an error when it is within half of
+the printed one, give or take the last printed digit. Of the #rows.len() rows, #held("leaves") pass for leaves and
+#held("mspe") for the forest's error.
+#claim(rows.len() == 35 and held("leaves") == 35 and held("mspe") == 35)[All four tables therefore replicate.]
+The leaf counts are the sharper test, because their Monte Carlo errors are small; the largest gap is
+#pct(most(rows.map(r => calc.abs(ratio(r.leaves, r.leaves_published) - 1)))).
+
+#trial-table(1)[Uniform design, $tau = 10$. Here and in the next three tables, $k$ and Gain are the printed stopping
+  rules, $alpha = 0.01$, Monte Carlo standard errors are in parentheses, and a dagger would mark a cell that is not
+  reproduced.] <tab-uniform>
+#trial-table(2)[Group design: $tau = 10$ if $x_1 = 1$, and 0 otherwise.] <tab-group>
+#trial-table(3)[Sparse design: $tau = 10$ if $x_1 = x_2 = 1$, and 0 otherwise.] <tab-sparse>
+#trial-table(4)[Saturated design: $tau = x_1 + 8 (x_2 - 1)$.] <tab-saturated>
+
+#let gain(design, n) = ratio(value(rows, "ols_mspe", design: design, n: n), value(rows, "mspe", design: design, n: n))
+The source paper's two main lessons survive.
+#claim(above(gain("group", 6400), 10))[Where few effects are distinct, the forest pools the subgroups and gains greatly:
+  in the group design at $n = 6400$, the error of least squares is #whole(gain("group", 6400)) times its own.]
+#claim(between(gain("saturated", 25600), 0.85, 1.15))[Where all are distinct, it loses next to nothing for having had to
+  find that out: the same ratio is #num(gain("saturated", 25600), digits: 2) in the largest saturated sample.]
+
+#let small = where(rows, n: 400)
+One benchmark differs by more than chance allows.
+#claim(every(small, r => above(r.ols_mspe - 4 * r.ols_mspe_mcse, r.ols_mspe_published)))[At $n = 400$ our least-squares
+  error, #num(mean(col(small, "ols_mspe")), digits: 2), is above the printed
+  #num(mean(col(small, "ols_mspe_published")), digits: 2).]
+At that size #pct(1 - mean(col(small, "ols_covered"))) of the rows lie in subgroups that lack an arm. We leave out those
+rows and no others. The source does not say what it does, and leaving out more of the thinnest subgroups would lower the
+figure.
+
+== Three choices that the text leaves open <sec-choices>
+
+*The weights.* The text weights each tree by its inverse variance.
+#claim(above(ratio(of("inverse_variance", "mspe", "sparse", 3200), of("published", "mspe_published", "sparse", 3200)), 3))[Those
+  weights do not give the tables. In the sparse design at $n = 3200$ their error is
+  #with-se(of("inverse_variance", "mspe", "sparse", 3200), of("inverse_variance", "mspe_mcse", "sparse", 3200)), against
+  #num(of("published", "mspe_published", "sparse", 3200)) in print and #num(of("published", "mspe", "sparse", 3200)) for
+  the plain mean.]
+The likely reason is that a tree that has failed to isolate the rare subgroup leaves it in a large leaf, whose variance is
+small, so the trees that are wrong about that subgroup get the most weight. @fig-trials shows both rules at every size.
+
+*Rows in both halves.* Algorithm 2 resamples with replacement and then halves, so copies of one row can fall on both sides,
+and the tree is not fully honest. The alternative is to halve the sample as it stands.
+#claim(below(ratio(of("disjoint", "leaves", "sparse", 1600), of("disjoint", "leaves_published", "sparse", 1600)), 0.7))[That
+  grows #num(of("disjoint", "leaves", "sparse", 1600), digits: 1) leaves in the sparse design at $n = 1600$, far from the
+  printed #num(of("disjoint", "leaves_published", "sparse", 1600), digits: 1), so the tables appear to have been made with
+  shared rows.]
+Duplicated rows make noise look like signal, and the trees split on it.
+
+*The split criterion.* A split can be scored on all of a leaf's parameters, or on the effect alone.
+#claim(below(ratio(of("target", "leaves", "sparse", 1600), of("target", "leaves_published", "sparse", 1600)), 0.7))[Scoring
+  the effect alone gives #num(of("target", "leaves", "sparse", 1600), digits: 1) leaves in the same cell, so the printed
+  trees also split on differences in the untreated mean.]
+In these designs all such differences are noise. @tab-choices sets the three readings side by side.
+
+#let variant(estimator, measure, digits) = r => with-se(
+  of(estimator, measure, r.design, r.n),
+  of(estimator, measure + "_mcse", r.design, r.n),
+  digits: digits,
+)
+#let varied = where(others, estimator: "disjoint")
+#results-table(
+  varied,
+  ([Design], r => r.design),
+  ([$n$], r => whole(r.n)),
+  ([Printed], r => num(r.leaves_published, digits: 1)),
+  ([Preset], variant("published", "leaves", 1)),
+  ([Disjoint], variant("disjoint", "leaves", 1)),
+  ([Effect only], variant("target", "leaves", 1)),
+  ([Preset], variant("published", "mspe", 3)),
+  ([Disjoint], variant("disjoint", "mspe", 3)),
+  ([Effect only], variant("target", "mspe", 3)),
+  spans: ((2, []), (4, [Leaves]), (3, [Error])),
+  caption: [The published preset, and the same with disjoint halves or with splits scored on the effect only. The two
+    variants have #whole(least(col(varied, "replications"))) replications.],
+) <tab-choices>
+
+== The default forest on the same draws
+
+#let ours = where(others, estimator: "default")
+#let relative(rows) = geomean(rows.map(r => ratio(r.mspe, r.preset_mspe)))
+The published preset has the advantage of stopping rules that were tuned for each row of the tables. The default forest is
+given none.
+#claim(below(relative(ours), 1) and ours.len() > 3)[Its error is nevertheless the smaller on the whole: over #ours.len()
+  rows with $n >= 400$, it is #num(relative(ours), digits: 2) times the preset's on the same draws] (a geometric mean, from
+#whole(least(col(ours, "replications"))) replications a row). By design, the ratios are
+#("uniform", "group", "sparse", "saturated").map(name => [#num(relative(where(ours, design: name)), digits: 2) (#name)]).join(", ", last: " and ").
+The saturated effect happens to be additive in $x_1$ and $x_2$, which suits the default forest's additive trend.
+
+#plot("rct_errors", caption: [Prediction error in the four designs, with 95% Monte Carlo intervals. The inverse-variance
+  rule has #whole(least(col(where(others, estimator: "inverse_variance"), "replications"))) replications, and the default
+  forest #whole(least(col(ours, "replications"))).]) <fig-trials>

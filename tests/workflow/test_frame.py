@@ -55,7 +55,7 @@ def mean_options(**options):
 
 
 def test_a_summary_is_the_mean_over_replications_with_its_error(toy):
-    table = toy().set_index(["estimator", "n", "scale"])
+    table = toy().set_index(["estimator", "n", "scale"]).sort_index()
     means = [Task("toy", 1, "toy", {"n": 9}, number).rng().normal(size=9).mean() for number in range(12)]
     assert table.loc[("mean", 9, 2), "x"] == pytest.approx(2 * np.mean(means), rel=1e-6)
     assert table.loc[("mean", 9, 1), "x_mcse"] == pytest.approx(np.std(means, ddof=1) / 12**0.5, rel=1e-6)
@@ -146,7 +146,7 @@ def test_a_verdict_needs_a_printed_value_but_not_ours():
 
 def test_a_module_depends_on_what_it_imports_at_any_remove(tmp_path):
     files = {
-        "a/design.py": "from momentforest.studies.b import shared\nfrom momentforest.studies.frame import Task",
+        "a/design.py": "from momentforest.studies.b import shared\nimport momentforest.studies.frame",
         "a/figures.py": "",
         "b/shared.py": "def f():\n    from .deep import g",
         "b/deep.py": "",

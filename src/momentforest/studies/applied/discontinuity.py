@@ -11,7 +11,7 @@ TERMS = ("above", "treated", "slope_below", "slope_above")
 def pooled_table(
     data: pd.DataFrame, outcome: str, treatment: str, running: str, unit: float = 1.0
 ) -> pd.DataFrame:
-    """The first stage and two-stage least squares of eq. 5.21, with slopes per `unit` of the running variable."""
+    """Both stages of eq. 5.21, with slopes per `unit` of the running variable."""
     above, distance = data[running] >= 0, data[running] / unit
     frame = pd.DataFrame(
         {

@@ -37,20 +37,12 @@ def draw_forests(
 
 
 def _draw_ranked(axis: Axes, effects: pd.DataFrame, pooled: float) -> None:
-    """Effects in rising order with their intervals, each as wide as its `n` rows, about the pooled estimate."""
+    """Effects and their intervals in rising order, each as wide as its `n` rows."""
     effects = effects.sort_values("estimate", kind="stable")
     edges = 100 * np.append(0, effects["n"].cumsum()) / effects["n"].sum()
-    axis.stairs(
-        effects["upper"],
-        edges,
-        baseline=effects["lower"],
-        fill=True,
-        color=BLUE,
-        alpha=0.2,
-        label="95% interval",
-    )
+    limits = effects[["lower", "upper"]].to_numpy().repeat(2, axis=0)
+    axis.fill_between(edges.repeat(2)[1:-1], *limits.T, color=BLUE, alpha=0.2, lw=0, label="95% interval")
     axis.stairs(effects["estimate"], edges, baseline=None, color=BLUE, lw=1.5, label="Forest")
     axis.axhline(pooled, label="Pooled estimate", **REFERENCE | {"color": INK})
     axis.axhline(0, color=GREY, lw=0.6)
-    axis.use_sticky_edges = False
     axis.set(xlabel="Percent of the sample, by rising effect", xlim=(0, 100))

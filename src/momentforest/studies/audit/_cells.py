@@ -1,8 +1,8 @@
 """Comparing two versions of a summary table, cell by cell.
 
-On one machine a rerun gives the same digits. Another processor may round differently and so break a tie between
-two splits the other way, which moves a few replications. The tolerances admit that, and not fresh draws: those
-move a Monte Carlo mean by about 1.4 of its standard errors.
+On one machine a rerun gives the same digits. Another processor may round differently and so break a tie
+between two splits the other way, which moves a few replications. The tolerances admit that, and not fresh
+draws: those move a Monte Carlo mean by about 1.4 of its standard errors.
 """
 
 from collections.abc import Sequence

@@ -89,14 +89,12 @@ def refresh_reference(manifest: Settings, tables: Path, reference: Path, declare
 
 
 def verified_run(run: Settings, reference: Path) -> Settings:
-    """`run` as the reference's manifest records it, once its tables are found complete and unaltered."""
+    """`run` as the reference records it, once its tables are found complete and unaltered."""
     manifest = read_manifest(reference)
     recorded = manifest["studies"] if manifest else {}
     for name, study in run["studies"].items():
         if not study["tables"].keys() <= recorded.get(name, {}).get("checksums", {}).keys():
-            raise ValueError(
-                f"{reference} lacks tables of the study {name!r}; run it and refresh the reference."
-            )
+            raise ValueError(f"{reference} lacks tables of study {name!r}; run it and refresh the reference.")
     assert manifest is not None
     _require_intact(manifest, reference, "Restore it with git.")
     studies = {name: study | recorded[name] for name, study in run["studies"].items()}

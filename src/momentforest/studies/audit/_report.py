@@ -19,7 +19,7 @@ _SHOWN_PER_TABLE = 10
 def audit(
     run: Settings, manifest: Settings, tables: Path, claims: Path, reference: Path | None, out: Path
 ) -> None:
-    """Write `report.md`, `manifest.json`, `published_cells.csv` and `problems.txt`, which is empty on a pass."""
+    """Write report.md, manifest.json, published_cells.csv and problems.txt, which is empty on a pass."""
     recorded = (read_manifest(reference) or {}).get("studies", {}) if reference else {}
     problems, states = [], []
     for name, study in run["studies"].items():
@@ -46,7 +46,7 @@ def audit(
         _verdict(problems, reference),
         f"## Tables\n\n{_markdown(pd.DataFrame(states))}\n\nThe tolerances:\n\n{TOLERANCES}",
         _published_section(cells),
-        f"## Claims\n\nOf the paper's {len(sentences)} checked sentences, {len(sentences) - len(false)} hold.",
+        f"## Claims\n\n{len(sentences) - len(false)} of {len(sentences)} checked sentences hold.",
         _manifest_section(manifest),
     ]
     write_text(out / "report.md", "\n\n".join(sections) + "\n")
@@ -126,8 +126,8 @@ def _published_section(cells: pd.DataFrame) -> str:
     )
     missed = cells[~cells["reproduced"]].drop(columns="reproduced")
     text = (
-        f"## Published cells\n\n{cells['reproduced'].sum()} of {len(cells)} are reproduced, by the rules that the "
-        "paper states with each table. A cell that is not is a finding, and does not fail the audit. "
+        f"## Published cells\n\n{cells['reproduced'].sum()} of {len(cells)} are reproduced, by "
+        "the rules that the paper states. A miss is a finding, and does not fail the audit. "
         f"`published_cells.csv` has every verdict.\n\n{_markdown(counts)}"
     )
     return text + (f"\n\nNot reproduced:\n\n{_markdown(missed)}" if len(missed) else "")

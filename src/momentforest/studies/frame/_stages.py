@@ -1,8 +1,8 @@
 """Running one stage over a job's share of the replications.
 
 A stage before the last leaves a folder of files that `momentforest.load` opens. Each holds one batch of one
-cell and estimator, as {"done": {replication: result}, "failed": {replication: message}}, and only one batch is
-in memory at a time. The last stage leaves a Parquet table of measures.
+cell and estimator, as {"done": {replication: result}, "failed": {replication: message}}, and only one batch
+is in memory at a time. The last stage leaves a Parquet table of measures.
 """
 
 import shutil

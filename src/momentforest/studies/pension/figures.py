@@ -21,5 +21,5 @@ def pension_effects(curves: pd.DataFrame) -> Figure:
         axis.axhline(0, **REFERENCE)
         axis.set_xlabel(label)
         axis.legend(loc="upper left", reverse=True)
-    axes[0].set_ylabel("Effect on net financial assets ($1,000)")
+    axes[0].set_ylabel("Effect on assets ($1,000)")
     return figure

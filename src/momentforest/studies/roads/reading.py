@@ -24,8 +24,8 @@ def read_villages(settings: dict[str, Any]) -> tuple[pd.DataFrame, list[str]]:
         for name in mapped.get(role) or [""]:
             if name not in labelled:
                 raise InputError(
-                    f"{settings['file']} has no column {name!r}.{suggestion(name, labelled.columns)} In the roads "
-                    f"study's settings, set columns.{role} to one of {listing(labelled.columns, 20)}."
+                    f"{settings['file']} has no column {name!r}.{suggestion(name, labelled.columns)} "
+                    f"In the roads settings, set columns.{role} to one of {listing(labelled.columns, 20)}."
                 )
     absent = [name for names in mapped.values() for name in names if name not in labelled]
     notes = [f"The file lacks the columns {', '.join(absent)}."] if absent else []

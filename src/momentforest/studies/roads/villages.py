@@ -1,8 +1,9 @@
 """Simulated villages with a known effect, calibrated to the figures that the paper reports.
 
-Taken from the paper: the number of villages and how many lie in the state without an effect, each state's mean
-effect, and a first stage that averages 0.196 and is larger in that state. With these the pooled effect is 0.172.
-The map and the way in which the effect varies within a state are invented, after the paper's description.
+Taken from the paper: the number of villages and how many lie in the state without an effect, each state's
+mean effect, and a first stage that averages 0.196 and is larger in that state. With these the pooled effect
+is 0.172. The map and the way in which the effect varies within a state are invented, after the paper's
+description.
 """
 
 import numpy as np

@@ -8,4 +8,4 @@ from momentforest.studies.applied.plots import draw_forests
 
 def schooling_returns(effects: pd.DataFrame, forests: pd.DataFrame) -> Figure:
     titles = {"linear": "Linear forest", "iv": "IV forest"}
-    return draw_forests(effects, forests, titles, "Log wage per year of schooling")
+    return draw_forests(effects, forests, titles, "Return per year (log wage)")

@@ -1,0 +1,59 @@
+#import "../lib.typ": *
+
+#let dml = load("pension_dml")
+#let forest = load("pension_forest").first()
+#let contrasts = load("pension_contrasts")
+#let contrast(name) = where(contrasts, contrast: name).first()
+#let wald(score, column) = value(dml, column, score: score, scheme: "wald")
+#let dollars(x) = if missing(x) { "–" } else { (if x < 0 { "−" }) + "$" + whole(100 * calc.round(10 * calc.abs(x))) }
+#let limits(score, method) = r => {
+  let found = where(dml, score: score, scheme: r.scheme, method: if r.scheme == "wald" { "normal" } else { method })
+  if found == () { "–" } else { interval(found.first(), digits: 1) }
+}
+#let names = (wald: "Wald", efron: "Efron", bayesian: "Bayesian", gamma: "Gamma(4)", double: "Double", jackknife: "Jackknife")
+
+= 401(k) plans and household wealth <sec-pension>
+
+Among the #whole(forest.n) households of the 1991 Survey of Income and Program Participation @abadie, those eligible for a
+401(k) plan hold #dollars(forest.pooled) more in net financial assets than the rest. Eligibility comes with a job, so it is
+not random. Following #cite(<chernozhukov2018>, form: "prose"), we take it to be as good as random given income and other
+characteristics: here age, family size, marital status, sex and whether the household has an individual retirement account.
+
+The partially linear model puts the effect of eligibility at #dollars(wald("plr", "estimate")), with a standard error of
+#dollars(wald("plr", "se")). The interactive model, which lets that effect differ between households, puts its average at
+#dollars(wald("irm", "estimate")).
+#claim(("plr", "irm").all(score => above(wald(score, "lower"), 0) and below(wald(score, "upper"), forest.pooled)))[Both
+  intervals lie above zero and below the raw gap.]
+With eligibility as the instrument, taking part in a plan raises the assets of those who do so by
+#dollars(wald("iivm", "estimate")).
+
+#let shift = most(dml.map(r => most(("lower", "upper").map(end => ratio(calc.abs(r.at(end) - wald(r.score, end)), wald(r.score, "se"))))))
+@tab-pension gives the intervals under each bootstrap scheme. Assets are very skewed, so the schemes might have disagreed.
+#claim(below(shift, 0.6))[They hardly do: no limit is more than #num(shift, digits: 2) standard errors from the Wald limit.]
+
+#results-table(
+  where(dml, score: "plr", method: ("normal", "percentile")),
+  ([Weights], r => names.at(r.scheme, default: r.scheme)),
+  ([$c$], r => num(r.c, digits: 2)),
+  ..("plr", "irm", "iivm")
+    .map(score => (([Percentile], limits(score, "percentile")), ([Studentized], limits(score, "studentized"))))
+    .join(),
+  spans: ((2, []), (2, [Eligibility, PLR]), (2, [Eligibility, IRM]), (2, [Participation, IIVM])),
+  caption: [95% intervals for the effect on net financial assets, in thousands of dollars, from
+    #whole(study("pension").estimators.plr.finish.n_draws) draws. All schemes share one cross-fitting with the default
+    learner. PLR is the partially linear model, IRM the interactive one and IIVM its instrumental version.],
+) <tab-pension>
+
+#let verdict(row) = if above(row.lower, 0) or below(row.upper, 0) [which excludes zero] else [which includes zero]
+For whom is the effect largest? The default forest, splitting on the same six columns, has a doubly robust average effect
+of #dollars(contrast("average").estimate), and @fig-pension traces its estimates.
+#claim(above(contrast("inc").estimate, 0))[They rise with income: the top fifth of households gains
+  #dollars(contrast("inc").estimate) more than the bottom fifth.]
+The 95% interval for that gap runs from #dollars(contrast("inc").lower) to #dollars(contrast("inc").upper),
+#verdict(contrast("inc")). The gap between the oldest and the youngest fifth is #dollars(contrast("age").estimate), with an
+interval from #dollars(contrast("age").lower) to #dollars(contrast("age").upper), #verdict(contrast("age")). The overall
+test of a constant effect, which uses held-out predictions only,
+#if below(forest.p_value, 0.05) [rejects] else [does not reject] at the 5% level (#p-value(forest.p_value)).
+
+#plot("pension_effects", caption: [The forest's effect of eligibility on net financial assets, with pointwise 95% intervals,
+  for a household at the median of the other four columns.]) <fig-pension>
