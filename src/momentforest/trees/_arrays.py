@@ -11,7 +11,7 @@ from momentforest.data._types import Bools, Floats, Ints
 LEAF = -1
 MISSING_RANK = 2**31 - 1
 #: Statistics are summed this many at a time, so a row's are padded to a multiple of it.
-LANES = 4
+LANES = 8
 
 
 @storable("layout")
@@ -37,7 +37,7 @@ class Layout(NamedTuple):
 class Columns(NamedTuple):
     """The splitting columns. Rows that agree on all of them may share one cell."""
 
-    values: Floats  # (cells, columns); a category is its code, a gap is NaN
+    values: Floats  # (columns, cells); a category is its code, a gap is NaN
     keys: Ints  # (columns, cells), each sorted: rank << 32 | cell, where a category's rank is its code
     n_levels: Ints  # (columns,); 0 for a continuous column
     cell_of_row: Ints
@@ -142,7 +142,7 @@ def index_columns(values: Floats, n_levels: Ints) -> Columns:
     for key, (rank, top) in zip(keys, ranks, strict=True):
         key[:] = np.where(rank == top, MISSING_RANK, rank).astype(np.int64) << 32 | np.arange(len(values))
     keys.sort(axis=1)
-    return Columns(np.require(values, np.float64, ["C", "W"]), keys, n_levels, cell_of_row)
+    return Columns(values.T.copy(), keys, n_levels, cell_of_row)
 
 
 def _ranks(column: Floats, n_levels: int) -> tuple[Ints, int]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from momentforest.data._types import Bools, Floats, Ints
+from momentforest.data._types import Bools, Floats
 from momentforest.trees._arrays import LEAF, Columns, Layout, Sampling, Trees
-from momentforest.trees._jit import kernel
-from momentforest.trees._route import route
+from momentforest.trees._jit import as_int, kernel
+from momentforest.trees._route import Routing, new_routing, route
 from momentforest.trees._sampling import Half, gather, new_half
 from momentforest.trees._score import BATCH, Batch, at, count_rows, eliminate, new_batch, solve
 
@@ -13,14 +13,16 @@ from momentforest.trees._score import BATCH, Batch, at, count_rows, eliminate, n
 @kernel
 def _sum_nodes(
     statistics: Floats, columns: Columns, sampling: Sampling, first_tree: int, which: int,
-    trees: Trees, half: Half, work: Ints, sums: Floats,
+    trees: Trees, half: Half, work: Routing, sums: Floats,
 ) -> None:  # fmt: skip
-    root, moving, nodes = np.int64(0), work[0], work[1]
+    root = as_int(0)
     for position in range(len(trees.sizes)):
         n_cells = gather(statistics, columns, sampling, first_tree + position, which, half)
-        route(trees, root, columns.values, half.cells[:n_cells], moving, nodes)
-        for cell in range(n_cells):
-            total, own = sums[nodes[cell]], half.statistics[cell]
+        for i in range(n_cells):
+            work.rows[i] = half.cells[i]
+        route(trees, root, columns.values, n_cells, work)
+        for i in range(n_cells):
+            total, own = sums[work.nodes[i]], half.statistics[np.uint32(half.number[work.rows[i]])]
             for s in range(len(own)):
                 total[s] += own[s]
         root += trees.sizes[position]
@@ -45,12 +47,12 @@ def _reduce(sums: Floats, layout: Layout, batch: Batch, values: Floats, valid: B
         # Per row, all nodes are on the scale of the standardised data, which `batch.total` holds.
         for s in range(sums.shape[1]):
             for i in range(n):
-                batch.right[s, i] = batch.left[s, i] = batch.left[s, i] / batch.count[i]
-        solve(batch, batch.left, n, layout, np.bool_(True))
-        eliminate(batch, batch.right, n, layout, np.int64(0), k)
+                batch.right[s, i] = batch.left[s, i] = batch.left[s, i] / batch.n_rows[i]
+        solve(batch, batch.left, n, layout, bool(as_int(1)))
+        eliminate(batch, batch.right, n, layout, as_int(0), k)
         for i in range(n):
             valid[first + i] = ok = batch.penalty[i] == 0
-            values[first + i, 0] = batch.count[i] if ok else 0.0
+            values[first + i, 0] = batch.n_rows[i] if ok else 0.0
             for s in range(1, values.shape[1]):
                 values[first + i, s] = batch.right[at(layout, k, k) + s - 1, i] if ok else 0.0
 
@@ -71,7 +73,7 @@ def estimate(
     """
     n_nodes, size = len(trees.column), layout.size - layout.n_exogenous
     sums = np.zeros((n_nodes, statistics.shape[1]))
-    work = np.empty((2, len(columns.values) + 1), np.uint32)
+    work = new_routing(columns.values.shape[1])
     _sum_nodes(
         statistics,
         columns,

@@ -10,10 +10,12 @@ import numpy as np
 
 from momentforest.data._types import Floats, Ints
 from momentforest.trees._arrays import LEAF, Columns, Layout, Rules, Sampling, Trees, empty_trees
-from momentforest.trees._jit import kernel, step
+from momentforest.trees._jit import as_int, kernel, passage, step
 from momentforest.trees._route import goes_left
 from momentforest.trees._sampling import COLUMNS, STRUCTURE, Half, gather, new_half, open_stream, random_below
 from momentforest.trees._search import (
+    MISSING_LEFT,
+    N_BINS,
     Search,
     begin,
     flush,
@@ -72,10 +74,10 @@ def _partition(work: _Work, start: int, stop: int) -> int:
             keys[n_left] = spare[n_right] = key
             left = np.uint64(is_left[np.uint32(key)])
             n_left, n_right = n_left + left, n_right + (np.uint64(1) - left)
-        right = keys[np.int64(n_left) :]
+        right = keys[as_int(n_left) :]
         for i in range(len(right)):
             right[i] = spare[i]
-    return start + np.int64(n_left)
+    return start + as_int(n_left)
 
 
 @step
@@ -94,7 +96,36 @@ def _can_split(total: Floats, layout: Layout, rules: Rules) -> bool:
     return enough
 
 
-@step
+@passage
+def _find_split(
+    search: Search, layout: Layout, rules: Rules, columns: Columns, statistics: Floats,
+    work: _Work, start: int, stop: int, n_columns: int,
+) -> None:  # fmt: skip
+    """Leave the best split in `search.state`.
+
+    A large node tries evenly spaced thresholds, then every one around the best. If none is admissible
+    it tries them all, so that coarseness never makes a leaf.
+    """
+    best, n_cells = search.state[0], stop - start
+    stride = max(n_cells // N_BINS, 1)
+    candidates, first, last = work.candidates[:n_columns], as_int(0), n_cells
+    while True:
+        for column in candidates:
+            keys = work.keys[column, start:stop]
+            if columns.n_levels[column]:
+                scan_categorical(search, layout, rules, statistics, keys, column)
+            else:
+                scan_continuous(search, layout, rules, statistics, keys, column, first, last, stride)
+        flush(search, layout, rules)
+        if stride == 1 or (best.column != LEAF and columns.n_levels[best.column]):
+            break
+        if best.column != LEAF:
+            near, candidates = best.code & (MISSING_LEFT - 1), candidates[:1]
+            candidates[0], first, last = best.column, max(near - stride, 0), near + stride
+        stride = 1
+
+
+@passage
 def _grow_tree(
     columns: Columns, layout: Layout, rules: Rules, half: Half, n_cells: int, stream: np.uint64,
     search: Search, work: _Work, trees: Trees, root: int,
@@ -113,14 +144,8 @@ def _grow_tree(
         if not (_can_split(search.batch.total, layout, rules) and begin(search, layout, rules)):
             continue
 
-        for column in work.candidates[
-            : _draw_columns(work, start, stop, rules.max_features, stream, node - root)
-        ]:
-            if columns.n_levels[column]:
-                scan_categorical(search, layout, rules, statistics, work.keys[column, start:stop], column)
-            else:
-                scan_continuous(search, layout, rules, statistics, work.keys[column, start:stop], column)
-        flush(search, layout, rules)
+        n_columns = _draw_columns(work, start, stop, rules.max_features, stream, node - root)
+        _find_split(search, layout, rules, columns, statistics, work, start, stop, n_columns)
         if best.column == LEAF:
             continue
 
@@ -136,7 +161,7 @@ def _grow_tree(
             write_continuous(search, layout, half, keys, columns.values, trees, node)
         for key in keys:
             cell = np.uint32(key)
-            work.is_left[cell] = goes_left(trees, node, columns.values[half.cells[cell], best.column])
+            work.is_left[cell] = goes_left(trees, node, columns.values[best.column, half.cells[cell]])
         middle = _partition(work, start, stop)
         for child in (1, 0):
             entry = pending[n_pending]
@@ -152,12 +177,12 @@ def _grow_trees(
     statistics: Floats, layout: Layout, columns: Columns, sampling: Sampling, rules: Rules, first_tree: int,
     half: Half, search: Search, work: _Work, trees: Trees,
 ) -> None:  # fmt: skip
-    root = np.int64(0)
+    root = as_int(0)
     for position in range(len(trees.sizes)):
         tree = first_tree + position
-        n_cells = gather(statistics, columns, sampling, tree, np.int64(STRUCTURE), half)
+        n_cells = gather(statistics, columns, sampling, tree, as_int(STRUCTURE), half)
         _sort_half(columns, half, work)
-        stream = open_stream(sampling.key, tree, np.int64(COLUMNS))
+        stream = open_stream(sampling.key, tree, as_int(COLUMNS))
         trees.sizes[position] = _grow_tree(
             columns, layout, rules, half, n_cells, stream, search, work, trees, root
         )
@@ -181,4 +206,4 @@ def grow(
     trees = empty_trees(len(indices), 2 * n_cells * len(indices), columns.n_levels)
     half = new_half(statistics, columns, sampling)
     _grow_trees(statistics, layout, columns, sampling, rules, indices.start, half, search, work, trees)
-    return Trees(*(field.copy() for field in trees.take(range(len(indices)))))
+    return Trees._make(field.copy() for field in trees.take(range(len(indices))))

@@ -83,7 +83,7 @@ def _weakest_links(trees: Trees, penalties: Floats, profit: Floats, strength: Fl
 
 
 def split_strengths(trees: Trees, penalties: Floats) -> Floats:
-    """The largest of the ascending `penalties` per split at which cost-complexity pruning keeps each split."""
+    """For each split, the largest of the ascending `penalties` at which cost-complexity pruning keeps it."""
     strength = np.zeros(len(trees.gain))
     _weakest_links(trees, penalties, np.empty(len(strength)), strength)
     return np.minimum(strength, descend(trees, strength))

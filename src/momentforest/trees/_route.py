@@ -1,15 +1,31 @@
 """Sending rows down trees."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from momentforest.data._types import Floats, Ints
 from momentforest.trees._arrays import LEAF, Trees
-from momentforest.trees._jit import kernel, step
+from momentforest.trees._jit import as_int, inlined, kernel, step
 
-_BLOCK = 1024  # rows whose values stay in cache while all trees pass over them
+_BLOCK = 8192  # rows whose values stay in cache while all trees pass over them
 
 
-@step
+class Routing(NamedTuple):
+    """Work space for sending some rows down a tree."""
+
+    rows: Ints  # filled by the caller, and left grouped by leaf
+    nodes: Ints  # the leaf of each
+    spare: Ints
+    pending: Ints  # a stack of (node, start, stop)
+
+
+def new_routing(n_rows: int) -> Routing:
+    rows, nodes, spare = np.empty((3, n_rows + 1), np.uint32)
+    return Routing(rows, nodes, spare, np.empty((n_rows + 2, 3), np.int64))
+
+
+@inlined
 def goes_left(trees: Trees, node: int, value: float) -> bool:
     threshold = trees.threshold[node]
     if np.isnan(value):
@@ -20,24 +36,43 @@ def goes_left(trees: Trees, node: int, value: float) -> bool:
     return value <= threshold
 
 
-@step
-def route(trees: Trees, root: int, values: Floats, rows: Ints, moving: Ints, nodes: Ints) -> None:
-    """Set `nodes[i]` to the leaf of `values[rows[i]]`.
-
-    All rows take one step at a time, so that the processor overlaps their look-ups.
-    """
-    n_moving = len(rows) if trees.column[root] != LEAF else 0
+@inlined
+def _divide(trees: Trees, node: int, column: Floats, rows: Ints, spare: Ints) -> int:
+    """Move the rows that go left to the front, keeping their order, and count them."""
+    threshold, n_left, n_right = trees.threshold[node], np.uint64(0), np.uint64(0)
+    categorical, gaps_left = np.isnan(threshold), trees.missing_left[node]
     for i in range(len(rows)):
-        moving[i], nodes[i] = i, root
-    while n_moving:
-        still = np.uint64(0)
-        for i in moving[:n_moving]:
-            node = nodes[i]
-            left = goes_left(trees, node, values[rows[i], np.uint32(trees.column[node])])
-            nodes[i] = node = np.uint32(node + trees.to_left[node] + 1 - left)
-            moving[still] = i
-            still += np.uint64(trees.column[node] != LEAF)
-        n_moving = np.int64(still)
+        rows[n_left] = spare[n_right] = row = rows[i]
+        if categorical:
+            left = np.uint64(goes_left(trees, node, column[row]))
+        else:  # every comparison with a gap is false
+            left = np.uint64(not column[row] > threshold if gaps_left else column[row] <= threshold)
+        n_left, n_right = n_left + left, n_right + (np.uint64(1) - left)
+    right = rows[as_int(n_left) :]
+    for i in range(len(right)):
+        right[i] = spare[i]
+    return as_int(n_left)
+
+
+@step
+def route(trees: Trees, root: int, values: Floats, n_rows: int, work: Routing) -> None:
+    """Find the leaves of `work.rows[:n_rows]` in (columns, rows) `values`, a whole node at a time."""
+    pending, n_pending = work.pending, 1
+    pending[0, 0], pending[0, 1], pending[0, 2] = root, 0, n_rows
+    while n_pending:
+        n_pending -= 1
+        node, start, stop = pending[n_pending]
+        while start < stop and trees.column[node] != LEAF:
+            middle = start + _divide(
+                trees, node, values[trees.column[node]], work.rows[start:stop], work.spare
+            )
+            node += trees.to_left[node]
+            pending[n_pending, 0], pending[n_pending, 1], pending[n_pending, 2] = node + 1, middle, stop
+            n_pending += middle < stop
+            stop = middle
+        leaves = work.nodes[start:stop]
+        for i in range(len(leaves)):
+            leaves[i] = node
 
 
 @kernel
@@ -48,23 +83,24 @@ def _sum_leaves(
     values: Floats,
     units: Ints,
     allowed: Ints,
-    work: Ints,
+    work: Routing,
     sums: Floats,
 ) -> None:
-    rows, moving, nodes = work[0], work[1], work[2]
-    for first in range(0, len(values), _BLOCK):
-        root = np.int64(0)
-        for tree in range(len(trees.sizes)):
-            n = 0
-            for row in range(first, min(first + _BLOCK, len(values))):
-                rows[n] = row
-                n += allowed[tree, units[row] >> 3] >> (units[row] & 7) & 1 if len(allowed) else 1
-            route(trees, root, values, rows[:n], moving, nodes)
-            for i in range(n):
-                total, entry = sums[rows[i]], table[slot[nodes[i]]]
+    root = as_int(0)
+    for tree in range(len(trees.sizes)):
+        n_rows = np.uint64(0)
+        for row in range(len(sums)):
+            work.rows[n_rows] = row
+            n_rows += np.uint64(allowed[tree, units[row] >> 3] >> (units[row] & 7) & 1 if len(allowed) else 1)
+        route(trees, root, values, as_int(n_rows), work)
+        for i in range(as_int(n_rows)):
+            total, entry = sums[work.rows[i]], table[slot[work.nodes[i]]]
+            if len(total) == 3:  # one treatment effect; too short for a loop to pay
+                total[0], total[1], total[2] = total[0] + entry[0], total[1] + entry[1], total[2] + entry[2]
+            else:
                 for s in range(len(total)):
                     total[s] += entry[s]
-            root += trees.sizes[tree]
+        root += trees.sizes[tree]
 
 
 def leaf_slots(trees: Trees) -> Ints:
@@ -81,29 +117,26 @@ def sum_leaves(
     """
     units, allowed = bag or (np.empty(0, np.uint32), np.empty((0, 0), np.uint8))
     sums = np.zeros((len(values), table.shape[1]))
-    work = np.empty((3, _BLOCK + 1), np.uint32)
-    _sum_leaves(trees, slot, _plain(table), _plain(values), units, allowed, work, sums)
+    table, work = np.require(table, np.float64, ["C", "W"]), new_routing(min(len(values), _BLOCK))
+    for first in range(0, len(values), _BLOCK):
+        block = slice(first, first + _BLOCK)
+        _sum_leaves(trees, slot, table, values[block].T.copy(), units[block], allowed, work, sums[block])
     return sums
 
 
 def find_leaves(tree: Trees, values: Floats) -> Ints:
     """Each row's node in a single tree."""
     nodes = np.arange(len(tree.column), dtype=np.uint32)
-    return sum_leaves(tree, nodes, nodes[:, None] * 1.0, values)[:, 0].astype(np.int64)
+    return sum_leaves(tree, nodes, nodes[:, None].astype(np.float64), values)[:, 0].astype(np.int64)
 
 
 def members(tree: Trees, values: Floats) -> list[Ints]:
     """For each node of a single tree, the rows of `values` that pass through it."""
     leaves = find_leaves(tree, values)
-    inside = np.split(
+    inside: list[Ints] = np.split(
         np.argsort(leaves, kind="stable"), np.cumsum(np.bincount(leaves, minlength=len(tree.column)))[:-1]
     )
     for node in np.flatnonzero(tree.to_left)[::-1]:
         left = node + tree.to_left[node]
         inside[node] = np.concatenate(inside[left : left + 2])
     return inside
-
-
-def _plain(array: Floats) -> Floats:
-    """Any other kind of array would make numba compile the kernel again."""
-    return np.require(array, np.float64, ["C", "W"])

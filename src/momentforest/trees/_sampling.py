@@ -6,7 +6,7 @@ import numpy as np
 
 from momentforest.data._types import Floats, Ints
 from momentforest.trees._arrays import Columns, Sampling
-from momentforest.trees._jit import kernel, step
+from momentforest.trees._jit import as_int, kernel, step
 
 STRUCTURE, ESTIMATION, COLUMNS = 0, 1, 2
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -28,7 +28,7 @@ def open_stream(key: int, tree: int, purpose: int) -> np.uint64:
 
 @step
 def random_below(stream: np.uint64, counter: int, bound: int) -> int:
-    return int(np.int64(_random_bits(stream, counter) >> np.uint64(11)) * 2.0**-53 * bound)
+    return int(as_int(_random_bits(stream, counter) >> np.uint64(11)) * 2.0**-53 * bound)
 
 
 @kernel
@@ -42,7 +42,7 @@ def draw_half(sampling: Sampling, tree: int, half: int, copies: Ints) -> None:
             copies[np.uint32(random_below(stream, draw, sampling.n_units))] += 1
         return
     # Selection sampling. Both halves read one stream, so they are disjoint by construction.
-    stream = open_stream(sampling.key, tree, np.int64(STRUCTURE))
+    stream = open_stream(sampling.key, tree, as_int(STRUCTURE))
     for_structure, for_either = sampling.n_structure, sampling.n_structure + sampling.n_estimation
     for unit in range(sampling.n_units):
         place = random_below(stream, unit, sampling.n_units - unit)
@@ -63,14 +63,21 @@ class Half(NamedTuple):
 
 
 def new_half(statistics: Floats, columns: Columns, sampling: Sampling) -> Half:
-    n_cells = len(columns.values)
+    n_cells = columns.values.shape[1]
     return Half(
         np.empty(sampling.n_units, np.int32),
         np.empty(len(statistics) + 1, np.uint32),
         np.empty(n_cells, np.int32),
         np.empty(n_cells, np.uint32),
-        np.empty((n_cells, statistics.shape[1])),
+        _aligned(n_cells, statistics.shape[1]),
     )
+
+
+def _aligned(n_cells: int, width: int) -> Floats:
+    """An empty array in which eight statistics take one cache line, not two."""
+    flat = np.empty(n_cells * width + 8)
+    first = -flat.ctypes.data % 64 // 8
+    return flat[first : first + n_cells * width].reshape(n_cells, width)
 
 
 @step

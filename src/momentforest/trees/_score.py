@@ -15,7 +15,7 @@ import numpy as np
 
 from momentforest.data._types import Floats
 from momentforest.trees._arrays import Layout, Rules
-from momentforest.trees._jit import step
+from momentforest.trees._jit import as_int, inlined, passage, step
 
 BATCH = 136  # fits the first-level cache, and is no power of two, whose rows would evict each other
 SINGULAR = 1e-10  # a pivot this small, against its variable's sum of squares, is rank deficiency
@@ -31,7 +31,7 @@ class Batch(NamedTuple):
     solved: Floats
     joint: Floats
     total: Floats  # (statistics,) of the node
-    count: Floats  # (BATCH,), as are the rest
+    n_rows: Floats  # (BATCH,), as are the rest
     noise: Floats  # residual sum of squares
     factor: Floats
     penalty: Floats  # 0 for an admissible candidate, else infinite
@@ -39,16 +39,17 @@ class Batch(NamedTuple):
 
 
 def new_batch(n_statistics: int) -> Batch:
-    return Batch(*np.zeros((4, n_statistics, BATCH)), np.zeros(n_statistics), *np.zeros((5, BATCH)))
+    arrays = [*np.zeros((4, n_statistics, BATCH)), np.zeros(n_statistics), *np.zeros((5, BATCH))]
+    return Batch(*arrays)
 
 
-@step
+@inlined
 def at(layout: Layout, a: int, b: int) -> int:
     """Where entry (a, b) of the Gram matrix is, for a <= b."""
     return layout.n_arms + a * layout.size - a * (a + 1) // 2 + b
 
 
-@step
+@inlined
 def _end(layout: Layout) -> int:
     return layout.n_arms + layout.size * (layout.size + 1) // 2
 
@@ -86,7 +87,7 @@ def _eliminate_tested(batch: Batch, gram: Floats, n: int, layout: Layout, target
     if targets_only:
         eliminate(batch, gram, n, layout, stop - layout.n_targets, stop)
     else:
-        eliminate(batch, gram, n, layout, np.int64(0), layout.n_exogenous)
+        eliminate(batch, gram, n, layout, as_int(0), layout.n_exogenous)
         eliminate(batch, gram, n, layout, layout.n_exogenous + layout.n_instruments, stop)
 
 
@@ -121,7 +122,7 @@ def _reject_weak(batch: Batch, swept: Floats, n: int, layout: Layout) -> None:
                 explained[i] += cross[i] * cross[i] / square[i]
         left_over = swept[at(layout, a, a)]
         for i in range(n):
-            freedom = batch.count[i] - k - m
+            freedom = batch.n_rows[i] - k - m
             strong = (freedom > 0) & (explained[i] * freedom >= layout.min_first_stage_f * m * left_over[i])
             batch.penalty[i] = batch.penalty[i] if strong else np.inf
 
@@ -143,8 +144,8 @@ def _project(batch: Batch, gram: Floats, n: int, layout: Layout, first: int) -> 
 
 @step
 def count_rows(batch: Batch, gram: Floats, n: int, layout: Layout, per_arm: float) -> None:
-    """Set `batch.count`, and reject candidates with too few rows in some arm."""
-    count, penalty = batch.count, batch.penalty
+    """Set `batch.n_rows`, and reject candidates with too few rows in some arm."""
+    count, penalty = batch.n_rows, batch.penalty
     for i in range(n):
         count[i] = 0.0
     for arm in range(layout.n_arms):
@@ -158,7 +159,7 @@ def count_rows(batch: Batch, gram: Floats, n: int, layout: Layout, per_arm: floa
 def solve(batch: Batch, gram: Floats, n: int, layout: Layout, targets_only: bool) -> None:
     """Turn `gram` into the objective Q in the tested parameters, and `batch.solved` into its minimum."""
     freed = layout.n_exogenous if targets_only else 0
-    eliminate(batch, gram, n, layout, np.int64(0), freed)
+    eliminate(batch, gram, n, layout, as_int(0), freed)
     if layout.n_instruments:
         _project(batch, gram, n, layout, freed)
     if targets_only:
@@ -180,10 +181,10 @@ def n_parameters(layout: Layout) -> int:
     return layout.n_exogenous + layout.n_nuisances + layout.n_targets
 
 
-@step
+@passage
 def node_variance(batch: Batch, layout: Layout, targets_only: bool) -> float:
-    """Residual variance of `batch.total`, whose row count is left in `batch.count[0]`; 0 if it has none."""
-    one = np.int64(1)
+    """Residual variance of `batch.total`, whose row count is left in `batch.n_rows[0]`; 0 if it has none."""
+    one = as_int(1)
     batch.penalty[0] = 0.0
     for s in range(len(batch.total)):
         batch.left[s, 0] = batch.total[s]
@@ -193,17 +194,17 @@ def node_variance(batch: Batch, layout: Layout, targets_only: bool) -> float:
     solve(batch, batch.left, one, layout, targets_only)
     if not batch.noise[0] > ROUNDING * outcome_squares(layout, batch.total):
         return 0.0
-    return batch.noise[0] / (layout.n_outcomes * max(batch.count[0] - n_parameters(layout), 1.0))
+    return batch.noise[0] / (layout.n_outcomes * max(batch.n_rows[0] - n_parameters(layout), 1.0))
 
 
-@step
+@passage
 def _add_child(batch: Batch, gram: Floats, n: int, layout: Layout, rules: Rules, variance: float) -> None:
     """Add a child's objective to `batch.joint`, and take its minimum off `batch.gain`."""
     solve(batch, gram, n, layout, rules.targets_only)
     precision, spent, outcomes = batch.factor, n_parameters(layout), layout.n_outcomes
     if rules.studentize and not layout.efficient:
         for i in range(n):
-            freedom = batch.count[i] - spent + PRIOR_ROWS
+            freedom = batch.n_rows[i] - spent + PRIOR_ROWS
             precision[i] = freedom / (batch.noise[i] / outcomes + PRIOR_ROWS * variance)
     else:
         for i in range(n):
@@ -219,9 +220,55 @@ def _add_child(batch: Batch, gram: Floats, n: int, layout: Layout, rules: Rules,
             batch.gain[i] -= precision[i] * minimum[i]
 
 
+@inlined
+def _swept(cc: float, cx: float, cy: float, xx: float, xy: float, yy: float) -> tuple[float, float, float]:
+    inverse = 1.0 / cc
+    return xx - cx * cx * inverse, xy - cx * cy * inverse, yy - cy * cy * inverse
+
+
 @step
+def _score_one_slope(
+    batch: Batch, n: int, layout: Layout, rules: Rules, n_rows: float, variance: float
+) -> None:
+    """`score` in closed form for y = γc + θx, or y = θx: most forests, at a fifth of the cost.
+
+    With I the information about θ in a child, the gain on θ is (θ_L − θ_R)² / (1 / I_L + 1 / I_R).
+    """
+    left, total, gain, x = batch.left, batch.total, batch.gain, layout.n_exogenous
+    last_arm, rows_per_arm = layout.n_arms - 1, layout.n_arms / 2
+    cc, cx, cy = at(layout, 0, 0), at(layout, 0, x), at(layout, 0, x + 1)
+    xx, xy, yy = at(layout, x, x), at(layout, x, x + 1), at(layout, x + 1, x + 1)
+    # Copied out, so that the compiler need not fear that writing a gain changes them.
+    t0, t1, tcc, tcx, tcy = total[0], total[last_arm], total[cc], total[cx], total[cy]
+    txx, txy, tyy = total[xx], total[xy], total[yy]
+    has_c, spent, prior = float(x), x + 1 - PRIOR_ROWS, PRIOR_ROWS * variance
+    for i in range(n):
+        l0, l1, lcc, lcx, lcy = left[0, i], left[last_arm, i], left[cc, i], left[cx, i], left[cy, i]
+        lxx, lxy, lyy = left[xx, i], left[xy, i], left[yy, i]
+        n_left = (l0 + l1) * rows_per_arm
+        a_xx, a_xy, a_yy = _swept(lcc, has_c * lcx, has_c * lcy, lxx, lxy, lyy)
+        b_xx, b_xy, b_yy = _swept(
+            tcc - lcc, has_c * (tcx - lcx), has_c * (tcy - lcy), txx - lxx, txy - lxy, tyy - lyy
+        )
+        a_spread, b_spread = 1.0 / a_xx, 1.0 / b_xx
+        a_slope, b_slope = a_xy * a_spread, b_xy * b_spread
+        if rules.studentize:
+            a_spread *= (a_yy - a_xy * a_slope + prior) / (n_left - spent)
+            b_spread *= (b_yy - b_xy * b_slope + prior) / (n_rows - n_left - spent)
+        enough = (min(min(l0, l1), min(t0 - l0, t1 - l1)) >= rules.min_leaf) & (
+            min(n_left, n_rows - n_left) >= rules.min_share * n_rows
+        )
+        regular = (min(a_xx, b_xx) > SINGULAR * txx) & (min(lcc, tcc - lcc) > SINGULAR * tcc)
+        gain[i] = (a_slope - b_slope) ** 2 / (a_spread + b_spread) if enough & regular else -np.inf
+
+
+@passage
 def score(batch: Batch, n: int, layout: Layout, rules: Rules, n_rows: float, variance: float) -> None:
     """Set `batch.gain` for the first `n` candidates; it is NaN or -inf for one that breaks a rule."""
+    one_slope = layout.size == layout.n_exogenous + 2 and layout.n_arms <= 2
+    if one_slope and layout.n_exogenous <= rules.targets_only:
+        _score_one_slope(batch, n, layout, rules, n_rows, variance)
+        return
     gain, penalty = batch.gain, batch.penalty
     for s in range(_end(layout)):
         left, right, joint, total = batch.left[s], batch.right[s], batch.joint[s], batch.total[s]
@@ -234,7 +281,7 @@ def score(batch: Batch, n: int, layout: Layout, rules: Rules, n_rows: float, var
         child = batch.right if side else batch.left
         count_rows(batch, child, n, layout, rules.min_leaf)
         for i in range(n):
-            penalty[i] = penalty[i] if batch.count[i] >= rules.min_share * n_rows else np.inf
+            penalty[i] = penalty[i] if batch.n_rows[i] >= rules.min_share * n_rows else np.inf
         _add_child(batch, child, n, layout, rules, variance)
     _eliminate_tested(batch, batch.joint, n, layout, rules.targets_only)
     _residual_squares(layout, batch.joint, n, batch.noise)

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from momentforest.data._types import Floats, Ints
 from momentforest.trees._arrays import LANES, LEAF, MISSING_RANK, Layout, Rules, Trees
-from momentforest.trees._jit import step
+from momentforest.trees._jit import inlined, passage, step
 from momentforest.trees._sampling import Half
 from momentforest.trees._score import (
     BATCH,
@@ -23,6 +22,7 @@ from momentforest.trees._score import (
 )
 
 MAX_EXHAUSTIVE_LEVELS = 10
+N_BINS = 32  # a node with at least two cells to a bin is scanned coarsely first
 MISSING_LEFT = 1 << 32  # flags a continuous candidate that sends gaps to the left
 
 _STATE = np.dtype(
@@ -71,22 +71,49 @@ def new_search(n_statistics: int, n_levels: Ints) -> Search:
     )
 
 
-@step
-def sum_cells(statistics: Floats, keys: Ints, sums: Floats) -> None:
-    for s in range(0, len(sums), LANES):
-        s0 = s1 = s2 = s3 = 0.0
+@inlined
+def _load(x: Floats) -> tuple[float, ...]:
+    """A tuple stays in registers, where an array would go through memory at every addition."""
+    return x[0], x[1], x[2], x[3], x[4], x[5], x[6], x[7]
+
+
+@inlined
+def _plus(a: tuple[float, ...], x: Floats) -> tuple[float, ...]:
+    return (
+        a[0] + x[0],
+        a[1] + x[1],
+        a[2] + x[2],
+        a[3] + x[3],
+        a[4] + x[4],
+        a[5] + x[5],
+        a[6] + x[6],
+        a[7] + x[7],
+    )
+
+
+@inlined
+def _add_cells(statistics: Floats, keys: Ints, sums: Floats) -> None:
+    for first in range(0, len(sums), LANES):
+        lanes = _load(sums[first:])
         for key in keys:
-            cell = statistics[np.uint32(key), s:]
-            s0, s1, s2, s3 = s0 + cell[0], s1 + cell[1], s2 + cell[2], s3 + cell[3]
-        sums[s], sums[s + 1], sums[s + 2], sums[s + 3] = s0, s1, s2, s3
+            lanes = _plus(lanes, statistics[np.uint32(key), first:])
+        for lane in range(LANES):
+            sums[first + lane] = lanes[lane]
 
 
-@step
+@inlined
+def sum_cells(statistics: Floats, keys: Ints, sums: Floats) -> None:
+    for s in range(len(sums)):
+        sums[s] = 0.0
+    _add_cells(statistics, keys, sums)
+
+
+@passage
 def begin(search: Search, layout: Layout, rules: Rules) -> bool:
     """Start on the node whose statistics are in `batch.total`. False if its model fits exactly."""
     state = search.state[0]
     state.variance = node_variance(search.batch, layout, rules.targets_only)
-    state.n_rows = search.batch.count[0]
+    state.n_rows = search.batch.n_rows[0]
     unit = 1.0 if rules.studentize else state.variance  # what a gain of one residual variance counts as
     freedom = max(state.n_rows - n_parameters(layout), 1.0) * layout.n_outcomes
     state.tolerance = ROUNDING * outcome_squares(layout, search.batch.total) * unit / state.variance
@@ -118,7 +145,7 @@ def flush(search: Search, layout: Layout, rules: Rules) -> None:
     state.n_queued = 0
 
 
-@step
+@passage
 def _queue_running(search: Search, layout: Layout, rules: Rules, column: int, code: int) -> None:
     state = search.state[0]
     if state.n_queued == BATCH:
@@ -129,26 +156,24 @@ def _queue_running(search: Search, layout: Layout, rules: Rules, column: int, co
     state.n_queued += 1
 
 
-@step
+@inlined
 def _queue_cuts(search: Search, statistics: Floats, keys: Ints, column: int, first_code: int) -> None:
     """Queue the cut after each key but the last, unless the next is tied with it."""
-    state, running, left = search.state[0], search.running, search.batch.left
-    n_cuts = len(keys) - 1
-    for s in range(0, len(running), LANES):
-        s0, s1, s2, s3 = running[s], running[s + 1], running[s + 2], running[s + 3]
-        out0, out1, out2, out3 = left[s], left[s + 1], left[s + 2], left[s + 3]
-        slot = np.uint64(state.n_queued)
-        for i in range(n_cuts):
-            cell = statistics[np.uint32(keys[i]), s:]
-            s0, s1, s2, s3 = s0 + cell[0], s1 + cell[1], s2 + cell[2], s3 + cell[3]
-            out0[slot], out1[slot], out2[slot], out3[slot] = s0, s1, s2, s3
+    state, running = search.state[0], search.running
+    for first in range(0, len(running), LANES):
+        lanes, left, slot = _load(running[first:]), search.batch.left[first:], np.uint64(state.n_queued)
+        for i in range(len(keys) - 1):
+            lanes = _plus(lanes, statistics[np.uint32(keys[i]), first:])
+            left[0, slot], left[1, slot], left[2, slot], left[3, slot] = lanes[:4]
+            left[4, slot], left[5, slot], left[6, slot], left[7, slot] = lanes[4:]
             search.queued_column[slot], search.queued_code[slot] = column, first_code + i
             slot += np.uint64((keys[i] ^ keys[i + 1]) >> 32 != 0)  # a tie is overwritten
-        running[s], running[s + 1], running[s + 2], running[s + 3] = s0, s1, s2, s3
+        for lane in range(LANES):
+            running[first + lane] = lanes[lane]
     state.n_queued = slot
 
 
-@step
+@inlined
 def _count_present(keys: Ints) -> int:
     n_present = len(keys)
     while n_present and keys[n_present - 1] >> 32 == MISSING_RANK:
@@ -156,25 +181,54 @@ def _count_present(keys: Ints) -> int:
     return n_present
 
 
-@step
+@inlined
+def _too_few(layout: Layout, rules: Rules, statistics: Floats, keys: Ints) -> int:
+    """How many leading keys lack `min_leaf` rows in the first or last arm. Cuts there need no scoring."""
+    n, first_arm, last_arm = 0, 0.0, 0.0
+    for key in keys:
+        first_arm += statistics[np.uint32(key), 0]
+        last_arm += statistics[np.uint32(key), layout.n_arms - 1]
+        if min(first_arm, last_arm) >= rules.min_leaf:
+            break
+        n += 1
+    return n
+
+
+@passage
 def scan_continuous(
-    search: Search, layout: Layout, rules: Rules, statistics: Floats, keys: Ints, column: int
-) -> None:
-    """Every threshold, with gaps to the right and then to the left. A code is the last key going left."""
+    search: Search, layout: Layout, rules: Rules, statistics: Floats, keys: Ints, column: int,
+    start: int, stop: int, stride: int,
+) -> None:  # fmt: skip
+    """Thresholds after the keys `start` to `stop`, about `stride` apart, with gaps on either side.
+
+    A code is the last key that goes left.
+    """
     state, n_present = search.state[0], _count_present(keys)
     search.handicap[column] = rules.handicap[column]
     has_gaps = int(n_present < len(keys))
+    if not has_gaps:
+        start = max(start, _too_few(layout, rules, statistics, keys))
+        stop = min(stop, len(keys) - 1 - _too_few(layout, rules, statistics, keys[::-1]))
+    if start >= stop:
+        return
     for gaps_left in range(1 + has_gaps):
         sum_cells(statistics, keys[n_present if gaps_left else len(keys) :], search.running)
-        done, n_cuts = 0, n_present - 1 + has_gaps - gaps_left
-        while done < n_cuts:
+        _add_cells(statistics, keys[:start], search.running)
+        done, last, flag = start, start, gaps_left * MISSING_LEFT
+        end = min(stop, n_present - 1 + has_gaps - gaps_left)
+        while stride == 1 and done < end:
             if state.n_queued > BATCH - 16:
                 flush(search, layout, rules)
-            n = min(n_cuts - done, BATCH - state.n_queued)
-            _queue_cuts(
-                search, statistics, keys[done : done + n + 1], column, done + gaps_left * MISSING_LEFT
-            )
+            n = min(end - done, BATCH - state.n_queued)
+            _queue_cuts(search, statistics, keys[done : done + n + 1], column, done + flag)
             done += n
+        while stride > 1 and last < end:
+            if (keys[last] ^ keys[last + 1]) >> 32:
+                _add_cells(statistics, keys[done : last + 1], search.running)
+                _queue_running(search, layout, rules, column, last + flag)
+                done, last = last + 1, last + stride
+            else:
+                last += 1
 
 
 @step
@@ -219,7 +273,7 @@ def _order_levels(search: Search, layout: Layout, rules: Rules, n_levels: int, d
         order[place] = level
 
 
-@step
+@passage
 def scan_categorical(
     search: Search, layout: Layout, rules: Rules, statistics: Floats, keys: Ints, column: int
 ) -> None:
@@ -229,7 +283,9 @@ def scan_categorical(
     if n_levels <= MAX_EXHAUSTIVE_LEVELS:
         sum_cells(statistics, keys[:0], running)
         for number in range(1, 1 << (n_levels - 1)):
-            subset, level = number ^ (number >> 1), trailing_zeros(number)  # Gray code: one level moves
+            subset, level = number ^ (number >> 1), 0  # Gray code: one level moves
+            while not number >> level & 1:
+                level += 1
             sign = 1.0 if subset >> level & 1 else -1.0
             for s in range(len(running)):
                 running[s] += sign * search.level_sums[level, s]
@@ -265,7 +321,7 @@ def _count(layout: Layout, statistics: Floats) -> float:
     return n_rows
 
 
-@step
+@passage
 def write_categorical(
     search: Search, layout: Layout, rules: Rules, statistics: Floats, keys: Ints, trees: Trees, node: int
 ) -> None:
@@ -296,8 +352,8 @@ def write_continuous(
     """Record the best split, midway between two values. Gaps never seen go with the larger child."""
     state = search.state[0]
     last = state.code & (MISSING_LEFT - 1)
-    below = values[half.cells[np.uint32(keys[last])], state.column]
-    above = values[half.cells[np.uint32(keys[last + 1])], state.column]
+    below = values[state.column, half.cells[np.uint32(keys[last])]]
+    above = values[state.column, half.cells[np.uint32(keys[last + 1])]]
     middle = below / 2 + above / 2
     trees.threshold[node] = np.inf if np.isnan(above) else middle if below <= middle < above else below
     if keys[-1] >> 32 == MISSING_RANK:
