@@ -6,6 +6,7 @@ import lzma
 import tarfile
 import warnings
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -177,6 +178,7 @@ def test_doubt_is_an_error_that_an_option_settles(content, message, remedy, expe
         ("a,b\nZA,1\nNA,2\n", "`not_missing`", ["ZA", None]),
         ("a\n" + "1\n2\n" * 5 + "-99\n", "-99 in 1 rows", [1, 2] * 5 + [-99]),
         ("a,b\n" + "North,1\nnorth,2\n" * 2, "only in case", ["North", "north"] * 2),
+        ('a,b,c\n1,x,1\n2,",2\n3,",3\n', "Rows 3 to 4 were read as one", [1, 2]),
         ("b,a\n1,1\n2\n3,3\n", "fewer cells", [1, np.nan, 3]),
     ],
 )
@@ -274,12 +276,24 @@ def test_excel_sheets_and_numbers_typed_as_text(tmp_path):
         sheet.append(row)
     book.save(path)
     np.testing.assert_array_equal(mf.read_table(path)["a"], [1.234, 2.5, np.nan])
+    sheet.merge_cells("B2:B3")
+    book.save(path)
+    with pytest.warns(mf.DataWarning, match="B2:B3"):
+        mf.read_table(path)
+    sheet.unmerge_cells("B2:B3")
     book.copy_worksheet(sheet)["A2"] = "=1+1"
     book.save(path)
     with pytest.warns(mf.DataWarning, match="formulas"):
         with pytest.raises(mf.InputError, match="`sheet`"):
             mf.read_table(path)
         assert mf.read_table(path, sheet=2020)["a"][0] == 1.234
+
+
+@pytest.mark.filterwarnings("ignore:The xlrd engine")
+def test_an_old_excel_workbook_matches_pandas():
+    folder = Path(pytest.importorskip("statsmodels").__file__).parent
+    path = next(folder.rglob("test_spec_blocks.xls"), None) or pytest.skip("statsmodels ships no workbook")
+    assert_same(mf.read_table(path), pd.read_excel(path))
 
 
 @st.composite

@@ -97,10 +97,8 @@ class _Column:
         if self.spellings.having(r"^0\d|%").any() or len(self.spellings.marks) > 1:
             return True
         digits = self.spellings.digits(next(iter(self.spellings.marks), ".")).drop_null()
-        return (
-            len(pc.unique(digits.cast(pa.float64()))) < len(digits)
-            and self.spellings.having(r"[.,]\d*[1-9]0+$").any()
-        )
+        merged = len(pc.unique(digits.cast(pa.float64()))) < len(digits)
+        return merged and bool(self.spellings.having(r"[.,]\d*[1-9]0+$").any())
 
     def _among(self, values: Any, any_case: bool = False) -> Bools:
         text = pc.utf8_lower(self.text) if any_case else self.text

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from momentforest.data._errors import InputError
+from momentforest.data._errors import InputError, warn
 from momentforest.data._reading._layout import Cells, Row, lay_out
 from momentforest.data._reading._numbers import looks_numeric
 from momentforest.data._reading._options import Options
@@ -48,10 +48,21 @@ def _rows(text: str, delimiter: str, skip: set[int], dialect: dict[str, Any]) ->
         for cells in reader:
             if not dialect["strict"] and reader.line_num > start:  # a stray quote would swallow rows
                 raise _BadQuote(start)
+            if reader.line_num > start and _holds_a_row(cells, delimiter):
+                warn(
+                    f"Rows {start} to {reader.line_num} were read as one, as quotation marks join them. "
+                    "If they are separate rows, remove the stray marks."
+                )
             yield start, cells
             start = reader.line_num + 1
     except csv.Error:
         raise _BadQuote(start) from None
+
+
+def _holds_a_row(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines looks like data, as happens between two ditto marks."""
+    pieces = [re.split(f"[\r\n]|{re.escape(delimiter)}", cell) for cell in cells if re.search("[\r\n]", cell)]
+    return any(len(parts) > len(cells) and any(map(looks_numeric, parts)) for parts in pieces)
 
 
 def _find_delimiter(text: str) -> str:

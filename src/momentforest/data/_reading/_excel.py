@@ -19,6 +19,7 @@ from momentforest.data._reading._options import Options
 Sheets: TypeAlias = dict[str, tuple[bool, Callable[[], Iterable[Iterable[Any]]]]]
 
 _UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
+_MERGED = re.compile(rb'<mergeCell ref="([A-Z]+(\d+):[A-Z]+(\d+))"')
 
 
 def read_excel(raw: bytes, kind: str, options: Options) -> Cells:
@@ -33,16 +34,25 @@ def _xlsx_sheets(raw: bytes) -> Sheets:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        parts = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
-        if any(_UNCALCULATED.search(archive.read(part)) for part in parts):
-            warn(
-                "Some formulas have no stored value and were read as missing; open the workbook and save it."
-            )
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/"):
+                _warn_of_false_gaps(archive.read(name))
     sheets: Sheets = {}
     for sheet in openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets:
         sheet.reset_dimensions()  # some programs record a wrong extent
         sheets[sheet.title] = (sheet.sheet_state == "visible", partial(sheet.iter_rows, values_only=True))
     return sheets
+
+
+def _warn_of_false_gaps(sheet: bytes) -> None:
+    """Cells that show a value in Excel, but hold none."""
+    if _UNCALCULATED.search(sheet):
+        warn("Some formulas have no stored value and were read as missing; open the workbook and save it.")
+    if merged := next((span for span in _MERGED.finditer(sheet) if span[2] != span[3]), None):
+        warn(
+            f"The workbook merges cells across rows, such as {merged[1].decode()}. Only the first row "
+            "holds the value; if they are data, unmerge the cells and fill them in."
+        )
 
 
 def _xls_sheets(raw: bytes) -> Sheets:

@@ -99,6 +99,10 @@ class Options:
         chosen = list(enumerate(names))
         if self.columns is not None:
             chosen = [(find_column(name, names), name) for name in self.columns]
+            asked: dict[int, str] = {}
+            for at, name in chosen:
+                if asked.setdefault(at, name) != name:
+                    raise InputError(f"{asked[at]!r} and {name!r} are the same column; spell it in one way.")
         categorical = {find_column(name, names) for name in self.categorical}
         codes = set(range(len(names))) if self.codes is True else set()
         if isinstance(self.codes, tuple):
