@@ -118,6 +118,8 @@ def test_code_is_named_and_supplied_again(path):
     assert isinstance(bare.score["outcome"], NotStored)
     with pytest.raises(mf.InputError, match=r"load\(path, moments=\.\.\.\)"):
         bare.moments(0)
+    with pytest.raises(mf.InputError, match="Supply it again"):
+        bare.score["outcome"].fit([[0]], [0])
     assert mf.load(path, moments=np.cos, score=3) == Box(1, np.cos, 3)
     with pytest.raises(mf.InputError, match="Did you mean 'score'"):
         mf.load(path, scores=3)

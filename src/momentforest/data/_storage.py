@@ -63,7 +63,7 @@ def storable(tag: str, external: Sequence[str] = ()) -> Callable[[type[T]], type
 
 @dataclasses.dataclass(frozen=True)
 class NotStored:
-    """Stands in a loaded result for code that a file cannot hold, and refuses to be called."""
+    """Stands in a loaded result for code that a file cannot hold, and refuses to be used."""
 
     field: str
     description: str
@@ -76,6 +76,8 @@ class NotStored:
             f"This needs {self.field} ({self.description}), which is code and so was not saved. "
             f"Supply it again: load(path, {self.field}=...)."
         )
+
+    fit = predict = __call__  # where it stands for a learner
 
 
 class Saveable:
@@ -183,7 +185,7 @@ class _Encoder:
         self.n_objects = 0
 
     def encode(self, value: Any, field: str = "", external: bool = False) -> Any:
-        cls = type(value)
+        cls: Any = type(value)
         if cls in _SCALARS:
             return value
         if id(value) in self.seen:
