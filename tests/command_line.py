@@ -24,7 +24,8 @@ def trial(n=400, seed=0):
         }
     )
     effect = 1 + 2 * (data["region"] == "north")
-    return data.assign(y=(effect * data["w"] + 0.5 * data["x"] + 0.5 * rng.normal(size=n)).round(4))
+    y = effect * data["w"] + 0.5 * data["x"] + 0.5 * rng.normal(size=n)
+    return data.assign(y=np.round(1024 * y) / 1024)  # exact even beside 1e9
 
 
 class Run(NamedTuple):
@@ -35,7 +36,7 @@ class Run(NamedTuple):
 
     def table(self, name="estimates.csv"):
         assert self.status == 0, self.stderr
-        return pd.read_csv(self.out / name if self.out.is_dir() else self.out, float_precision="round_trip")
+        return pd.read_csv(self.out / name if self.out.is_dir() else self.out)
 
 
 def command(*words, out, **options):

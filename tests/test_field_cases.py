@@ -24,6 +24,7 @@ import momentforest as mf
 COLUMNS = ["age", "region", "x"]
 FORESTS = ["forest", "forest command"]
 DMLS = ["dml", "dml command"]
+PLAIN = {}  # each front's result on the unchanged trial
 
 
 class Result(NamedTuple):
@@ -92,6 +93,12 @@ def analyse(request, tmp_path, monkeypatch):
             data.to_csv(file := tmp_path / "data.csv", index=False)
         return through_command(is_forest, file, columns, level=level, n_jobs=n_jobs, **options)
 
+    def plain():
+        if request.param not in PLAIN:
+            PLAIN[request.param] = analyse(trial())
+        return PLAIN[request.param]
+
+    analyse.plain = plain
     return analyse
 
 
@@ -127,7 +134,7 @@ def test_new_data_in_another_order_with_extra_columns_or_an_unseen_level(shell):
 
 
 def test_one_seed_gives_identical_numbers_for_any_workers(analyse):
-    one, four = analyse(trial()), analyse(trial(), n_jobs=4)
+    one, four = analyse.plain(), analyse(trial(), n_jobs=4)
     np.testing.assert_array_equal(one.numbers, four.numbers)
     assert one.said == four.said and one.fit.summary() == one.fit.summary()
 
@@ -165,7 +172,7 @@ def test_zero_weights_drop_rows_and_other_bad_weights_raise(analyse):
 
 
 def test_the_level_sets_the_width(analyse):
-    narrow, wide = analyse(trial(), level=0.9), analyse(trial())
+    narrow, wide = analyse(trial(), level=0.9), analyse.plain()
     for first, second in zip(narrow[:2], wide[:2], strict=True):
         if first is not None:
             ratio = (first["upper"] - first["lower"]) / (second["upper"] - second["lower"])
@@ -333,14 +340,14 @@ def test_an_identifier_among_the_categories_is_refused(analyse):
 def test_any_coding_of_the_treatment_works_and_names_its_base(analyse, levels):
     data = trial()
     result = analyse(data.assign(w=np.array(levels)[data["w"]]))
-    np.testing.assert_allclose(result.numbers, analyse(data).numbers, rtol=1e-9)
+    np.testing.assert_allclose(result.numbers, analyse.plain().numbers, rtol=1e-9)
     assert f"base level {levels[0]!r}" in " ".join(result.said.split())
 
 
 @pytest.mark.parametrize(("shift", "scale"), [(1e9, 1), (0, 1e-6)])
 def test_shifting_or_scaling_the_outcome_transforms_the_estimates(analyse, shift, scale):
-    data = trial().assign(y=lambda frame: (frame["y"] * 1024).round() / 1024)  # exact beside 1e9
-    plain, moved = analyse(data), analyse(data.assign(y=data["y"] * scale + shift))
+    data = trial()
+    plain, moved = analyse.plain(), analyse(data.assign(y=data["y"] * scale + shift))
     np.testing.assert_allclose(moved.numbers / scale, plain.numbers, atol=1e-5)
     assert plain.rows is None or list(moved.fit.n_leaves) == list(plain.fit.n_leaves)
 

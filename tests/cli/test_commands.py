@@ -190,11 +190,17 @@ def test_one_data_set_in_every_form_gives_identical_estimates(tmp_path, quick):
         "data.sav": lambda path: pyreadstat.write_sav(data, str(path)),
         "data.xpt": lambda path: pyreadstat.write_xport(data, str(path)),
     }
+    roles = {"outcome": "pay", "treatment": "w"}
     tables = []
     for name, write in forms.items():
         write(tmp_path / name)
-        tables.append(quick("fit", tmp_path / name, **FOREST | {"outcome": "pay"}).table())
+        options = {"controls": "age,region,x", "learner": "linear", "n_folds": 2}
+        tables.append(quick("dml", tmp_path / name, **roles, **options).table())
         pd.testing.assert_frame_equal(tables[-1], tables[0], check_exact=True, obj=name)
+    plain, labelled = (
+        quick("fit", tmp_path / name, **FOREST | roles).table() for name in ("german.csv", "labels.dta")
+    )
+    pd.testing.assert_frame_equal(labelled, plain, check_exact=True)
 
 
 def test_a_labelled_outcome_is_read_as_its_codes(tmp_path, quick):
@@ -234,6 +240,7 @@ def test_reference_values_of_linearmodels(options, expected, quick):
     ("kind", "options", "message"),
     [
         ("fit", {"outcome": "y", "treatment": "w", "by": "regoin"}, "Did you mean 'region'?"),
+        ("fit", {**TRIAL, "controls": "Y"}, "are the same column"),
         ("fit", {"outcome": "y"}, "--treatment is needed"),
         ("fit", {**TRIAL, "model": "treatmnt"}, "Did you mean 'treatment'?"),
         ("fit", {**TRIAL, "running": "x"}, "--running does not apply"),

@@ -45,7 +45,7 @@ def _parameter(setting: Setting, group: str) -> inspect.Parameter:
         names, kind, metavar = [f"{setting.option}/--no-{setting.option[2:]}"], bool, None
     text = setting.help + (f" One of {', '.join(setting.choices)}." if setting.choices else "")
     option = typer.Option(*names, help=text, metavar=metavar, rich_help_panel=group, show_default=False)
-    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+    annotation = Annotated[kind | None, option]
     return inspect.Parameter(
         setting.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )

@@ -212,7 +212,7 @@ class Analysis:
 
     def columns(self, *names: str) -> list[str]:
         """The columns that these settings name, each once."""
-        found = []
+        found: list[str] = []
         for name, value in self.pick(*names).items():
             if name != "cutoff" or isinstance(self.cutoff, str):
                 found += value if SETTINGS[name].many else [value]

@@ -46,7 +46,7 @@ def stages_of(analysis: Analysis) -> list[Stage]:
     if analysis.command == "dml":
         return [read, cross_fit, bootstrap, summarize]
     if analysis.get("by"):
-        return [read, grow, estimate, aggregate, bootstrap, summarize]
+        return [read, grow_and_estimate, aggregate, bootstrap, summarize]
     return [read, summarize]
 
 
@@ -100,6 +100,12 @@ def estimate(analysis: Analysis, state: State, n_jobs: int) -> State:
     from momentforest.forest import Structure
 
     return {"leaves": Structure.merge(state["shards"]).estimate(state["data"])}
+
+
+def grow_and_estimate(analysis: Analysis, state: State, n_jobs: int) -> State:
+    """The same leaves as `grow` and then `estimate`, with the data centred once instead of twice."""
+    forest = build_forest(analysis, n_jobs)
+    return {"leaves": forest._fit(state["data"], analysis.get("weights"), analysis.get("cluster"))}
 
 
 def aggregate(analysis: Analysis, state: State, n_jobs: int) -> State:

@@ -113,7 +113,9 @@ def with_columns(table: pd.DataFrame, data: pd.DataFrame, keep: Sequence[str]) -
 def forest_findings(
     fit: Any, bootstrap: Any, data: pd.DataFrame, level: float, average_by: Sequence[str], keep: Sequence[str]
 ) -> Findings:
-    parts: dict[str, Any] = {}
+    parts: dict[str, Any] = {
+        "parameter": "coefficient" if hasattr(fit.forest.model, "regressors") else "effect"
+    }
     omitted: dict[str, str] = {}
 
     def attempt(name: str, compute: Callable[[], Any]) -> None:

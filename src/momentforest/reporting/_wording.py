@@ -16,9 +16,10 @@ def sentences(findings: Findings) -> list[str]:
     summary = findings.summary
     quantity = "average" if (summary["quantity"] == "average").any() else summary["quantity"].iloc[0]
     headline = summary[summary["quantity"] == quantity]
+    noun = f"average {findings.parts['parameter']}" if quantity == "average" else "estimate"
     paragraphs = []
     for _, row in headline.head(_MOST_TERMS).iterrows():
-        parts = [_estimate(row, findings.level, "average effect" if quantity == "average" else "estimate")]
+        parts = [_estimate(row, findings.level, noun)]
         if findings.kind == "forest":
             parts += _differences(findings, row["term"])
         paragraphs.append(" ".join(parts))
@@ -54,13 +55,15 @@ def _differences(findings: Findings, term: str) -> Iterator[str]:
     effects = _of_term(parts["effects"], term)
     low, high = effects["estimate"].quantile([0.05, 0.95])
     spread = f"nine rows in ten have an estimate between {_number(low)} and {_number(high)}"
+    if flat := _number(low) == _number(high):
+        spread = f"the forest gives about {_number(low)} for nearly every row"
     p_value = parts["test"].set_index("term")["p_value"].get(term, np.nan) if "test" in parts else np.nan
     if np.isnan(p_value):
         yield f"Whether it differs between rows could not be tested; {spread}."
         return
     if p_value >= 1 - findings.level:
         yield f"The data give no clear sign that it differs between rows ({_p(p_value)})."
-        if _number(low) != _number(high):
+        if not flat:
             yield f"Although {spread}, that spread may be noise."
         return
     yield f"It differs between rows ({_p(p_value)}): {spread}."
@@ -71,8 +74,8 @@ def _differences(findings: Findings, term: str) -> Iterator[str]:
             leaves.loc[index] for index in (leaves["estimate"].idxmax(), leaves["estimate"].idxmin())
         )
         yield (
-            f"In the summary tree it is highest where {top['rule']} ({_number(top['estimate'])}) and lowest "
-            f"where {bottom['rule']} ({_number(bottom['estimate'])})."
+            f"In the summary tree it is highest, at {_number(top['estimate'])}, where {top['rule']}; and "
+            f"lowest, at {_number(bottom['estimate'])}, where {bottom['rule']}."
         )
     above, below = (effects["lower"] > 0).mean(), (effects["upper"] < 0).mean()
     yield f"A row's own interval lies above zero for {above:.0%} of rows, and below zero for {below:.0%}."
