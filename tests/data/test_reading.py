@@ -281,6 +281,7 @@ def test_excel_sheets_and_numbers_typed_as_text(tmp_path):
     with pytest.warns(mf.DataWarning, match="B2:B3"):
         mf.read_table(path)
     sheet.unmerge_cells("B2:B3")
+    sheet["B3"] = 2
     book.copy_worksheet(sheet)["A2"] = "=1+1"
     book.save(path)
     with pytest.warns(mf.DataWarning, match="formulas"):
