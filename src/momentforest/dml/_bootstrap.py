@@ -13,13 +13,14 @@ from momentforest.data._storage import Saveable, storable
 from momentforest.data._types import Floats
 from momentforest.dml._scores import Layout, Solved
 from momentforest.resampling import Scheme
+from momentforest.resampling._blas import one_blas_thread
 from momentforest.resampling._intervals import bootstrap_interval, interval_table, standardize
 from momentforest.resampling._parallel import map_threads
 
 if TYPE_CHECKING:
     from momentforest.dml._solution import Solution
 
-BATCH_WEIGHTS = 1 << 16  # weights held at once by each thread; few enough to stay in the cache
+BATCH_WEIGHTS = 1 << 17  # weights held at once by each thread; few enough to stay in the cache
 BATCH_DRAWS = 128
 
 
@@ -102,6 +103,7 @@ def with_labels(table: pd.DataFrame, labels: pd.DataFrame | None) -> pd.DataFram
     return table if labels is None else pd.concat([labels, table.drop(columns="term")], axis=1)
 
 
+@one_blas_thread
 def run_bootstrap(
     solution: "Solution", scheme: Scheme, n_draws: int, within_folds: bool, seed: int, n_jobs: int
 ) -> Bootstrap:
@@ -118,6 +120,9 @@ def run_bootstrap(
         weights = draw_weights(scheme, scores.layout, size, within_folds, rng)
         return scores.solve(weights, solution.per_fold, fallback=solution.repeat_estimates[repeat])
 
+    # Freeing one large block teaches glibc's allocator to keep the batches' memory rather than hand it back
+    # to the system each time, which would double the cost. The block is never touched.
+    np.empty(3 << 20)
     batches = plan_batches(n_draws, len(solution.scores), solution.scores[0].n_values)
     solved = map_threads(solve_batch, batches, n_jobs, label="Bootstrap")
     theta, se, unidentified = (np.concatenate(parts) for parts in zip(*solved, strict=True))
@@ -131,7 +136,7 @@ def run_bootstrap(
     if n_unidentified:
         notes = (
             f"In {unidentified.any(axis=1).sum()} of {n_draws} draws the weights left a term without "
-            f"a solution ({n_unidentified} folds in all). Such a fold is left out of its draw's mean, "
+            f"a solution (folds affected: {n_unidentified}). Such a fold is left out of its draw's mean, "
             "and a draw with none left keeps the estimate. The 'bayesian' scheme gives every row "
             "some weight and avoids most of these.",
         )

@@ -59,7 +59,7 @@ def cross_fit(
             )
         stream = np.random.SeedSequence([*seed, zlib.crc32(nuisance.name.encode()), column, fold])
         try:
-            with pools.limit(limits=1, user_api="openmp"):  # OpenMP's limit belongs to the calling thread
+            with openmp.limit(limits=1):  # OpenMP's limit belongs to the calling thread
                 return learner.fit_predict(
                     target, train, test, weights, clusters, int(stream.generate_state(1)[0] >> 2)
                 )
@@ -81,6 +81,7 @@ def cross_fit(
         for fold in range(int(folds.max()) + 1)
     ]
     pools = thread_pools()
+    openmp = pools.select(user_api="openmp")
     # One thread per learner: folds run side by side, and sums are rounded alike on every machine size.
     with pools.limit(limits=1, user_api="blas"):
         results = map_threads(predict, jobs, n_jobs, label="Cross-fitting")

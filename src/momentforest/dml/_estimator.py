@@ -22,6 +22,7 @@ from momentforest.dml._folds import draw_folds
 from momentforest.dml._learners import Learner, check_learner
 from momentforest.dml._solution import solve_scores
 from momentforest.dml._supplied import supplied_folds, supplied_predictions
+from momentforest.resampling._blas import one_blas_thread
 from momentforest.resampling._parallel import map_threads, n_workers
 
 
@@ -76,6 +77,7 @@ class DML:
         check_choice("solve", self.solve, ("per_fold", "pooled"))
         n_workers(self.n_jobs)
 
+    @one_blas_thread
     def fit(
         self,
         data: pd.DataFrame,

@@ -38,7 +38,7 @@ class RatioScores(Scores):
     def _sums(self, weights: Floats, values: Floats, per_fold: bool) -> list[Floats]:
         """One (draws, folds, terms) array for each statistic stacked in `values`."""
         sums = weighted_sums(weights, values, self.layout.unit_slices(per_fold))
-        return np.split(sums, len(values) // len(self.a), axis=2)
+        return [sums[:, :, start : start + len(self.a)] for start in range(0, len(values), len(self.a))]
 
     def roots(self, weights: Floats, per_fold: bool) -> Floats:
         a, psi = self._sums(weights, self._linear, per_fold)

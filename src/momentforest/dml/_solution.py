@@ -14,6 +14,7 @@ from momentforest.dml._bootstrap import Bootstrap, run_bootstrap, with_labels
 from momentforest.dml._linear import GroupScores, group_scores, projection_scores, ratio_scores
 from momentforest.dml._scores import Scores
 from momentforest.resampling import Scheme, as_scheme
+from momentforest.resampling._blas import one_blas_thread
 from momentforest.resampling._intervals import normal_table
 
 
@@ -117,6 +118,7 @@ def solve_scores(
     return Solution(names, estimate, se, estimates, errors, tuple(scores), per_fold, labels, tuple(notes))
 
 
+@one_blas_thread
 def solve_linear(
     psi_a: Floats | float,
     psi_b: Floats,
@@ -140,6 +142,7 @@ def solve_linear(
     return solve_scores([scores], terms, False, unknown=np.repeat(np.diff(scores.groups) < 2, b.shape[1]))
 
 
+@one_blas_thread
 def solve_projection(
     outcomes: Floats,
     regressors: Floats,

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -120,7 +121,7 @@ class Multiplier(Scheme):
             object.__setattr__(self, "distribution", family.name)
             object.__setattr__(self, "parameters", dict(zip(names, given.args, strict=False)) | given.kwds)
         try:
-            law = self._law()
+            law = self._law
             usable = law.cdf(0) == 0 and 0 < law.var() < math.inf
         except (AttributeError, TypeError) as error:
             raise InputError(
@@ -132,6 +133,7 @@ class Multiplier(Scheme):
                 f"Multipliers must be positive, with a finite variance above zero; those of {self!r} are not."
             )
 
+    @cached_property
     def _law(self) -> Any:
         if not isinstance(self.distribution, str):
             return self.distribution
@@ -140,11 +142,11 @@ class Multiplier(Scheme):
         return getattr(stats, self.distribution)(**self.parameters)
 
     def c(self, n: int) -> float:
-        law = self._law()
+        law = self._law
         return math.sqrt(law.var()) / float(law.mean())
 
     def draws(self, n: int, size: int, rng: np.random.Generator) -> Floats:
-        return _normalise(np.asarray(self._law().rvs(size=(size, n), random_state=rng), dtype=np.float64))
+        return _normalise(np.asarray(self._law.rvs(size=(size, n), random_state=rng), dtype=np.float64))
 
 
 @storable("scheme.double")

@@ -1,0 +1,1 @@
+"""Monte Carlo tests of the exchangeably weighted bootstrap for DML."""
