@@ -19,6 +19,12 @@ class Standard(NamedTuple):
     constant: int | None  # position of the constant
 
 
+def join(*blocks: Floats) -> Floats:
+    """Blocks side by side, with each column contiguous: arithmetic on tall arrays is then quicker."""
+    shape = (len(blocks[0]), sum(block.shape[1] for block in blocks))
+    return np.concatenate(blocks, axis=1, out=np.empty(shape, order="F"))
+
+
 def centred(columns: Floats, weights: Floats) -> Floats:
     """Columns minus their means. Taking off the first row first leaves a constant column exactly 0."""
     shifted = columns - columns[:1]

@@ -121,7 +121,9 @@ class RDD(Model):
 
         powers = [(distance / np.abs(distance).max()) ** power for power in range(1, self.order + 1)]
         slopes = [power * side for power in powers for side in (~assigned, assigned)]
-        nuisances = np.column_stack([np.ones(len(sample)), *slopes])
+        nuisances = np.array(
+            [np.ones(len(sample)), *slopes]
+        ).T  # column by column in memory, which is quicker
         jump = design.Block(assigned[:, None] * 1.0, ("jump",), ("jump",))
         controls, notes = design.bind_controls(sample.frame, self.controls, self.fixed_effects, local_weights)
         if controls is not None and design.redundant_terms(jump, nuisances, controls, local_weights).any():
@@ -187,9 +189,9 @@ class RDD(Model):
     def _require_sides(self, distance: Floats, assigned: Bools, where: str) -> None:
         upward = "above" in self.treated
         for side, word in ((assigned == upward, "above"), (assigned != upward, "below")):
-            rest, distinct = np.compress(side, distance), 0
-            while len(rest) and distinct <= self.order:
-                rest, distinct = rest[rest != rest[0]], distinct + 1
+            distinct = 0
+            while distinct <= self.order and side.any():
+                side, distinct = side & (distance != distance[side.argmax()]), distinct + 1
             if distinct <= self.order:
                 found = ("no values", "only one distinct value", "only two distinct values")[distinct]
                 raise InputError(

@@ -13,6 +13,7 @@ from momentforest.moments._algebra import (
     full_rank,
     gram,
     independent,
+    join,
     partial_out,
     standardize,
 )
@@ -98,7 +99,7 @@ def _build(equations: LinearEquations, rows: Ints | None, groups: Ints | None) -
         equations.controls if equations.controls is None or rows is None else equations.controls.take(rows)
     )
     parts = [equations.nuisances[chosen], equations.targets[chosen], *([controls.values] if controls else [])]
-    standard = standardize(np.hstack(parts), weights)
+    standard = standardize(join(*parts), weights)
     k, t = parts[0].shape[1], parts[1].shape[1]
     nuisances, targets, common = np.split(standard.columns, [k, k + t], axis=1)
     instruments = equations.instruments[chosen]
@@ -126,18 +127,17 @@ def _build(equations: LinearEquations, rows: Ints | None, groups: Ints | None) -
     )
     factors = controls.fixed_effects if controls else ()
     exogenous, instruments, targets, outcomes = (
-        absorb(block, factors, weights)
-        for block in (np.hstack([nuisances, common]), instruments, targets, outcomes)
+        absorb(block, factors, weights) for block in (join(nuisances, common), instruments, targets, outcomes)
     )
     return _System(exogenous, instruments, targets, outcomes, weights, factors, standard, positions)
 
 
 def _two_stage(system: _System) -> _Solution:
     weights, n_exogenous = system.weights, system.exogenous.shape[1]
-    fitted = regressors = np.hstack([system.exogenous, system.targets])
+    fitted = regressors = join(system.exogenous, system.targets)
     if system.instruments.shape[1]:
-        unexplained = partial_out(system.targets, np.hstack([system.exogenous, system.instruments]), weights)
-        fitted = np.hstack([system.exogenous, system.targets - unexplained])
+        unexplained = partial_out(system.targets, join(system.exogenous, system.instruments), weights)
+        fitted = join(system.exogenous, system.targets - unexplained)
     products = gram(fitted, fitted, weights)
     kept = independent(products)
     bread = np.zeros_like(products)

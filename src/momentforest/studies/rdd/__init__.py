@@ -1,0 +1,1 @@
+"""Table 5: one tree on a sharp regression discontinuity with six effects."""

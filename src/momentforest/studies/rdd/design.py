@@ -1,0 +1,41 @@
+"""The data of §4.2, and the trees grown on them."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import momentforest as mf
+from momentforest.studies.frame import Task
+from momentforest.studies.rdd.pilot import pilot_min_leaf
+
+THRESHOLD = 0.67
+#: A local linear fit on the whole window, at equal weights.
+MODEL = mf.RDD("y", "r", cutoff=0.5, bandwidth=math.inf, kernel="uniform")
+
+
+def true_effect(x2: np.ndarray, x3: np.ndarray) -> np.ndarray:
+    return np.where(x2 < THRESHOLD, 5.0, -2.0) + np.array([0.0, -2.0, 5.0])[x3]
+
+
+def _draw(rng: np.random.Generator, n: int) -> pd.DataFrame:
+    """The paper does not give the covariates' laws; here they are uniform and independent."""
+    r, x1, x2 = rng.random((3, n), dtype=np.float32)
+    x3 = rng.integers(3, size=n, dtype=np.int8)
+    y = true_effect(x2, x3) * (r >= 0.5) + rng.standard_normal(n)
+    return pd.DataFrame({"y": y.astype(np.float32), "r": r, "x1": x1, "x2": x2, "x3": x3})
+
+
+def generate_data(task: Task) -> pd.DataFrame:
+    return _draw(task.rng(), task.cell["n"])
+
+
+def grow_structure(task: Task, data: pd.DataFrame) -> Any:
+    columns, options = (["x1", "x2", "x3"], ["x3"]), {"n_jobs": task.threads, "standard_errors": False}
+    if task.estimator == "default":
+        return mf.MomentTree(MODEL, *columns, seed=task.seed, **options).grow(data)
+    tree, rules = partial(mf.MomentTree.published, MODEL, *columns, **options), task.options
+    min_leaf = pilot_min_leaf(task, tree, partial(_draw, n=len(data)), **rules)
+    return tree(min_leaf=min_leaf, seed=task.seed, **rules).grow(data)

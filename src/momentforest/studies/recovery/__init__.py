@@ -1,0 +1,1 @@
+"""Each moment model on simulated data whose groups and effects are known."""

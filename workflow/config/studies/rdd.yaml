@@ -1,0 +1,33 @@
+title: Regression discontinuity with six effects (Table 5)
+section: trees
+replications: 500
+resources: {mem_mb: 1000, runtime: 10}
+settings:
+  min_leaf: [5, 10, 20, 40, 80]  # rows on each side of the cutoff; cross-validation chooses one for each cell
+  pilots: 5
+cells:
+  - {n: [500, 1000, 2000, 4000, 8000, 16000]}
+estimators:
+  published:  # the paper gives the least improvement only
+    pipeline: forest
+    options: {min_gain: 0.1, min_share: 0.01}
+  default:
+    pipeline: forest
+    replications: 25
+tables:
+  table_5:
+    caption: Splits, threshold and prediction error of one tree on a sharp regression discontinuity.
+    keys: [n]
+    replicates: Table 5
+
+full:
+  estimators:
+    default: {replications: 100}
+
+tiny:
+  replications: 3
+  settings: {min_leaf: [10, 40], pilots: 1}
+  cells:
+    - {n: [500, 4000]}
+  estimators:
+    default: {replications: 2}
