@@ -26,7 +26,7 @@ We let the effect vary with birth state and race.
 The test of a constant effect gives #p-value(forest("published", "p_value")) for the published preset and
 #p-value(forest("default", "p_value")) for the default forest. The preset's estimates spread from
 #num(forest("published", "tenth"), digits: 2) to #num(forest("published", "ninetieth"), digits: 2) over the middle eight
-tenths of the men, with a median standard error of #num(forest("published", "median_se"), digits: 2); the default's run from
+tenths of the men, with a median standard error of #num(forest("published", "median_se"), digits: 2)\; the default's run from
 #num(forest("default", "tenth"), digits: 2) to #num(forest("default", "ninetieth"), digits: 2) (@fig-mortgages). Finding no
 variation is not showing that there is none. Fitted apart, the effect is #effect("white") for white men and
 #effect("nonwhite") for others,

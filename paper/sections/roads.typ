@@ -31,7 +31,7 @@ fuzzy discontinuity to ask where a new road brings a bus route.
 == The pooled effect
 
 Crossing the threshold raises the chance of a new road by #with-se(of("above", "estimate"), of("above", "se")), and a road
-changes the outcome by #with-se(of("treated", "estimate"), of("treated", "se")); see @tab-roads and @fig-roads-pooled.
+changes the outcome by #with-se(of("treated", "estimate"), of("treated", "se"))\; see @tab-roads and @fig-roads-pooled.
 #if simulated {
   claim(("above", "treated").all(term => between(ratio(of(term, "se"), of(term, "se_published")), 0.8, 1.25)))[Both standard
     errors are close to the printed ones, so the simulated sample is about as informative as the real one.]
@@ -55,15 +55,15 @@ changes the outcome by #with-se(of("treated", "estimate"), of("treated", "se"));
 
   #let removed = where(tree, removed: true).len()
   @fig-roads-tree shows a tree grown to a depth of #study("roads").estimators.tree.options.max_depth on a quarter of the
-  villages and estimated on the rest. A node needs a first-stage $F$ of #study("roads").estimators.tree.options.min_first_stage_f;
+  villages and estimated on the rest. A node needs a first-stage $F$ of #study("roads").estimators.tree.options.min_first_stage_f\;
   the source paper does not give its bound.
   #if removed > 0 [Honest pruning removes #removed of its #tree.len() nodes, which leaves @fig-roads-pruned.] else [Honest
     pruning removes none of its nodes, so @fig-roads-pruned is the same tree.]
   The source paper's Figure 5 prints the estimates from the structure rows, which are biased by the search. Both of our
   drawings show the honest ones.
 
-  #plot("figure_5", width: 70%, caption: [#label A sample tree before honest pruning (Figure 5).]) <fig-roads-tree>
-  #plot("figure_6", width: 70%, caption: [#label The same tree after pruning (Figure 6).]) <fig-roads-pruned>
+  #plot("figure_5", width: 70%, caption: [#label A sample tree before honest pruning (the source paper's Figure 5).]) <fig-roads-tree>
+  #plot("figure_6", width: 70%, caption: [#label The same tree after pruning (the source paper's Figure 6).]) <fig-roads-pruned>
 
   == The forests
 
@@ -92,7 +92,7 @@ changes the outcome by #with-se(of("treated", "estimate"), of("treated", "se"));
     caption: [#label The effect of a new road, from the forest that splits on states only.],
   ) <tab-roads-states>
 
-  #plot("figure_7", width: 92%, caption: [#label The discontinuity in two groups of states (Figure 7).]) <fig-roads-split>
+  #plot("figure_7", width: 92%, caption: [#label The discontinuity in two groups of states (the source paper's Figure 7).]) <fig-roads-split>
 ]
 
 #if forests != () [
@@ -120,9 +120,9 @@ changes the outcome by #with-se(of("treated", "estimate"), of("treated", "se"));
       #if simulated [The last two columns compare each village's estimate and 95% interval with its own true effect.]],
   ) <tab-roads-forests>
 
-  #plot("figure_8", width: 85%, caption: [#label The distribution of the full forest's effects (Figure 8).]) <fig-roads-density>
+  #plot("figure_8", width: 85%, caption: [#label The distribution of the full forest's effects (the source paper's Figure 8).]) <fig-roads-density>
   #if load("roads_map") != () {
     plot("figure_9", caption: [#label The full forest's effects, averaged over the villages in each square of a grid
-      (Figure 9).])
+      (the source paper's Figure 9).])
   }
 ]

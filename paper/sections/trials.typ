@@ -119,13 +119,13 @@ In these designs all such differences are noise. @tab-choices sets the three rea
 
 #let ours = where(others, estimator: "default")
 #let relative(rows) = geomean(rows.map(r => ratio(r.mspe, r.preset_mspe)))
-The published preset has the advantage of stopping rules that were tuned for each row of the tables. The default forest is
-given none.
-#claim(below(relative(ours), 1) and ours.len() > 3)[Its error is nevertheless the smaller on the whole: over #ours.len()
-  rows with $n >= 400$, it is #num(relative(ours), digits: 2) times the preset's on the same draws] (a geometric mean, from
-#whole(least(col(ours, "replications"))) replications a row). By design, the ratios are
+The published preset has the advantage of stopping rules that were tuned for each row of the tables, and the default forest
+is given none. Over #ours.len() rows with $n >= 400$, the default's error is #num(relative(ours), digits: 2) times the
+preset's on the same draws (a geometric mean, from #whole(least(col(ours, "replications"))) replications a row). The designs
+differ: the ratios are
 #("uniform", "group", "sparse", "saturated").map(name => [#num(relative(where(ours, design: name)), digits: 2) (#name)]).join(", ", last: " and ").
-The saturated effect happens to be additive in $x_1$ and $x_2$, which suits the default forest's additive trend.
+The saturated effect happens to be additive in $x_1$ and $x_2$, which suits the default forest's additive trend; without
+that design the ratio is #num(relative(ours.filter(r => r.design != "saturated")), digits: 2).
 
 #plot("rct_errors", caption: [Prediction error in the four designs, with 95% Monte Carlo intervals. The inverse-variance
   rule has #whole(least(col(where(others, estimator: "inverse_variance"), "replications"))) replications, and the default

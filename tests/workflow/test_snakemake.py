@@ -55,10 +55,10 @@ def stages(jobs):
 
 
 @contextmanager
-def edited(*paths, change=lambda text: text + "\n# edited\n"):
+def edited(*paths):
     before = {path: (path.read_text(), path.stat()) for path in paths}
     for path, (text, _) in before.items():
-        path.write_text(change(text))
+        path.write_text(text + "\n")
     try:
         yield
     finally:
@@ -76,7 +76,7 @@ def checkout(tmp_path_factory):
             shutil.copytree(
                 ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__", "reference")
             )
-    for name in ("Snakefile", "environment.yml", "profiles"):
+    for name in ("Snakefile", "environment.yml", "requirements.lock", "profiles"):
         shutil.copy(ROOT / name, folder / name, follow_symlinks=False)
     (folder / "test.yaml").write_text(CONFIGURATION)
     snakemake(folder, "refresh_reference")
@@ -110,8 +110,8 @@ def test_editing_a_kernel_reruns_the_forests_only(checkout):
 def test_a_new_rule_regrows_no_tree_and_a_new_scheme_refits_no_learner(checkout):
     rule = "rct: {estimators: {published: {finish: {inverse_variance_replications: 1}}}}"
     scheme = "pension: {estimators: {plr: {finish: {schemes: [efron]}}}}"
-    with edited(checkout / "test.yaml", change=lambda text: f"{text}overrides:\n  {rule}\n  {scheme}\n"):
-        assert stages(pending(checkout)) == {("aggregate_forest", "rct"), ("bootstrap_dml", "pension")}
+    jobs = pending(checkout, overrides=f"{{{rule}, {scheme}}}")
+    assert stages(jobs) == {("aggregate_forest", "rct"), ("bootstrap_dml", "pension")}
 
 
 def test_a_changed_seed_redraws_everything(checkout):

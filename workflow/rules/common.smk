@@ -2,15 +2,30 @@
 
 import fcntl
 import os
+import re
 from collections import Counter
 from pathlib import Path
 
+import yaml
 from snakemake.exceptions import WorkflowError
-from snakemake.utils import validate
+from snakemake.utils import update_config, validate
 
 from momentforest.studies.plan import STAGES, Study, describe_run, read_declared, resolve
 from momentforest.studies.sources import library_sources, study_sources
 
+
+def typed(value):
+    """Numbers, booleans and null in place of the text that --config makes of nested values."""
+    if isinstance(value, dict):
+        return {key: typed(inner) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [typed(inner) for inner in value]
+    plain = isinstance(value, str) and re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?|true|false|null", value)
+    return yaml.safe_load(value) if plain else value
+
+
+GIVEN = workflow.config_settings.config
+update_config(config, {key: typed(GIVEN[key]) for key in ("overrides", "reference") if key in GIVEN})
 validate(config, "../config/schema.yaml")
 
 ROOT = Path(os.path.relpath(workflow.basedir))
@@ -86,6 +101,8 @@ def stage_inputs(stage):
         files["code"] = sorted({*code, *(file for part in (stage, *uses) for file in library(part))})
         if STAGES[stage].pipeline == "forest" or "forest" in uses:
             files["kernels"] = COMPILED
+        if stage == "generate_data":
+            files["versions"] = str(ROOT / "requirements.lock")
         if stage == "generate_data" and study.settings.get("file"):
             files["file"] = os.path.expanduser(study.settings["file"])
         return files

@@ -14,7 +14,7 @@ rule compile_kernels:
         touch(COMPILED),
     log:
         f"{RESULTS}/logs/compile_kernels.log",
-    priority: 2
+    priority: 3
     resources:
         mem_mb=1000,
         runtime=5,
@@ -34,6 +34,7 @@ rule generate_data:
         f"{RESULTS}/logs/{{study}}/generate_data.{{chunk}}.log",
     params:
         job=stage_job("generate_data"),
+    priority: 2
     threads: 1
     resources:
         mem_mb=needs("mem_mb"),
@@ -54,6 +55,7 @@ rule grow_structure:
         f"{RESULTS}/logs/{{study}}/grow_structure.{{chunk}}.log",
     params:
         job=stage_job("grow_structure"),
+    priority: 1  # the longest chains start first, so that short jobs fill the end
     threads: needs("threads")
     resources:
         mem_mb=needs("mem_mb"),
@@ -74,6 +76,7 @@ rule estimate_honest:
         f"{RESULTS}/logs/{{study}}/estimate_honest.{{chunk}}.log",
     params:
         job=stage_job("estimate_honest"),
+    priority: 1
     threads: needs("threads")
     resources:
         mem_mb=needs("mem_mb"),

@@ -1,4 +1,4 @@
-"""Fit small forests, which compiles the kernels that the studies call."""
+"""Fit and bootstrap a small forest, which compiles the kernels that the studies call."""
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,6 @@ from momentforest.studies.frame import logged
 
 with logged(snakemake.log[0]):
     rng = np.random.default_rng(0)
-    data = pd.DataFrame(rng.normal(size=(400, 3)), columns=["y", "x", "z"])
-    data = data.assign(w=rng.integers(2, size=400), group=rng.integers(4, size=400))
-    for model in (mf.Treatment("y", "w"), mf.RDD("y", running="x", cutoff=0.0, bandwidth=3.0)):
-        for build in (mf.MomentForest, mf.MomentForest.published):
-            build(model, by=["z", "group"], categorical=["group"], n_trees=8, n_jobs=1).fit(data).predict(
-                data
-            )
+    data = pd.DataFrame({"y": rng.normal(size=400), "w": rng.integers(2, size=400), "z": rng.random(400)})
+    forest = mf.MomentForest(mf.Treatment("y", "w"), by=["z"], n_trees=8, n_jobs=1)
+    forest.fit(data).bootstrap(n_draws=2, n_trees=2).tidy(data)

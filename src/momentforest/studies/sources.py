@@ -8,23 +8,24 @@ import ast
 from functools import cache
 from pathlib import Path
 
-_READING = ("data/_reading/*",)
-_AFTER_FITTING = ("dml/_bootstrap*", "resampling/*")
 _FOREST = ("data", "moments", "resampling", "dml", "trees", "forest")
 _DML = ("data", "moments", "resampling", "dml")
+_UNUSED = ("data/_reading/*", "data/_display.py")
+_BOOTSTRAP = ("resampling/_schemes.py", "resampling/_intervals.py", "*/_bootstrap.py")
+_FOREST_RESULTS = tuple(f"forest/_{name}.py" for name in ("fit", "averages", "held_out", "importance"))
 
-# part of the work -> (packages, files of theirs that it never runs)
+# part of the work -> (packages, files of theirs that cannot change what it writes)
 _LIBRARY: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "generate_data": (("data",), _READING),
-    "grow_structure": (_FOREST, _READING),
-    "estimate_honest": (_FOREST, _READING),
-    "aggregate_forest": (_FOREST, _READING),
-    "cross_fit": (_DML, _READING + _AFTER_FITTING),
-    "bootstrap_dml": (_DML, _READING),
-    "estimate_directly": (("data", "moments", "resampling"), _READING),
+    "generate_data": (("data",), _UNUSED),
+    "grow_structure": (_FOREST, _UNUSED + _BOOTSTRAP + _FOREST_RESULTS),
+    "estimate_honest": (_FOREST, _UNUSED + _BOOTSTRAP + _FOREST_RESULTS),
+    "aggregate_forest": (_FOREST, _UNUSED),
+    "cross_fit": (_DML, _UNUSED + _BOOTSTRAP),
+    "bootstrap_dml": (_DML, _UNUSED),
+    "estimate_directly": (("data", "moments", "resampling"), _UNUSED),
     "kernels": (("trees",), ()),
-    "forest": (_FOREST, _READING),
-    "dml": (_DML, _READING),
+    "forest": (_FOREST, _UNUSED),
+    "dml": (_DML, _UNUSED),
     "reading": (("data",), ()),
     "reporting": (("reporting",), ()),
     "all": ((*_FOREST, "reporting"), ()),

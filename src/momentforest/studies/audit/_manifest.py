@@ -76,7 +76,7 @@ def refresh_reference(manifest: Settings, tables: Path, reference: Path, declare
     earlier = read_manifest(reference) or {"studies": {}, "size": manifest["size"]}
     if earlier["size"] != manifest["size"]:
         raise ValueError(
-            f"{reference} holds a run of size {earlier['size']!r}, and this one has size {manifest['size']!r}. "
+            f"{reference} holds a run of size {earlier['size']!r}, and this one of {manifest['size']!r}. "
             "Set `reference` to another folder."
         )
     studies = {name: record for name, record in earlier["studies"].items() if name in declared}
