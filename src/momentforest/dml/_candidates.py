@@ -187,7 +187,7 @@ class _LeastSquares:
         return self.test.weights @ (self.held_columns @ path + (self.mean - self.test.target)[:, None]) ** 2
 
     def linear(self, slopes: Floats) -> Additive:
-        return Additive(self.scaling, self.mean - self.means @ slopes, slopes, logistic=False)
+        return Additive(self.scaling, float(self.mean - self.means @ slopes), slopes, logistic=False)
 
     def logistic(self, selected: Bools, penalty: float) -> Additive:
         """Logistic regression on the columns that least squares chose, with the matching ridge penalty."""

@@ -198,4 +198,4 @@ def _inverse(matrix: Floats) -> Floats:
         scaled = matrix / np.abs(matrix).max(axis=0)
         scaled /= np.abs(scaled).max(axis=1, keepdims=True)
     regular = np.isfinite(scaled).all() and np.linalg.cond(scaled) < 1e8
-    return np.linalg.inv(matrix) if regular else np.full(matrix.shape, np.nan)
+    return np.asarray(np.linalg.inv(matrix) if regular else matrix * np.nan, dtype=np.float64)

@@ -1,7 +1,7 @@
 """Double/debiased machine learning: cross-fit the nuisances, then solve an orthogonal score."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -119,8 +119,9 @@ class DML:
         for message in warnings:
             warn(message)
         solution = solve_scores(scores, problem.terms, per_fold)
+        notes = (*filter(None, problem.notes), *warnings, *solution.notes)
         return DMLFit(
-            **vars(solution) | {"notes": (*filter(None, problem.notes), *warnings, *solution.notes)},
+            **vars(replace(solution, notes=notes)),
             **_record(sample, fittings),
             dml=self,
             n_instruments=problem.nuisances.get("instrument", 0)

@@ -174,7 +174,9 @@ def code_binary(column: pd.Series, base: object) -> CodedTreatment:
 def by_arm(name: str, target: Floats, arm: CodedTreatment) -> list[Nuisance]:
     """The conditional means of `target` in arm 0 and in arm 1."""
     return [
-        Nuisance(f"{name}_{value}", target, arm.arms == value, f"rows where {arm.terms[0]!r} is {level!r}")
+        Nuisance(
+            f"{name}_{value}", target, arm.values[:, 0] == value, f"rows where {arm.terms[0]!r} is {level!r}"
+        )
         for value, level in enumerate(arm.levels)
     ]
 

@@ -199,7 +199,7 @@ def _first_stage(fitting: Fitting, treatment: Floats, instruments: Floats) -> tu
     """The instruments' slopes, and the robust Wald statistic that all are zero over their number."""
     weighted = instruments.T * fitting.sample.weights
     moment = weighted @ treatment
-    slopes = np.linalg.solve(weighted @ instruments, moment)
+    slopes = np.linalg.solve(weighted @ instruments, moment).astype(np.float64)
     sums = fitting.unit_sums(instruments * (treatment - instruments @ slopes)[:, None])
     try:
         return slopes, float(moment @ np.linalg.solve(sums.T @ sums, moment)) / len(slopes)

@@ -88,7 +88,7 @@ class QTE(BaseScore):
             nuisances = [
                 replace(
                     nuisance,
-                    target=(y[:, None] <= first[arm]) * 1.0,
+                    target=(y[:, None] <= first[arm]).astype(np.float64),
                     labels=[f"{nuisance.name} q={share:g}" for share in shares],
                     retarget=partial(_below_first_estimate, y, weights * inverse[arm], shares),
                 )
@@ -113,7 +113,7 @@ def _quantiles(values: Floats, weights: Floats, shares: Floats) -> Floats:
 
 
 def _below_first_estimate(y: Floats, mass: Floats, shares: Floats, training: Bools) -> Floats:
-    return (y[:, None] <= _quantiles(y[training], mass[training], shares)) * 1.0
+    return (y[:, None] <= _quantiles(y[training], mass[training], shares)).astype(np.float64)
 
 
 def _cautions(outcomes: Floats, quantiles: Floats, shares: Floats, about: str) -> list[str]:

@@ -114,7 +114,7 @@ class Multiplier(Scheme):
         from scipy import stats
 
         given = self.distribution
-        family = getattr(given, "dist", None)
+        family: Any = getattr(given, "dist", None)
         if family is not None and type(getattr(stats, family.name, None)) is type(family):
             # A name and numbers can be printed and saved, which a frozen distribution cannot.
             names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]

@@ -48,13 +48,16 @@ estimators:
     pipeline: dml
     where: {design: [nonlinear]}
     options:
-      <<: &boosting {learner: boosting, n_folds: 3, tuning: {max_iter: 25, learning_rate: 0.2, max_leaf_nodes: 4, max_bins: 32}}
+      <<: &boosting
+        learner: boosting
+        n_folds: 3
+        tuning: {max_iter: 25, learning_rate: 0.3, max_leaf_nodes: 4, min_samples_leaf: 5, max_bins: 128}
       variants: [not_orthogonal]
     finish: *every_scheme
   forest:
     pipeline: dml
     where: {design: [nonlinear]}
-    options: &forest {learner: forest, n_folds: 2, tuning: {n_trees: 10}}
+    options: &forest {learner: forest, n_folds: 3, tuning: {n_trees: 10}}
     finish: *every_scheme
   overfitting:
     pipeline: dml
@@ -69,7 +72,7 @@ estimators:
   cost:
     pipeline: direct
     where: {design: [nonlinear]}
-    replications: 5
+    replications: 3
     options: {measure: cost, learners: [{learner: lasso}, *boosting, *forest]}
 tables:
   dml_coverage:

@@ -3,7 +3,7 @@ package: bootstrap
 section: bootstrap
 uses: [dml]
 replications: 60
-settings: {n_draws: 399, samples_per_replication: 10}
+settings: {n_draws: 399, samples_per_replication: 6}
 cells:
   - {design: skewed, n: [30, 120, 480, 1920]}
   - {design: weights, n: [100, 1000, 10000, 100000]}
@@ -43,7 +43,7 @@ figures:
 full:
   replications: 1000
   chunks: 2
-  settings: {n_draws: 999, samples_per_replication: 3}
+  settings: {n_draws: 999, samples_per_replication: 2}
 tiny:
   replications: 2
   settings: {n_draws: 39, samples_per_replication: 2}

@@ -1,5 +1,6 @@
 """Coverage with the cause of every miss, and the distances and rates that the theory predicts."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from momentforest.studies.frame import describe
 CELL = ["design", "score", "n", "learner", "variant"]
 TARGET = (0.93, 0.97)
 #: The order of a_n √n = E max W. Proposition 3.1 leaves the lognormal's to its tail, whose maximum is known.
-RATES = {
+RATES: dict[str, Callable[[float], Any]] = {
     "efron": lambda n: np.log(n) / np.log(np.log(n)),
     "bayesian": np.log,
     "gamma": np.log,

@@ -1,0 +1,90 @@
+"""The DML bootstrap's speed beside DoubleML's, and its memory.
+
+Each function returns the columns task, ours, peer, ratio, target and unit. A target is met when
+ratio ≥ target; a row that is only for information has none.
+"""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from momentforest.dml import DML, PLR, DMLFit
+from momentforest.resampling._schemes import SCHEMES
+
+COLUMNS = ["task", "ours", "peer", "ratio", "target", "unit"]
+MEMORY_LIMIT_MB = 500
+
+
+def bootstrap_speed(n_rows: int = 100_000, n_draws: int = 1000, repeats: int = 3) -> pd.DataFrame:
+    """CPU seconds on one thread, the best of `repeats`, with the default scheme held to the target.
+
+    DoubleML's default perturbs fixed scores by normal multipliers. Ours solves every fold again and
+    finds each draw's standard error.
+    """
+    import doubleml
+    from doubleml.utils import DMLDummyRegressor
+
+    data = _simulate(n_rows)
+    ours = _fit(data)
+    theirs = doubleml.DoubleMLPLR(
+        doubleml.DoubleMLData(data, "y", "d", ["x"]), DMLDummyRegressor(), DMLDummyRegressor()
+    )
+    theirs.fit(external_predictions={"d": {"ml_l": data[["l"]].to_numpy(), "ml_m": data[["x"]].to_numpy()}})
+    rows = []
+    with threadpool_limits(1):
+        peer = _seconds(partial(theirs.bootstrap, n_rep_boot=n_draws), repeats)
+        for name in SCHEMES:
+            is_default = name == "efron"
+            seconds = _seconds(partial(ours.bootstrap, name, n_draws, n_jobs=1), repeats if is_default else 1)
+            task = f"DML bootstrap, {name}, {n_rows:,} rows × {n_draws:,} draws"
+            rows.append((task, seconds, peer, peer / seconds, 4.0 if is_default else np.nan, "s"))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def bootstrap_memory(n_rows: int = 1_000_000, n_draws: int = 2000) -> pd.DataFrame:
+    """Peak resident memory beyond the data, in a fresh process on Linux. The ratio is the limit over ours."""
+    code = f"from {__name__} import _peak_megabytes; print(_peak_megabytes({int(n_rows)}, {int(n_draws)}))"
+    megabytes = float(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout)
+    task = f"DML solve and bootstrap, memory beyond the data, {n_rows:,} rows × {n_draws:,} draws"
+    return pd.DataFrame([(task, megabytes, np.nan, MEMORY_LIMIT_MB / megabytes, 1.0, "MB")], columns=COLUMNS)
+
+
+def _simulate(n_rows: int) -> pd.DataFrame:
+    """A partially linear sample with its true nuisances, x and l, since learning is not what is measured."""
+    x, v, u = np.random.default_rng(0).standard_normal((3, n_rows))
+    return pd.DataFrame({"x": x, "d": x + v, "y": 2 * x + v + u, "l": 2 * x})
+
+
+def _fit(data: pd.DataFrame) -> DMLFit:
+    return DML(PLR("y", "d", ["x"])).fit(data, predictions={"outcome": "l", "treatment": "x"})
+
+
+def _seconds(work: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.process_time()
+        work()
+        times.append(time.process_time() - started)
+    return min(times)
+
+
+def _peak_megabytes(n_rows: int, n_draws: int) -> float:
+    # getrusage would report the peak of the parent process, which survives exec.
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return np.nan
+
+    def megabytes(field: str) -> float:
+        return int(status.read_text().split(f"{field}:")[1].split()[0]) * 1024 / 1e6
+
+    data = _simulate(n_rows)
+    before = megabytes("VmRSS")
+    _fit(data).bootstrap(n_draws=n_draws, n_jobs=2)
+    return megabytes("VmHWM") - before
