@@ -24,6 +24,8 @@ results: results
 reference: reference
 full_reference: reference
 studies: [rct, pension]
+overrides:
+  rct: {estimators: {default: null}}
 """
 FOREST = {"grow_structure", "estimate_honest", "aggregate_forest"}
 
@@ -135,8 +137,23 @@ def test_a_killed_run_on_two_cores_in_other_chunks_resumes_to_the_same_tables(ch
     assert not list(checkout.glob("other/**/.*partial-*"))
 
 
-def test_an_unknown_study_is_refused_by_name(checkout):
-    assert "There is no study named 'rtc'" in snakemake(checkout, "tables", succeeds=False, studies="[rtc]")
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"studies": "[rtc]"}, "There is no study named 'rtc'"),
+        ({"overrides": "{rct: {replications: 0}}"}, "settings of rct.replications are not valid"),
+    ],
+)
+def test_a_wrong_setting_is_refused_by_name(checkout, settings, message):
+    assert message in snakemake(checkout, "tables", succeeds=False, **settings)
+
+
+def test_a_paper_is_typeset_from_a_reference_alone(checkout):
+    output = snakemake(checkout, "full_paper", results="empty")
+    assert re.findall(r"^localrule (\w+):", output, flags=re.MULTILINE) == ["full_paper"]
+    made, drawn = checkout / "empty" / "full_paper", "figures/pension_effects.png"
+    assert (made / drawn).read_bytes() == (checkout / "results" / drawn).read_bytes()
+    assert (made / "claims.csv").read_text() == (checkout / "results/paper/claims.csv").read_text()
 
 
 def test_the_workflow_is_free_of_lint(checkout):

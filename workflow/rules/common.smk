@@ -7,6 +7,8 @@ from collections import Counter
 from pathlib import Path
 
 import yaml
+from jsonschema import Draft202012Validator
+from jsonschema.exceptions import best_match
 from snakemake.exceptions import WorkflowError
 from snakemake.utils import update_config, validate
 
@@ -34,6 +36,8 @@ ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))
 RESULTS = os.path.normpath(config["results"])
 COMPILED = f"{RESULTS}/kernels.compiled"
 DECLARED = read_declared(ROOT)
+# One validator for all studies, since Snakemake's `validate` takes a moment to build each.
+STUDY_SCHEMA = Draft202012Validator(yaml.safe_load((ROOT / "workflow/config/study.schema.yaml").read_bytes()))
 # Rule files add what a plain `snakemake` builds beyond the tables, the figures and the paper.
 DEFAULT_TARGETS = []
 PAPER_SOURCE = sorted(str(path) for kind in ("typ", "bib") for path in ROOT.glob(f"paper/**/*.{kind}"))
@@ -42,11 +46,13 @@ AUDIT_CODE = sorted(str(path) for path in PACKAGE.glob("studies/audit/*.py"))
 
 def load_study(name, size, seed, overrides):
     declared = resolve(DECLARED[name], size, overrides)
+    if error := best_match(STUDY_SCHEMA.iter_errors(declared)):
+        place = ".".join(map(str, [name, *error.absolute_path]))
+        raise WorkflowError(f"The settings of {place} are not valid: {error.message}.")
     try:
-        validate(declared, "../config/study.schema.yaml")
         return Study(name, seed, declared)
-    except (WorkflowError, ValueError) as error:
-        raise WorkflowError(f"The settings of study {name!r} are not valid. {error}") from None
+    except ValueError as error:
+        raise WorkflowError(str(error)) from None
 
 
 def load_studies():

@@ -98,7 +98,7 @@ def verified_run(run: Settings, reference: Path) -> Settings:
     assert manifest is not None
     _require_intact(manifest, reference, "Restore it with git.")
     studies = {name: study | recorded[name] for name, study in run["studies"].items()}
-    return run | {"seed": manifest["seed"], "studies": studies}
+    return run | {"size": manifest["size"], "seed": manifest["seed"], "studies": studies}
 
 
 def _require_intact(manifest: Settings, folder: Path, remedy: str) -> None:
