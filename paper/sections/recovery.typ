@@ -18,8 +18,8 @@
 #let varying = trees.filter(r => not r.world.ends-with("constant"))
 #let error(estimator) = r => with-se(get(r.world, estimator, "rmse"), get(r.world, estimator, "rmse_mcse"))
 
-@nekipelov describe several uses of moment trees that they do not simulate. We give each a simulated world with
-known groups. Every world has three uniform covariates $x_1, x_2, x_3$, and one engine grows all the trees.
+The forest paper @nekipelov describes several uses of moment trees that it does not simulate. We give each a
+simulated world with known groups. Every world has three uniform covariates $x_1, x_2, x_3$, and one engine grows all the trees.
 
 / Arms, outcomes: Of four arms of a trial, two have no effect, one has effect 1, and the last has 1 or 2 as $x_1$
   is low or high. The second world has the same effects on four correlated outcomes. The data are stacked, so that

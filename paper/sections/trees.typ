@@ -2,7 +2,7 @@
 
 = Single trees <sec-trees>
 
-The last two simulations of @nekipelov use one tree in place of a forest, so that its splits can be counted.
+The last two simulations of the forest paper @nekipelov use one tree in place of a forest, so that its splits can be counted.
 Both are sharp regression discontinuities, $Y = tau(X) dot 1{R >= 1\/2} + epsilon$ with $R$ uniform on $[0, 1]$.
 Half of the rows grow the tree. On the other half, each leaf fits a line on either side of the cutoff, over the
 whole window. The paper cross-validates the least leaf size $k$ but does not print it. We cross-validate it once
@@ -86,7 +86,9 @@ panels of @tab-sine, the paper's Table 6, share their random draws. Errors are a
   ([Ours], r => with-se(r.rmspe, r.rmspe_mcse)),
   ([Paper], r => num(r.rmspe_published)),
   ([No slopes], r => with-se(r.flat_rmspe, r.flat_rmspe_mcse)),
-  ([Default forest], r => with-se(r.forest_rmspe, r.forest_rmspe_mcse)),
+  ([Default forest], r => if missing(r.forest_rmspe_mcse) { num(r.forest_rmspe) } else {
+    with-se(r.forest_rmspe, r.forest_rmspe_mcse)
+  }),
   spans: ((2, []), (2, [Leaves]), (4, [RMSPE])),
   group: r => [#if r.noise_sd == 0 [Without] else [With] noise, #r.x $x$],
   left: 0,
@@ -100,7 +102,7 @@ panels of @tab-sine, the paper's Table 6, share their random draws. Errors are a
 
 Without noise the error is that of a step function, and falls as one over the number of leaves. Cross-validation
 takes the smallest $k$ that it is offered, so the number of leaves reflects the grid, and the paper's grid is
-unknown. The product of error and leaves does not depend on it. For uniform $x$ the product is
+unknown. The product of error and leaves hardly depends on it. For uniform $x$ the product is
 #range-of(products(where(exact, x: "uniform"), "")) here and
 #range-of(products(where(exact, x: "uniform"), "_published")) in the paper; for normal $x$ it is
 #range-of(products(where(exact, x: "normal"), "")) and #range-of(products(where(exact, x: "normal"), "_published")).

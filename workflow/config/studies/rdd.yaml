@@ -3,7 +3,9 @@ section: trees
 replications: 500
 resources: {mem_mb: 1000, runtime: 10}
 settings:
-  min_leaf: [5, 10, 20, 40, 80]  # rows on each side of the cutoff; cross-validation chooses one for each cell
+  # Rows on each side of the cutoff; cross-validation chooses one value for each cell. A line through fewer than
+  # ten rows has errors so heavy-tailed that a few pilots cannot judge it.
+  min_leaf: [10, 20, 40, 80]
   pilots: 5
 cells:
   - {n: [500, 1000, 2000, 4000, 8000, 16000]}

@@ -28,7 +28,7 @@ def generate_data(task: Task) -> pd.DataFrame:
 
 def grow_structure(task: Task, data: pd.DataFrame) -> Any:
     """No split is tested, so all but the first fit noise: the hardest case for an interval."""
-    rules = {"min_leaf": round(math.sqrt(len(data)) / 2), "significance": None} | task.options
+    rules: dict[str, Any] = {"min_leaf": round(math.sqrt(len(data)) / 2), "significance": None} | task.options
     return mf.MomentTree(
         mf.Treatment("y", "w"), COVARIATES, seed=task.seed, n_jobs=task.threads, **rules
     ).grow(data)

@@ -33,9 +33,10 @@ def generate_data(task: Task) -> pd.DataFrame:
 
 
 def grow_structure(task: Task, data: pd.DataFrame) -> Any:
-    columns, options = (["x1", "x2", "x3"], ["x3"]), {"n_jobs": task.threads, "standard_errors": False}
+    options: dict[str, Any] = {"by": ["x1", "x2", "x3"], "categorical": ["x3"]}
+    options |= {"n_jobs": task.threads, "standard_errors": False}
     if task.estimator == "default":
-        return mf.MomentTree(MODEL, *columns, seed=task.seed, **options).grow(data)
-    tree, rules = partial(mf.MomentTree.published, MODEL, *columns, **options), task.options
+        return mf.MomentTree(MODEL, seed=task.seed, **options).grow(data)
+    tree, rules = partial(mf.MomentTree.published, MODEL, **options), task.options
     min_leaf = pilot_min_leaf(task, tree, partial(_draw, n=len(data)), **rules)
     return tree(min_leaf=min_leaf, seed=task.seed, **rules).grow(data)

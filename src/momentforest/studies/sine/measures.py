@@ -28,7 +28,11 @@ def aggregate_forest(task: Task, data: pd.DataFrame, leaves: Any) -> Rows:
 
 def estimate_directly(task: Task, data: pd.DataFrame) -> Rows:
     """The default forest, in one step, which centres once and so costs half as much."""
-    options = {"seed": task.seed, "n_jobs": task.threads, "n_trees": task.settings.get("n_trees")}
+    options: dict[str, Any] = {
+        "seed": task.seed,
+        "n_jobs": task.threads,
+        "n_trees": task.settings.get("n_trees"),
+    }
     return _measure(task, mf.MomentForest(leaf_model(task), ["x"], **options).fit(panel(task, data)))
 
 
