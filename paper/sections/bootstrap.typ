@@ -48,8 +48,8 @@ outcome share a kink and a step. The _wide_ one has 300 controls, more than it h
 errors. In the _clustered_ one, groups of ten rows share half the variance of both errors.
 
 The lasso uses the plug-in penalty of #cite(<belloni2014>, form: "prose") and refits what it selects, by a logit for
-probabilities, with five folds. Boosting and the moment forest are kept small for speed and use three. We chose their
-settings on ten pilot samples, by how near the estimate came to the one that knows the nuisances.
+probabilities. Boosting and the moment forest are kept small for speed; boosting uses three folds, and the others five.
+We chose their settings on ten pilot samples, by how near the estimate came to the one that knows the nuisances.
 
 == Coverage
 
@@ -120,7 +120,9 @@ Small folds are the other weakness. Each fold's solution is a ratio, and some we
 which gives the draws heavy tails. For IIVM at $n = 250$, Efron's percentile interval is
 #num(stretch("standard"), digits: 2) times as long as Wald's.
 #claim(below(stretch("pooled"), stretch("standard")))[Solving once over all folds brings this down to
-  #num(stretch("pooled"), digits: 2).] @tab-dml-misses lists every cell in which an interval is off target.
+  #num(stretch("pooled"), digits: 2).] The opposite fault appears with four clusters to a fold. Each fold is solved alone, so
+the draws miss the variation between folds, and the smooth weights of the Bayesian and Gamma schemes add no tails to make up
+for it. @tab-dml-misses lists every cell in which an interval is off target.
 
 #let missed(r) = same(r).filter(c => not c.on_target)
 #results-table(
@@ -175,7 +177,7 @@ $n$ = #whole(least(col(weights, "n"))) to #whole(most(col(weights, "n"))),
   within 1% of its stated value] (@tab-dml-weights).
 
 #plot("dml_weight_rates", caption: [Proposition 3.1. A flat line on the right means that the predicted order is
-  right.]) <fig-dml-weights>
+  attained; for Gamma weights and the double bootstrap the source states it as an upper bound.]) <fig-dml-weights>
 
 #let orders = (
   efron: $log n slash log log n$, bayesian: $log n$, gamma: $log n$, double: $log n$, jackknife: $1$,
@@ -241,10 +243,11 @@ boosting and #dearer("forest") times with the forest, on the machine that made t
 )
 #let doubled = control([$c$ omitted, double], scheme: "double", variant: "c_omitted", design: "linear", score: "plr", n: 1000)
 A study that cannot fail shows nothing, so we break one ingredient at a time (@tab-dml-controls). The score that is not
-orthogonal is $D (Y - theta D - g)$, with $g$ from the same boosted fits. The deep tree repeats every outcome that it has
+orthogonal is $D (Y - theta D - g)$, with $g$ from the same boosted fits; errors in $g$ then move the estimate
+to first order, unseen by a bootstrap that holds $g$ fixed. The deep tree repeats every outcome that it has
 seen, so without cross-fitting its residuals are all zero.
-#claim(every(controls, c => below(of(c.broken, "coverage"), 0.88) and below(of(c.broken, "coverage"), of(c.intact, "coverage") - 0.05)))[The first
-  four lose coverage visibly.] The double bootstrap without its constant errs the other way, with an interval $sqrt(2)$ times
+#claim(every(controls, c => below(of(c.broken, "coverage"), 0.88) and below(of(c.broken, "coverage"), of(c.intact, "coverage") - 0.05)))[Each of the
+  table's first four faults loses coverage visibly.] The double bootstrap without its constant errs the other way, with an interval $sqrt(2)$ times
 too long.
 
 #results-table(

@@ -126,10 +126,10 @@ def test_a_fold_without_treated_weight_is_left_out_and_counted(df):
 def test_memory_does_not_grow_with_rows_times_draws():
     solution = solve_linear(1.0, np.random.default_rng(0).normal(size=20_000), ["mean"])
     tracemalloc.start()
-    solution.bootstrap(n_draws=500, n_jobs=2)
+    solution.bootstrap(n_draws=1500, n_jobs=2)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 20_000 * 500 * 8 / 10
+    assert peak < 20_000 * 1500 * 8 / 10
 
 
 @pytest.mark.parametrize(
@@ -159,3 +159,23 @@ def test_a_later_job_bootstraps_without_scikit_learn(df, tmp_path):
 def test_too_few_draws_for_the_level_are_flagged(df):
     with pytest.warns(mf.DataWarning, match="too few"):
         mf.DML(mf.PLR("y", "d")).fit(df).bootstrap(n_draws=99).tidy(level=0.99)
+
+
+@pytest.mark.filterwarnings("ignore::momentforest.DataWarning")
+def test_small_and_barely_identified_folds_are_flagged(df):
+    fit = mf.DML(mf.PLR("y", "dose")).fit(df, cluster=df.index // 10)
+    with pytest.warns(mf.DataWarning, match="only 8 rows or clusters"):
+        fit.bootstrap(n_draws=50)
+    # The first stage is strong overall, and almost nothing in the first fold.
+    folds, z = df.index % 4, df.x1.to_numpy()
+    dose = np.where(
+        folds == 0, 0.002 * z + df.x2 - z * (df.x2 @ (z * (folds == 0))) / (z**2 @ (folds == 0)), z
+    )
+    known = {"outcome": 0, "treatment": 0, "instrument": 0}
+    with pytest.warns(mf.DataWarning, match="solutions for 'dose' are unsteady"):
+        fit = mf.DML(mf.PLIV("y", "dose", instrument="x1")).fit(
+            df.assign(dose=dose), folds=folds, predictions=known
+        )
+    fit = mf.DML(fit.dml.score).fit(df.assign(dose=dose + 0.2 * z), folds=folds, predictions=known)
+    with pytest.warns(mf.DataWarning, match="barely identified"):
+        fit.bootstrap()

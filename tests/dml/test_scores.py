@@ -46,8 +46,8 @@ def partialled(theta, data):
 
 def ratio(theta, data):
     """The mean outcome without treatment, and the log of the treated mean over it."""
-    treated = data.g1 + data.d * (data.y - data.g1) / data.m
-    untreated = data.g0 + (1 - data.d) * (data.y - data.g0) / (1 - data.m)
+    y, d, m, g0, g1 = (data[name].to_numpy() for name in ("y", "d", "m", "g0", "g1"))
+    treated, untreated = g1 + d * (y - g1) / m, g0 + (1 - d) * (y - g0) / (1 - m)
     return np.column_stack([untreated - theta[0], treated - theta[0] * np.exp(theta[1])])
 
 

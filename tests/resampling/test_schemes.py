@@ -23,7 +23,7 @@ SCHEMES = [scheme for scheme, _ in STATED_C2]
 
 
 @settings(derandomize=True, deadline=None, max_examples=80)
-@given(st.sampled_from(SCHEMES), st.integers(2, 60) | st.integers(16_380, 25_000), st.integers(0, 2**32))
+@given(st.sampled_from(SCHEMES), st.integers(2, 60) | st.integers(490, 5000), st.integers(0, 2**32))
 def test_weights_are_non_negative_sum_to_n_and_follow_the_seed(scheme, n, seed):
     weights = scheme.draw(n, np.random.default_rng(seed))
     assert weights.shape == (n,) and weights.dtype == np.float64
@@ -46,13 +46,15 @@ def test_no_position_or_pair_is_special(scheme):
     assert np.corrcoef(weights.T)[np.triu_indices(5, 1)] == pytest.approx(-1 / 4, abs=0.03)
 
 
-def test_efron_by_blocks_is_multinomial_within_and_across_blocks():
-    n = 20_000
-    weights = mf.Efron().draws(n, 300, np.random.default_rng(2))
-    for part in (weights[:, :8192], weights[:, 16_384:]):
-        shares = np.bincount(part.astype(int).ravel())[:5] / part.size
-        assert shares == pytest.approx(stats.binom.pmf(range(5), n, 1 / n), abs=0.002)
-        assert part.sum(axis=1).var() == pytest.approx(stats.binom.var(n, part.shape[1] / n), rel=0.25)
+@pytest.mark.parametrize("n", [499, 500, 50_000])
+def test_efron_is_multinomial_by_either_algorithm(n):
+    weights = mf.Efron().draws(n, 5_000_000 // n, np.random.default_rng(2))
+    assert (weights.sum(axis=1) == n).all()
+    observed = np.bincount(np.minimum(weights, 7).astype(int).ravel())
+    chances = [*stats.binom.pmf(range(7), n, 1 / n), stats.binom.sf(6, n, 1 / n)]
+    assert stats.chisquare(observed, weights.size * np.array(chances)).pvalue > 0.001
+    first_half = weights[:, : n // 2].sum(axis=1)
+    assert first_half.var() == pytest.approx(n / 4, rel=4 * np.sqrt(2 / len(weights)))
 
 
 def test_jackknife_deletes_exactly_h():

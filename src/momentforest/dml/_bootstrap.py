@@ -1,6 +1,7 @@
 """The exchangeably weighted bootstrap of Lin and Han: new weights, the same folds and nuisances."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,18 +11,21 @@ import pandas as pd
 from momentforest.data._display import Printable, summarize
 from momentforest.data._errors import warn
 from momentforest.data._storage import Saveable, storable
-from momentforest.data._types import Floats
+from momentforest.data._types import Floats, Ints
 from momentforest.dml._scores import Layout, Solved
 from momentforest.resampling import Scheme
 from momentforest.resampling._blas import one_blas_thread
 from momentforest.resampling._intervals import bootstrap_interval, interval_table, standardize
-from momentforest.resampling._parallel import map_threads
+from momentforest.resampling._parallel import map_threads, n_workers
 
 if TYPE_CHECKING:
     from momentforest.dml._solution import Solution
 
 BATCH_WEIGHTS = 1 << 17  # weights held at once by each thread; few enough to stay in the cache
 BATCH_DRAWS = 128
+LARGE_BATCH_WEIGHTS = 1 << 20  # scores too long for the cache are instead read once for up to 8 draws
+FEW_UNITS = 10
+HEAVY_TAILS = 1.5
 
 
 @storable("dml.bootstrap", external=["scheme"])
@@ -122,44 +126,63 @@ def run_bootstrap(
 
     # Freeing one large block teaches glibc's allocator to keep the batches' memory rather than hand it back
     # to the system each time, which would double the cost. The block is never touched.
-    np.empty(3 << 20)
+    np.empty(LARGE_BATCH_WEIGHTS)
     batches = plan_batches(n_draws, len(solution.scores), solution.scores[0].n_values)
-    solved = map_threads(solve_batch, batches, n_jobs, label="Bootstrap")
+    workers = n_workers(n_jobs)
+    solved = map_threads(
+        solve_batch, batches, workers if solution.scores[0].threaded else 1, label="Bootstrap"
+    )
     theta, se, unidentified = (np.concatenate(parts) for parts in zip(*solved, strict=True))
 
     repeats = np.repeat([repeat for repeat, _, _ in batches], [size for _, _, size in batches])
     c = _constant(scheme, solution.scores[0].layout, within_folds)
     own_se = solution.repeat_errors[repeats]
     moved = np.where(own_se > 0, (theta - solution.repeat_estimates[repeats]) / c, 0.0)
-    n_unidentified = int(unidentified.max(axis=1).sum())
-    notes: tuple[str, ...] = ()
-    if n_unidentified:
-        notes = (
-            f"In {unidentified.any(axis=1).sum()} of {n_draws} draws the weights left a term without "
-            f"a solution (folds affected: {n_unidentified}). Such a fold is left out of its draw's mean, "
-            "and a draw with none left keeps the estimate. The 'bayesian' scheme gives every row "
-            "some weight and avoids most of these.",
-        )
-        warn(notes[0])
+    deviations = moved * standardize(np.nan_to_num(solution.se), np.where(own_se > 0, own_se, 1.0))
+    notes = tuple(_cautions(solution, deviations, unidentified))
+    for note in notes:
+        warn(note)
     return Bootstrap(
         draws=pd.DataFrame(theta, columns=list(solution.terms)),
         c=c,
         estimate=solution.estimate,
         se=solution.se,
-        deviations=moved * standardize(np.nan_to_num(solution.se), np.where(own_se > 0, own_se, 1.0)),
+        deviations=deviations,
         t=standardize(moved, np.where(np.isfinite(se), se, own_se)),
         scheme=scheme,
         within_folds=within_folds,
         seed=seed,
-        n_unidentified=n_unidentified,
+        n_unidentified=int(unidentified.max(axis=1).sum()),
         labels=solution.labels,
         notes=notes,
     )
 
 
+def _cautions(solution: "Solution", deviations: Floats, unidentified: Ints) -> Iterator[str]:
+    if n_affected := unidentified.any(axis=1).sum():
+        yield (
+            f"In {n_affected} of {len(deviations)} draws the weights left a term without a solution "
+            "in some fold. Such a fold is left out of its draw's mean, and a draw with none left "
+            "keeps the estimate. The 'bayesian' scheme gives every row some weight and avoids most of these."
+        )
+    if not solution.per_fold:
+        return
+    if (smallest := np.diff(solution.scores[0].layout.folds).min()) < FEW_UNITS:
+        yield (
+            f"A fold has only {smallest} rows or clusters. Draws solved per fold miss the variation between "
+            'such folds, and intervals may be too short; fit with solve="pooled".'
+        )
+    elif len(deviations) >= 100 and (deviations.std(axis=0) > HEAVY_TAILS * solution.se).any():
+        yield (
+            f"The draws spread over {HEAVY_TAILS:g} times as far as the standard error implies, as "
+            "some weights "
+            'leave a fold barely identified; fit with solve="pooled" or fewer folds.'
+        )
+
+
 def plan_batches(n_draws: int, n_repeats: int, n_values: int) -> list[tuple[int, int, int]]:
     """(repeat, first draw, draws) of each batch. Threads play no part, so they cannot change the result."""
-    size = min(max(BATCH_WEIGHTS // n_values, 1), BATCH_DRAWS)
+    size = min(max(BATCH_WEIGHTS // n_values, min(LARGE_BATCH_WEIGHTS // n_values, 8), 1), BATCH_DRAWS)
     shares = [len(range(repeat, n_draws, n_repeats)) for repeat in range(n_repeats)]
     return [
         (repeat, first, min(size, share - first))

@@ -20,7 +20,7 @@ from momentforest.moments._equations import FunctionEquations, Unidentified
 from momentforest.moments._gmm import GMM, MomentFunction
 from momentforest.moments._solve_function import solve_function
 
-MAX_CHORD_STEPS = 15
+MAX_QUICK_STEPS = 15
 
 
 @storable("dml.score")
@@ -138,6 +138,7 @@ class FunctionScores(Scores):
     model: GMM  # its start is the pooled solution
     data: pd.DataFrame
     weights: Floats
+    threaded = False  # Python code gains nothing from threads, and may not be safe on them
 
     @cached_property
     def _equations(self) -> FunctionEquations:
@@ -155,7 +156,7 @@ class FunctionScores(Scores):
         return np.stack([[self._root(draw, rows) for draw in row_weights] for rows in folds], axis=1)
 
     def _root(self, weights: Floats, rows: Ints) -> Floats:
-        if self._equations.smooth and (theta := self._chord_root(weights[rows], rows)) is not None:
+        if self._equations.smooth and (theta := self._quick_root(weights[rows], rows)) is not None:
             return theta
         try:
             return solve_function(
@@ -164,21 +165,23 @@ class FunctionScores(Scores):
         except Unidentified:
             return np.full(len(self.model.start), np.nan)
 
-    def _chord_root(self, weights: Floats, rows: Ints) -> Floats | None:
-        """Newton's method with the Jacobian held at the start: one call of the function if it is linear."""
+    def _quick_root(self, weights: Floats, rows: Ints) -> Floats | None:
+        """Broyden's method from the Jacobian at the start: one call of the function if it is linear."""
         theta, (psi, jacobian) = self._equations.start, (part[rows] for part in self._at_start)
         inverse = _inverse(np.tensordot(weights, jacobian, 1))
-        tolerance = 1e-9 * np.sqrt(weights @ (psi @ inverse.T) ** 2) + 1e-14 * np.abs(theta)
-        previous = np.inf
+        tolerance = 1e-6 * np.sqrt(weights @ (psi @ inverse.T) ** 2) + 1e-14 * np.abs(theta)
+        total, previous = weights @ psi, np.inf
         with np.errstate(all="ignore"):
-            for _ in range(MAX_CHORD_STEPS):
-                step = inverse @ (weights @ psi)
+            for _ in range(MAX_QUICK_STEPS):
+                step = -inverse @ total
                 if (np.abs(step) <= tolerance).all():
-                    return theta - step
+                    return theta + step
                 if not (size := np.max(np.abs(step) / tolerance)) < previous:
                     break
-                theta, previous = theta - step, size
-                psi = self._equations.moments(theta, rows)
+                theta, previous, before = theta + step, size, total
+                total = weights @ self._equations.moments(theta, rows)
+                expected, direction = inverse @ (total - before), step / tolerance**2
+                inverse = inverse + np.outer(step - expected, direction @ inverse) / (direction @ expected)
         return None
 
     def standard_errors(self, weights: Floats, theta: Floats) -> Floats:

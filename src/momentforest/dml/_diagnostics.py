@@ -12,9 +12,10 @@ from momentforest.data._types import Ints
 from momentforest.dml._fitting import BaseScore, Fitting, Problem
 from momentforest.dml._linear import RatioScores
 from momentforest.dml._scores import Scores
+from momentforest.dml._solution import Solution
 
 WEAK_F = 10.0
-FEW_CLUSTERS = 20
+FEW_CLUSTERS = 30
 MAX_FOLD_INFLATION = 1.2
 MAX_STRATA = 20  # a numeric control with no more values than this is checked like a category
 
@@ -42,6 +43,22 @@ def cautions(score: BaseScore, problem: Problem, fittings: Sequence[Fitting], pe
             f'{inflation:.1f} times the reported variance; use solve="pooled".'
         )
     return [caution for caution in found if caution]
+
+
+def unsteady_folds(solution: Solution) -> list[str]:
+    """The two ways of solving agree to first order, and the standard error relies on that."""
+    if not solution.per_fold:
+        return []
+    pooled = np.median(
+        [each.roots(np.ones((1, each.layout.n_units)), False)[0, 0] for each in solution.scores], axis=0
+    )
+    apart = np.abs(pooled - solution.estimate) > solution.se + 1e-9 * np.abs(pooled)
+    return [
+        f"The folds' solutions for {solution.terms[term]!r} are unsteady: their mean is over a "
+        "standard error from "
+        f'the pooled solution, {pooled[term]:.4g}. Prefer solve="pooled".'
+        for term in np.flatnonzero(apart)
+    ]
 
 
 def first_stage_f(fittings: Sequence[Fitting]) -> float | None:

@@ -15,7 +15,7 @@ from momentforest.data._storage import storable
 from momentforest.data._types import Ints, PerRow
 from momentforest.dml._controls import Controls
 from momentforest.dml._cross_fit import unweighted_note
-from momentforest.dml._diagnostics import cautions, first_stage_f
+from momentforest.dml._diagnostics import cautions, first_stage_f, unsteady_folds
 from momentforest.dml._fit import DMLFit, Overlap
 from momentforest.dml._fitting import BaseScore, Fitting, Problem
 from momentforest.dml._folds import draw_folds
@@ -115,10 +115,14 @@ class DML:
         ]
         scores = list(map_threads(problem.scores, fittings, 1, "Cross-fitting" if len(splits) > 1 else None))
         per_fold = self.solve == "per_fold"
-        warnings = [*learners.cautions(), *cautions(self.score, problem, fittings, per_fold)]
+        solution = solve_scores(scores, problem.terms, per_fold)
+        warnings = [
+            *learners.cautions(),
+            *cautions(self.score, problem, fittings, per_fold),
+            *unsteady_folds(solution),
+        ]
         for message in warnings:
             warn(message)
-        solution = solve_scores(scores, problem.terms, per_fold)
         notes = (*filter(None, problem.notes), *warnings, *solution.notes)
         return DMLFit(
             **vars(replace(solution, notes=notes)),

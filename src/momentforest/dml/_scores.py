@@ -8,7 +8,7 @@ is the solution under random ones: the same code finds both.
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -75,6 +75,7 @@ class Scores(ABC):
     """One cross-fitting's scores, ψ(row; θ), with the sampling weights folded in."""
 
     layout: Layout
+    threaded: ClassVar[bool] = True  # whether draws may be solved side by side
 
     @property
     def n_values(self) -> int:

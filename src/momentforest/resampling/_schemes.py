@@ -12,7 +12,7 @@ from momentforest.data._errors import InputError, check_between, check_choice, c
 from momentforest.data._storage import storable
 from momentforest.data._types import Floats
 
-_BLOCK = 1 << 13  # units whose counts stay in the processor's cache
+_FEW_UNITS = 500  # below this, Efron's counts are quickest tallied pick by pick
 
 
 class Scheme(ABC):
@@ -40,21 +40,16 @@ class Efron(Scheme):
         return 1.0
 
     def draws(self, n: int, size: int, rng: np.random.Generator) -> Floats:
-        if n < 2 * _BLOCK:
+        if n < _FEW_UNITS:
             return _tally(rng.integers(n, size=(size, n)))
-        # Share the n picks among blocks, then within each. That is the same multinomial law, but
-        # a pick within a block is 13 raw bits, and its count is in the cache.
-        starts = np.arange(0, n, _BLOCK)
-        widths = np.minimum(_BLOCK, n - starts)
-        weights = np.empty((size, n))
-        for row, shares in zip(weights, rng.multinomial(n, widths / n, size=size), strict=True):
-            bits = rng.integers(1 << 64, size=n // 4 + 1, dtype=np.uint64).view(np.uint16)
-            bits &= _BLOCK - 1
-            used = 0
-            for start, width, share in zip(starts.tolist(), widths.tolist(), shares.tolist(), strict=True):
-                picks = bits[used : used + share] if width == _BLOCK else rng.integers(width, size=share)
-                row[start : start + width] = np.bincount(picks, minlength=width)
-                used += share
+        # Poisson counts are multinomial given their total. Aim that total a little under n, then make the
+        # remaining picks one by one: exactly the same law, from a fraction of the random bits.
+        counts = _poisson(1 - 3 / math.sqrt(n), size * n, rng).reshape(size, n)
+        remaining = n - counts.sum(axis=1, dtype=np.uint32).astype(np.int64)
+        counts[remaining < 0], remaining[remaining < 0] = 0, n
+        weights = counts.astype(np.float64)
+        picks = rng.integers(n, size=remaining.sum()) + np.repeat(n * np.arange(size), remaining)
+        np.add.at(weights.ravel(), picks, 1.0)
         return weights
 
 
@@ -224,6 +219,24 @@ def _tally(picks: np.ndarray) -> Floats:
     size, n = picks.shape
     picks += n * np.arange(size)[:, None]
     return np.bincount(picks.ravel(), minlength=size * n).reshape(size, n).astype(np.float64)
+
+
+def _poisson(mean: float, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Poisson counts for a mean below one, nearly all from one random byte each.
+
+    Each count owns as many of the 256 values as its probability fills. The few values left over draw
+    again, from the probability that is left over.
+    """
+    shares = 256 * math.exp(-mean) * np.cumprod([1.0, *(mean / np.arange(1, 24))])
+    owned = np.floor(shares)
+    *edges, first_spare = np.cumsum(owned[owned > 0]).astype(np.uint8)
+    values = rng.integers(1 << 64, size=size // 8 + 1, dtype=np.uint64).view(np.uint8)[:size]
+    counts = np.zeros(size, np.uint8)
+    for edge in edges:
+        counts += (values >= edge).view(np.uint8)
+    spare = np.flatnonzero(values >= first_spare)
+    counts[spare] = rng.choice(len(shares), len(spare), p=(shares - owned) / (shares - owned).sum())
+    return counts
 
 
 def _normalise(multipliers: Floats) -> Floats:

@@ -57,7 +57,7 @@ estimators:
   forest:
     pipeline: dml
     where: {design: [nonlinear]}
-    options: &forest {learner: forest, n_folds: 3, tuning: {n_trees: 10}}
+    options: &forest {learner: forest, tuning: {n_trees: 10, trend: false, max_features: 1.0}}
     finish: *every_scheme
   overfitting:
     pipeline: dml

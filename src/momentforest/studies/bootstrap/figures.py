@@ -39,7 +39,7 @@ def _legend(figure: Figure, *panels: Axes) -> None:
         for axes in panels
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    n_columns = 6 if len(entries) <= 6 else 4
+    n_columns = 6 if max(map(len, entries)) < 12 else 3
     figure.legend(
         entries.values(), entries.keys(), loc="outside lower center", ncols=n_columns, columnspacing=1
     )
@@ -104,7 +104,7 @@ def dml_theorem(laws: pd.DataFrame) -> Figure:
         label="The estimate itself",
     )
     left.set(title="Bootstrap law against sampling law", ylabel="Mean Kolmogorov distance", ylim=(0, None))
-    right.set(title="Remainder of the linear representation", ylabel="Mean |remainder| × √n", ylim=(0, None))
+    right.set(title="The linear form's remainder", ylabel="Mean |remainder| × √n", ylim=(0, None))
     for axes in (left, right):
         _sample_sizes(axes, laws)
     _legend(figure, left, right)
