@@ -37,7 +37,7 @@ def villages():
 def village_file(villages, tmp_path_factory):
     """The simulated villages under the names of the public replication file, with labels and gaps."""
     private = np.arange(len(villages)) % 2
-    names = {"A": "Madhya Pradesh", "B": "orissa", "C": "chhattisgarh", "D": "gujarat"}
+    names = {"A": "Madhya Pradesh", "B": "=SUM(1)", "C": "chhattisgarh", "D": "gujarat"}
     frame = villages[["latitude", "longitude"]].assign(
         pc11_vd_bus_gov=(villages["outcome"] * (1 - private)).mask(villages.index < 10),
         pc11_vd_bus_priv=villages["outcome"] * private,
@@ -53,6 +53,7 @@ def village_file(villages, tmp_path_factory):
 
 
 def roads(**settings):
+    settings.setdefault("states", ["madhya pradesh", "=sum(1)", "chhattisgarh"])
     return Study("roads", 1, resolve(DECLARED["roads"], "tiny", {"settings": settings}))
 
 
@@ -125,14 +126,6 @@ def test_the_simulated_villages_have_the_published_figures(villages):
         assert abs(table.loc[term, "estimate"] - printed) < 3 * table.loc[term, "se"]
 
 
-def test_simulated_villages_are_labelled_in_every_table_and_figure(tmp_path):
-    study = roads()
-    tables = run_roads(study, tmp_path)
-    assert all(set(table["data"]) == {"SIMULATED"} for table in tables.values())
-    for name, figure in study.figures.items():
-        assert "SIMULATED" in getattr(figures, name)(tables[figure["tables"][0]]).get_suptitle()
-
-
 def test_a_village_file_is_read_through_its_column_map(villages, village_file, tmp_path):
     read, notes = read_villages(roads(file=str(village_file)).settings)
     unknown = (villages.index < 10) & ~((villages["outcome"] == 1) & (villages.index % 2 == 1))
@@ -141,7 +134,7 @@ def test_a_village_file_is_read_through_its_column_map(villages, village_file, t
     assert [note.rsplit(": ")[-1] for note in notes] == [f"{unknown.sum()}.", "2,607."]
     tables = run_roads(roads(file=str(village_file)), tmp_path)
     assert all(set(table["data"]) == {"village file"} for table in tables.values())
-    assert tables["roads_states"]["state"].tolist() == ["Madhya Pradesh", "chhattisgarh", "orissa"]
+    assert tables["roads_states"]["state"].tolist() == ["'=SUM(1)", "Madhya Pradesh", "chhattisgarh"]
     assert figures.figure_9(tables["roads_map"]).get_suptitle() == ""
 
 

@@ -11,6 +11,7 @@ from momentforest.studies.frame.__main__ import run_study
 from momentforest.studies.frame._tables import read_table
 from momentforest.studies.paper import typeset
 from momentforest.studies.plan import SIZES, Study, describe_run, read_declared, resolve
+from momentforest.studies.roads import figures as roads_figures
 
 ROOT = Path(__file__).parents[2]
 DECLARED = read_declared(ROOT)
@@ -62,6 +63,14 @@ def test_every_figure_has_its_data_beside_it(results):
             rows = sum(len(read_table(results / "tables" / f"{table}.csv")) for table in figure["tables"])
             assert len(read_table(results / "figures" / f"{name}.csv")) == rows > 0
             assert (results / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_simulated_villages_are_labelled_in_every_table_and_figure(results):
+    study = studies("tiny")["roads"]
+    tables = {name: read_table(results / "tables" / f"{name}.csv") for name in study.declared["tables"]}
+    assert all(set(table["data"]) == {"SIMULATED"} for table in tables.values())
+    for name, figure in study.figures.items():
+        assert "SIMULATED" in getattr(roads_figures, name)(tables[figure["tables"][0]]).get_suptitle()
 
 
 def test_the_whole_paper_is_typeset_even_from_too_little(results, tmp_path):

@@ -43,6 +43,6 @@ def _draw_ranked(axis: Axes, effects: pd.DataFrame, pooled: float) -> None:
     limits = effects[["lower", "upper"]].to_numpy().repeat(2, axis=0)
     axis.fill_between(edges.repeat(2)[1:-1], *limits.T, color=BLUE, alpha=0.2, lw=0, label="95% interval")
     axis.stairs(effects["estimate"], edges, baseline=None, color=BLUE, lw=1.5, label="Forest")
-    axis.axhline(pooled, label="Pooled estimate", **REFERENCE | {"color": INK})
+    axis.axhline(pooled, label="Pooled estimate", color=INK, lw=0.9, ls="--")
     axis.axhline(0, color=GREY, lw=0.6)
     axis.set(xlabel="Percent of the sample, by rising effect", xlim=(0, 100))

@@ -74,7 +74,7 @@ def _check_table(
     """The table's state in a word or two, and its problems."""
     path = tables / f"{table}.csv"
     problems = (
-        [] if intact(tables, table, ours) else [f"{table}: {path} was altered after the workflow wrote it"]
+        [] if intact(tables, table, ours) else [f"{table}: {path} was altered; delete it and run again"]
     )
     if reference is None or theirs is None:
         return "ALTERED" if problems else "not compared", problems
@@ -82,7 +82,7 @@ def _check_table(
     if not committed.exists():
         return "MISSING", [*problems, f"{table}: {committed} is missing"]
     if not intact(reference, table, theirs):
-        problems.append(f"{table}: {committed} was altered after the reference was refreshed")
+        problems.append(f"{table}: {committed} was altered; restore it with git")
     if not problems and checksum(path) == checksum(committed):
         return "identical", []
     # In a file known to be altered, the least difference may be the alteration.

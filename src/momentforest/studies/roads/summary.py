@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from momentforest.reporting._tables import spreadsheet_text
 from momentforest.studies.applied.parts import unpack
 from momentforest.studies.frame import published
 
@@ -27,7 +28,7 @@ def summarize(results: pd.DataFrame, settings: dict[str, Any]) -> dict[str, pd.D
         "roads_notes": unpack(results, "notes").assign(line=lambda table: np.arange(1, len(table) + 1)),
     }
     for name, (part, keys) in _TABLES.items():
-        table = unpack(results, part)
+        table = unpack(results, part).map(spreadsheet_text)  # a file's labels must not run as formulas
         tables[name] = table.reindex(columns=table.columns.union(keys, sort=False))
     source = "village file" if settings.get("file") else "SIMULATED"
     for name, table in tables.items():
