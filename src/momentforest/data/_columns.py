@@ -67,6 +67,11 @@ def numeric(column: pd.Series) -> Floats:
 
 def factorize(column: pd.Series) -> tuple[Ints, tuple[Any, ...]]:
     """Codes (-1 for a gap) and the levels present, sorted so that row order does not matter."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "i" and len(column):
+        values = column.to_numpy(dtype=np.int64)
+        if (low := int(values.min())) + len(values) > values.max():  # close integers need no hashing
+            present = np.bincount(values - low) > 0
+            return (np.cumsum(present) - 1)[values - low], tuple((np.flatnonzero(present) + low).tolist())
     codes, uniques = pd.factorize(column)
     levels = [_plain(level) for level in uniques.tolist()]
     if isinstance(column.dtype, pd.CategoricalDtype):

@@ -80,6 +80,8 @@ def _is_number(level: Any) -> bool:
 
 def _recode(column: pd.Series, known: tuple[Any, ...]) -> Floats:
     codes, levels = factorize(column)
+    if levels == known:
+        return np.where(codes < 0, np.nan, codes)
     # One file may hold a level as 1 and the next as "1".
     code_of = {str(level): code for code, level in enumerate(known)} | {
         level: code for code, level in enumerate(known)

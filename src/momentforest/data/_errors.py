@@ -18,7 +18,7 @@ class DataWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `DataWarning` that points at the caller's own line, however deep we are."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("momentforest."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("momentforest.", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DataWarning, stacklevel=level)
 

@@ -101,6 +101,7 @@ def _cluster_codes(column: pd.Series) -> Ints:
     codes, _ = factorize(column)
     if (codes < 0).any():
         raise InputError(
-            f"Column {column.name!r} leaves {(codes < 0).sum()} rows without a cluster; fill it in or drop them."
+            f"Column {column.name!r} leaves {(codes < 0).sum()} rows without a cluster; fill it in or "
+            "drop them."
         )
     return codes

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from momentforest.data._storage import storable
-from momentforest.data._types import Floats
+from momentforest.data._types import Floats, Ints
 from momentforest.forest._engine import Bag, sum_over_trees
 from momentforest.forest._rows import Scale, triangle
 from momentforest.forest._trend import Trend
@@ -103,12 +103,12 @@ class Predictor:
     def _after_load(self) -> None:
         check_trees(self.trees, len(self.table))
 
-    def from_trees(self, values: Floats, bag: Bag | None = None, n_jobs: int = 1) -> Floats:
+    def predict(
+        self, values: Floats, n_jobs: int = 1, bag: Bag | None = None, folds: Ints | None = None
+    ) -> Floats:
+        """(rows, terms) at encoded splitting values; out of bag, given training rows' `bag` and `folds`."""
         blocks = sum_over_trees(self.trees, self.table, values, bag, n_jobs)
-        standard = np.concatenate([combine(self.rule, sums, self.scale.layout) for sums in blocks])
-        return self.scale.offset + self.scale.factor * standard
-
-    def predict(self, values: Floats, n_jobs: int = 1) -> Floats:
-        """(rows, terms) at encoded splitting values."""
-        theta = self.from_trees(values, None, n_jobs)
-        return theta if self.trend is None else theta + self.trend.predict(values)
+        delta = np.concatenate([combine(self.rule, sums, self.scale.layout) for sums in blocks])
+        if self.trend is not None:
+            delta += self.trend.predict(values, folds)
+        return self.scale.offset + self.scale.factor * delta

@@ -40,11 +40,14 @@ def robust_scores(engine: Engine, training: Training, theta: Floats) -> RobustSc
     )
     if not training.centred and isinstance(rows, LinearRows):
         centred = replace(centring, weights=rows.weights).centre(rows, training.kind == "rdd")
-        rows = centred[0] if centred else rows
+        rows = centred.rows if centred else rows
     if isinstance(rows, LinearRows) and has_arms(rows, training.kind):
         correction, precision, notes = _inverse_propensity(rows, theta)
     else:
-        scores = rows.scores()
+        plain = (
+            rows if training.precision is None else replace(rows, weights=rows.weights / training.precision)
+        )
+        scores = plain.scores()
         weights = training.weights / training.weights.mean()
         information = np.einsum("ikk->i", scores.slope) / scores.slope.shape[1] / weights
         fitted = replace(centring, options=replace(options, center=True)).predict(information)
@@ -52,9 +55,11 @@ def robust_scores(engine: Engine, training: Training, theta: Floats) -> RobustSc
         residual = scores.residual(scores.standardize(theta)).reshape(theta.shape)
         correction = scores.scale.factor * residual / (weights * precision)[:, None]
         notes = (
-            f"For {n_weak:,} of {len(theta):,} rows, similar rows say little about the parameters (poor overlap "
+            f"For {n_weak:,} of {len(theta):,} rows, similar rows say little about the parameters "
+            "(poor overlap "
             "or a weak first stage). Their weights are clipped, so averages lean on the forest there.",
         ) * (n_weak > 0)
+    precision = precision if training.precision is None else precision * training.precision
     return RobustScores(replace(engine, rows=rows), theta + correction, training.weights, precision, notes)
 
 
@@ -62,7 +67,7 @@ def _inverse_propensity(rows: LinearRows, theta: Floats) -> tuple[Floats, Floats
     """The augmented inverse-propensity correction: residual × (1{arm k} / e_k − 1{base} / e_0)."""
     propensity, notes = propensities(rows)
     inverse = np.eye(propensity.shape[1])[rows.arms] / propensity
-    residual = rows.demean(rows.less(theta).outcomes)
+    residual = rows.demean(rows.residuals(theta))
     correction = residual[:, :, None] * (inverse[:, 1:] - inverse[:, :1])[:, None, :]
     return correction.reshape(theta.shape), 1 / (1 / propensity).sum(axis=1), notes
 
@@ -101,7 +106,8 @@ def project(
     complete = columns.notna().all(axis=1).to_numpy()
     if not complete.all():
         warn(
-            f"The projection leaves out {(~complete).sum():,} rows with a gap in {listing(columns.columns[columns.isna().any()])}."
+            f"The projection leaves out {(~complete).sum():,} rows with a gap in "
+            f"{listing(columns.columns[columns.isna().any()])}."
         )
     if not complete.any():
         raise InputError(f"No row has all of {listing(columns.columns)}; project on fewer columns.")

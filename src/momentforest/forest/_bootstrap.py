@@ -13,7 +13,8 @@ from momentforest.data._storage import Saveable, storable
 from momentforest.data._types import Floats
 from momentforest.forest._aggregate import Predictor
 from momentforest.forest._engine import Engine
-from momentforest.forest._learning import learn, trend_of
+from momentforest.forest._learning import learn
+from momentforest.forest._shrinkage import Shrinkage
 from momentforest.forest._space import subkey
 from momentforest.moments._pooled import Derived, evaluate
 from momentforest.resampling import Jackknife, Scheme
@@ -21,10 +22,24 @@ from momentforest.resampling._blas import one_blas_thread
 from momentforest.resampling._intervals import normal_critical, normal_table, standardize
 from momentforest.resampling._parallel import map_threads
 
+#: Smoothing bias grows less than twofold on half the rows, so the draws show only a part of it.
+BIAS_WEIGHT = 1.5
 _BLOCK = 2_000_000  # draws × rows × terms held at once
 
 
-def regrow(engine: Engine, scheme: Scheme, key: int, with_trend: bool, shares: Floats | None) -> Predictor:
+def undersmooth(
+    engine: Engine, precision: Floats | None, shrinkage: Shrinkage | None
+) -> tuple[Engine, Shrinkage | None]:
+    """The problem that draws solve: shrunk less, so that intervals allow for what tuning removed.
+
+    A contrast shrunk by s has a sampling variance in s², but a posterior variance in s.
+    """
+    if precision is not None:
+        engine = replace(engine, rows=replace(engine.rows, weights=engine.rows.weights / np.sqrt(precision)))
+    return engine, shrinkage and shrinkage._replace(shares=np.sqrt(shrinkage.shares))
+
+
+def regrow(engine: Engine, scheme: Scheme, key: int, shrinkage: Shrinkage | None) -> Predictor:
     """One draw. A unit keeps its place in the halves however heavily it is weighted."""
     space, rng = engine.space, np.random.default_rng(key)
     for _ in range(100):
@@ -41,7 +56,7 @@ def regrow(engine: Engine, scheme: Scheme, key: int, with_trend: bool, shares: F
         rows = np.flatnonzero(weights[space.units])
         engine = engine.take(rows, weights[space.units[rows]])
     engine = replace(engine, key=key)
-    predictor = learn(engine, trend_of(engine) if with_trend else None, shares)
+    predictor = learn(engine, shrinkage)
     return replace(predictor, trend=predictor.trend and predictor.trend.for_prediction())
 
 
@@ -80,7 +95,7 @@ class ForestBootstrap(Saveable, Printable):
     _encoding: Encoding
     _estimate: Predictor
     _draws: tuple[Predictor, ...]
-    _about_estimate: bool  # else about the draws' own mean, as in the paper
+    _bias_weight: float  # of the draws' mean distance from the estimate; 0 in the paper
     _n_jobs: int
 
     @property
@@ -105,13 +120,13 @@ class ForestBootstrap(Saveable, Printable):
             if derive is not None:
                 rows = [evaluate(derive, self.terms, row) for row in theta.reshape(-1, len(self.terms))]
                 theta = np.reshape(rows, (len(theta), len(part), len(derive)))
-            centre = theta[0] if self._about_estimate else theta[1:].mean(axis=0)
-            return theta[0], (theta[1:] - centre) / self.c
+            centre = theta[1:].mean(axis=0)
+            return theta[0], (theta[1:] - centre + self._bias_weight * (centre - theta[0])) / self.c
 
         return map_threads(block, range(0, max(len(values), 1), size), self._n_jobs, "Intervals")
 
     def _se(self, deviations: Floats) -> Floats:
-        return np.sqrt((deviations**2).sum(axis=0) / (self.n_draws - (not self._about_estimate)))
+        return np.sqrt((deviations**2).sum(axis=0) / (self.n_draws - (self._bias_weight == 0)))
 
     @one_blas_thread
     def tidy(
@@ -182,9 +197,9 @@ class ForestBootstrap(Saveable, Printable):
 
 
 def draw_forests(
-    engine: Engine, scheme: Scheme, n_draws: int, seed: int, with_trend: bool, shares: Floats | None
+    engine: Engine, scheme: Scheme, n_draws: int, seed: int, shrinkage: Shrinkage | None
 ) -> tuple[Predictor, ...]:
     def draw(number: int) -> Predictor:
-        return regrow(engine, scheme, subkey(seed, "bootstrap", number), with_trend, shares)
+        return regrow(engine, scheme, subkey(seed, "bootstrap", number), shrinkage)
 
     return tuple(map_threads(draw, range(n_draws), engine.n_jobs, "Bootstrapping"))

@@ -6,6 +6,7 @@ As in double machine learning, errors in these cross-fitted predictions reach θ
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ import pandas as pd
 from momentforest.data._types import Floats
 from momentforest.dml._cross_fit import cross_predict
 from momentforest.forest._engine import Engine
-from momentforest.forest._learning import fit_regression, pilot, predict_out_of_bag
+from momentforest.forest._learning import learn, predict_out_of_bag
 from momentforest.forest._options import Options
 from momentforest.forest._rows import LinearRows, Rows, explained, mean_rows
 from momentforest.forest._space import Space, subkey
@@ -22,9 +23,15 @@ from momentforest.moments._equations import Controls
 
 MAX_CONTROLS = 50  # that the learner sees too; any others enter linearly
 LEAST_VARIATION = 0.02  # the share of a regressor's variance that centring must leave
+LEAST_SPREAD = 0.25  # of the noise, against its average; bounds a row's weight
 CLIP = 0.05  # an arm's least propensity, as a share of its overall frequency
 
 Transform = Callable[[Floats], Floats]
+
+
+class Centred(NamedTuple):
+    rows: LinearRows
+    theta: Floats  # a small pilot forest's, out of bag
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +63,7 @@ class Centring:
             engine = Engine(
                 mean_rows(column[:, None], self.weights), self._features, options, self.key, self.n_jobs
             )
-            fitted = predict_out_of_bag(engine, fit_regression(engine))[:, 0]
+            fitted = predict_out_of_bag(engine, learn(engine))[:, 0]
         else:
             fitted = self._predict_by_learner(column)
         return np.clip(fitted, low, high)
@@ -103,25 +110,37 @@ class Centring:
         theta = np.tile(rows.scale.offset, (len(self.space), 1))
         return self._with_outcomes(raw, raw, theta, self._without_controls)
 
-    def centre(self, raw: LinearRows, local: bool) -> tuple[LinearRows, bool] | None:
-        """The centred rows, and whether a trend helps on them.
+    def centre(self, raw: LinearRows, local: bool) -> Centred | None:
+        """None if the splitting columns all but determine a regressor.
 
-        None if the splitting columns all but determine a regressor. The regressors of a `local`
-        model, a discontinuity, stay as they are.
+        The regressors of a `local` model, a discontinuity, stay as they are.
         """
         rows = raw if local else _map_regressors(raw, self.residuals)
         before, after = (np.hstack([each.instruments, each.targets]) for each in (raw, rows))
-        before = centred(self._without_controls(before), self.weights)
-        if (
-            self.weights @ centred(after, self.weights) ** 2 < LEAST_VARIATION * (self.weights @ before**2)
-        ).any():
+        before, after = centred(self._without_controls(before), self.weights), centred(after, self.weights)
+        if (self.weights @ after**2 < LEAST_VARIATION * (self.weights @ before**2)).any():
             return None
         pooled = replace(rows, outcomes=self._without_controls(raw.outcomes)).scale.offset
         first = self._with_outcomes(raw, rows, np.tile(pooled, (len(self.space), 1)), self.residuals)
-        theta, with_trend = pilot(
-            Engine(first, self.space, self.options, subkey(self.key, "pilot"), self.n_jobs)
-        )
-        return self._with_outcomes(raw, rows, theta, self.residuals), with_trend
+        options = self.options.for_pilot(len(self.space))
+        pilot = Engine(first, self.space, options, subkey(self.key, "pilot"), self.n_jobs)
+        theta = predict_out_of_bag(pilot, learn(pilot))
+        return Centred(self._with_outcomes(raw, rows, theta, self.residuals), theta)
+
+    def precision(self, centred: Centred) -> Floats | None:
+        """Weights that favour the rows in quiet regions; None if noise is about equal everywhere.
+
+        They depend on the splitting columns alone, so they change the variance of θ(z), not its meaning.
+        """
+        rows, residuals = centred.rows, centred.rows.demean(centred.rows.residuals(centred.theta))
+        sizes = np.sqrt((residuals**2).mean(axis=0))
+        if not (sizes > 1e-9 * np.abs(rows.outcomes).max(axis=0)).all():
+            return None
+        # The root of a residual's size has light tails even where the residual has not.
+        roots = ((residuals / sizes) ** 2).mean(axis=1) ** 0.25
+        spread = replace(self, controls=None, options=replace(self.options, center=True)).predict(roots) ** 2
+        spread = np.maximum(spread / spread.mean(), LEAST_SPREAD)
+        return spread**-1.5 if np.log(spread).std() > 0.1 else None
 
     @staticmethod
     def _with_outcomes(raw: LinearRows, rows: LinearRows, theta: Floats, residuals: Transform) -> LinearRows:
@@ -131,7 +150,7 @@ class Centring:
         multiply the error in the predicted treatment, and drown the baseline that is to be learnt.
         """
         return replace(
-            rows, outcomes=residuals(raw.less(theta).outcomes) + explained(rows.demean(rows.targets), theta)
+            rows, outcomes=residuals(raw.residuals(theta)) + explained(rows.demean(rows.targets), theta)
         )
 
 
@@ -149,8 +168,10 @@ def propensities(rows: LinearRows) -> tuple[Floats, tuple[str, ...]]:
     floor = CLIP * rows.weights @ indicators / rows.weights.sum()
     clipped, n_clipped = np.maximum(fitted, floor), int((fitted < floor).any(axis=1).sum())
     note = (
-        f"Poor overlap: for {n_clipped:,} of {len(fitted):,} rows, similar rows are almost never in one of the "
-        f"arms. Their effects are extrapolated, and in averages their propensities are clipped at {floor.min():.2g}."
+        f"Poor overlap: for {n_clipped:,} of {len(fitted):,} rows, similar rows are almost never in "
+        "one of the "
+        "arms. Their effects are extrapolated, and in averages their propensities are clipped at "
+        f"{floor.min():.2g}."
     )
     return clipped / clipped.sum(axis=1, keepdims=True), (note,) * (n_clipped > 0)
 

@@ -57,7 +57,9 @@ class Engine:
         options, n_units = self.options, self.space.n_units
         assert options.sample_share is not None
         drawn = min(max(int(options.sample_share * n_units + 1e-9), 2), n_units)
-        n_structure = max(int(options.structure_share * drawn + 1e-9), 1) if options.honest else drawn
+        n_structure = (
+            max(int((options.structure_share or 0.5) * drawn + 1e-9), 1) if options.honest else drawn
+        )
         with_copies = options.sampling == "bootstrap"
         return Sampling(self.key, self.space.units, n_units, n_structure, drawn - n_structure, with_copies)
 
@@ -98,27 +100,36 @@ class Engine:
 
     def node_values(self, trees: Trees, first_tree: int = 0) -> tuple[Floats, Bools]:
         """What each node's estimation rows say, and whether that identifies the parameters."""
-        layout, half = self.rows.scale.layout, self.estimation_half
-        columns = self.space.columns
-        values, valid = estimate(
-            self.rows.statistics, layout, columns, self.sampling, trees, first_tree, half
-        )
+        values, valid = self._summarise(self.rows.statistics, trees, first_tree)
         if self.separation is not None:
-            members = [half_rows(self.sampling, first_tree + i, half) for i in range(len(trees.sizes))]
+            indices = range(first_tree, first_tree + len(trees.sizes))
+            members = [half_rows(self.sampling, tree, self.estimation_half) for tree in indices]
             valid = self.separation.check(trees, members, self.space.values, valid)
-            values[~valid] = 0.0
-        return values, valid
+        return values * valid[:, None], valid
 
-    def estimate(self, trees: Trees) -> tuple[Trees, Floats]:
-        """Re-estimate trees 0, 1, ... on their estimation halves, and prune what those cannot support."""
+    def _summarise(self, statistics: Floats, trees: Trees, first_tree: int) -> tuple[Floats, Bools]:
+        layout, columns = self.rows.scale.layout, self.space.columns
+        return estimate(statistics, layout, columns, self.sampling, trees, first_tree, self.estimation_half)
 
-        def estimate_batch(batch: range) -> tuple[Trees, Floats]:
+    def estimate(self, trees: Trees, other: Floats | None = None) -> tuple[Trees, list[Floats]]:
+        """Re-estimate trees 0, 1, ... on their estimation halves, and prune what those cannot support.
+
+        Returns the nodes' values, followed by those for `other` statistics with different outcomes.
+        """
+
+        def estimate_batch(batch: range) -> tuple[Trees, list[Floats]]:
             part = trees.take(batch)
-            return prune_honestly(part, *self.node_values(part, batch.start), self.options.keep_sibling)
+            values, valid = self.node_values(part, batch.start)
+            versions = [values]
+            if other is not None:
+                versions.append(self._summarise(other, part, batch.start)[0] * valid[:, None])
+            pruned, sources = prune_honestly(part, np.arange(len(valid)), valid, self.options.keep_sibling)
+            return pruned, [each[sources] for each in versions]
 
         _ = self.rows.statistics, self.space.columns  # made once, not by every thread
-        parts = list(map_threads(estimate_batch, self._batches(len(trees.sizes)), self.n_jobs, "Estimating"))
-        return join_trees([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+        batches = self._batches(len(trees.sizes))
+        parts, values = zip(*map_threads(estimate_batch, batches, self.n_jobs, "Estimating"), strict=True)
+        return join_trees(parts), [np.concatenate(version) for version in zip(*values, strict=True)]
 
     def bag(self, n_trees: int) -> Bag:
         return self.space.units, out_of_bag(self.sampling, range(n_trees))

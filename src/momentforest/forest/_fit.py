@@ -17,11 +17,12 @@ from momentforest.data._types import Floats, Ints
 from momentforest.dml._solution import Solution
 from momentforest.forest import _averages, _importance
 from momentforest.forest._aggregate import Predictor
-from momentforest.forest._bootstrap import ForestBootstrap, draw_forests
+from momentforest.forest._bootstrap import BIAS_WEIGHT, ForestBootstrap, draw_forests, undersmooth
 from momentforest.forest._engine import Engine
 from momentforest.forest._held_out import HeldOut, hold_out
 from momentforest.forest._learning import predict_out_of_bag
 from momentforest.forest._options import Options
+from momentforest.forest._shrinkage import Shrinkage
 from momentforest.forest._space import subkey
 from momentforest.forest._training import Training, WholeTable
 from momentforest.forest._tree import summary_tree
@@ -58,7 +59,7 @@ class ForestFit(Saveable, Printable):
     _notes: tuple[str, ...]
     _encoding: Encoding
     _predictor: Predictor
-    _shares: Floats | None
+    _shrinkage: Shrinkage | None
     _training: Training | None
 
     @property
@@ -129,7 +130,8 @@ class ForestFit(Saveable, Printable):
         theta, never = self._out_of_bag
         if never.any():
             warn(
-                f"{never.sum():,} rows are in every tree's sample and get no prediction; lower `sample_share` or raise `n_trees`."
+                f"{never.sum():,} rows are in every tree's sample and get no prediction; lower "
+                "`sample_share` or raise `n_trees`."
             )
         return pd.DataFrame(
             np.where(never[:, None], np.nan, theta), index=self._data.frame.index, columns=list(self.terms)
@@ -152,22 +154,32 @@ class ForestFit(Saveable, Printable):
         n_draws : int, optional
             By default 50. Simultaneous bands are steadier with 200.
         n_trees : int, optional
-            In each draw. By default 20; for the published forest, as many as it has.
+            In each draw. By default 12; for the published forest, as many as it has.
         seed : int
         """
         engine, published = self._engine, self.options.sampling == "bootstrap"
         scheme = as_scheme(scheme or ("efron" if published else "jackknife"))
         n_draws = 50 if n_draws is None else n_draws
         n_trees = (
-            min(len(self.n_leaves), len(self.n_leaves) if published else 20) if n_trees is None else n_trees
+            min(len(self.n_leaves), len(self.n_leaves) if published else 12) if n_trees is None else n_trees
         )
         for name, value, least in (("n_draws", n_draws, 2), ("n_trees", n_trees, 1), ("seed", seed, 0)):
             check_integer(name, value, least)
-        engine, with_trend = engine.with_options(n_trees=n_trees), self._predictor.trend is not None
-        draws = draw_forests(engine, scheme, n_draws, int(seed), with_trend, self._shares)
+        engine, shrinkage = undersmooth(
+            engine.with_options(n_trees=n_trees), self._data.precision, self._shrinkage
+        )
+        draws = draw_forests(engine, scheme, n_draws, int(seed), shrinkage)
         c = scheme.c(engine.space.n_units)
         return ForestBootstrap(
-            self.terms, scheme, c, seed, self._encoding, self._predictor, draws, not published, engine.n_jobs
+            self.terms,
+            scheme,
+            c,
+            seed,
+            self._encoding,
+            self._predictor,
+            draws,
+            0.0 if published else BIAS_WEIGHT,
+            engine.n_jobs,
         )
 
     @cached_property
@@ -213,10 +225,8 @@ class ForestFit(Saveable, Printable):
     @one_blas_thread
     def _held_out(self) -> HeldOut:
         # Nothing that was chosen by looking at all rows' effects may reach these forests.
-        options, centred = self.options, self._data.centred
-        tuned = options.tune is True and (centred or options.center is False)
-        with_trend = tuned and centred and options.trend and options.max_depth != 0
-        return hold_out(self._engine, self._scores, self.terms, with_trend, None if tuned else self._shares)
+        tunable = self._data.centred or self.options.center is False
+        return hold_out(self._engine, self._scores, self.terms, None if tunable else self._shrinkage)
 
     @one_blas_thread
     def heterogeneity_test(self) -> pd.DataFrame:
@@ -272,7 +282,7 @@ class ForestFit(Saveable, Printable):
             "Rows": f"{pooled.n:,} of {pooled.n_given:,}{clusters}",
             "Varying by": ", ".join(self.forest.by),
             "Trees": f"{len(self.n_leaves):,}, with {self.n_leaves.mean():,.1f} leaves on average"
-            + ", about an additive trend" * (self._predictor.trend is not None),
+            + ", and an additive trend" * (self._predictor.trend is not None),
             "Seed": str(self.forest.seed),
         }
         table = pd.DataFrame(
@@ -283,4 +293,6 @@ class ForestFit(Saveable, Printable):
             theta = self._predictor.predict(space.values[space.at_most(20_000, 0)], self.forest.n_jobs)
             table[["forest 10%", "median", "90%"]] = np.quantile(theta, [0.1, 0.5, 0.9], axis=0).T
         dropped = [f"Dropped {count:,} rows with {reason}." for reason, count in pooled.dropped.items()]
+        if self._training is not None and self._training.centred:
+            dropped.append("The pooled estimate ignores the splitting columns; the forest adjusts for them.")
         return summarize(f"Moment forest: {pooled.description}", facts, table, [*dropped, *self.notes])

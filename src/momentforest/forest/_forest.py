@@ -12,7 +12,7 @@ from momentforest.data._errors import check_choice, warn
 from momentforest.data._storage import Saveable, storable
 from momentforest.data._types import Ints, PerRow
 from momentforest.forest._fit import ForestFit
-from momentforest.forest._learning import Estimated, detrended, estimate_leaves
+from momentforest.forest._learning import Estimated, estimate_leaves
 from momentforest.forest._options import AGGREGATES, PUBLISHED, Options, with_grid
 from momentforest.forest._specification import Specification, Structure
 from momentforest.forest._training import Prepared, Training, prepare
@@ -44,9 +44,9 @@ class MomentForest(Specification["Leaves"]):
     n_jobs : int
         Threads; -1 uses every core.
     n_trees : int, optional
-        By default 400, falling to 100 on large data.
+        By default 300, falling to 100 on large data.
     min_leaf : int, optional
-        The fewest rows of each arm in a leaf. By default 5 at 2,000 rows, rising with their square root.
+        The fewest rows of each arm in a leaf. By default 3 to 5 at 2,000 rows, rising with their square root.
     min_share : float, default 0.01
         The least share of its parent's rows in a child.
     min_gain : float, default 0
@@ -56,8 +56,9 @@ class MomentForest(Specification["Leaves"]):
         How many columns, or what share of them, each split may choose from. By default all.
     sample_share : float, optional
         The share of rows or clusters that each tree draws. By default 0.8, less beyond 50,000 rows.
-    structure_share : float, default 0.5
-        The share of that draw on which the tree grows; the rest estimates its leaves.
+    structure_share : float, optional
+        The share of that draw on which the tree grows; the rest estimates its leaves. By default 0.7
+        for a tuned least-squares model, else 0.5.
     sampling : {"subsample", "bootstrap"}
         With replacement, copies of a row may land in both halves.
     criterion : {"target", "fit"}
@@ -70,9 +71,9 @@ class MomentForest(Specification["Leaves"]):
         True shrinks the splits by out-of-bag loss. A dict instead cross-validates the stopping rules:
         lists of `min_share`, `min_leaf` and `min_gain`, and `n_folds` or a `holdout` of rows.
     trend : bool, default True
-        Let the trees fit what a sparse additive trend leaves, if that predicts better.
+        Let tuning mix in a sparse additive trend, with the trees fitting what it leaves.
     studentize : bool, default True
-        Weigh each child by its own noise when scoring a split.
+        Weigh each child of a split by its own noise, and each centred row by the noise around it.
     keep_sibling : bool, default True
         When a child cannot be estimated and takes its parent's value, let its sibling keep its own.
     honest : bool, default True
@@ -133,19 +134,19 @@ class MomentForest(Specification["Leaves"]):
         return self._grow(prepare(self, data, weights, cluster), weights, cluster, trees)
 
     def _grow_trees(self, prepared: Prepared, indices: range) -> Trees:
-        return detrended(prepared.engine, prepared.trend).grow(indices)
+        return prepared.engine.grow(indices)
 
     def _estimate(self, prepared: Prepared, structure: Structure["Leaves"]) -> "Leaves":
-        engine, trend, notes = prepared.engine, prepared.trend, prepared.notes
-        estimated = estimate_leaves(detrended(engine, trend), structure._trees, trend, prepared.shares)
+        engine, notes, pooled = prepared.engine, prepared.notes, self.model._pooled(prepared.equations)
+        estimated = estimate_leaves(engine, structure._trees, prepared.shrinkage)
         if not estimated.values[:, 0].any():
             warn(_NO_TREE)
-            estimated, notes = replace(estimated, scale=engine.rows.scale, trend=None), (*notes, _NO_TREE)
+            notes = (*notes, _NO_TREE)
         training = prepared.training(tuple(dict.fromkeys((*self.model.columns, *self.by))))
         return Leaves(
             self,
             engine.options,
-            prepared.pooled,
+            pooled,
             structure.tuning,
             notes,
             prepared.encoding,
@@ -192,7 +193,7 @@ class Leaves(Saveable, Printable):
             self._notes,
             self._encoding,
             predictor,
-            self._estimated.shares,
+            self._estimated.shrinkage,
             self._training,
         )
 

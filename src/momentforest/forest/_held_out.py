@@ -15,7 +15,8 @@ from momentforest.data._errors import InputError, check_integer
 from momentforest.data._types import Floats, Ints
 from momentforest.forest._averages import RobustScores
 from momentforest.forest._engine import Engine
-from momentforest.forest._learning import learn, trend_of
+from momentforest.forest._learning import learn
+from momentforest.forest._shrinkage import Shrinkage
 from momentforest.forest._space import subkey
 from momentforest.resampling._intervals import normal_p_value, normal_table, standardize
 
@@ -109,7 +110,7 @@ def _with_intervals(table: pd.DataFrame, level: float) -> pd.DataFrame:
 
 
 def hold_out(
-    engine: Engine, scores: RobustScores, terms: Sequence[str], with_trend: bool, shares: Floats | None
+    engine: Engine, scores: RobustScores, terms: Sequence[str], shrinkage: Shrinkage | None
 ) -> HeldOut:
     """Regrow the forest, with fewer trees, on each growing part of the rows."""
     space = engine.space
@@ -125,7 +126,7 @@ def hold_out(
         before = replace(
             engine.take(np.flatnonzero(stretch < number)), key=subkey(engine.key, "stretch", number)
         )
-        predictor = learn(before, trend_of(before) if with_trend else None, shares)
+        predictor = learn(before, shrinkage)
         predicted[stretch == number] = predictor.predict(space.values[stretch == number], engine.n_jobs)
     rows = np.argsort(places, kind="stable")[(stretch < 0).sum() :]
     parts = (stretch, predicted, scores.values, scores.weights, scores.precision, space.units)

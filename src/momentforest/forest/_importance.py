@@ -22,10 +22,7 @@ def importance(engine: Engine, centred: Engine, predictor: Predictor) -> Floats:
     folds = None if predictor.trend is None else predictor.trend.folds(engine.space)[used]
 
     def loss(values: Floats) -> Floats:
-        theta = predictor.from_trees(values, (units[used], left_out), engine.n_jobs)
-        return scores.loss(
-            theta if predictor.trend is None else theta + predictor.trend.predict(values, folds)
-        )
+        return scores.loss(predictor.predict(values, engine.n_jobs, (units[used], left_out), folds))
 
     intact, shuffle = (
         loss(space.values),

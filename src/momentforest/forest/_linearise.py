@@ -5,6 +5,7 @@ linearised at its anchor, and a leaf of the forest takes one Newton step from th
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -53,12 +54,10 @@ def _find_anchors(equations: Equations, rows: Rows, space: Space, pooled: Floats
     inside, parameters, anchors = members(tree, space.values), {0: pooled}, []
     for node, to_left in enumerate(tree.to_left):
         if node:
-            try:
+            with suppress(Unidentified):  # it then keeps its parent's
                 parameters[node] = solve(
                     equations, inside[node], start=parameters[node], covariance=False
                 ).parameters
-            except Unidentified:
-                pass  # it keeps its parent's
         if to_left:
             parameters[node + to_left] = parameters[node + to_left + 1] = parameters[node]
         else:

@@ -64,7 +64,7 @@ class Options:
     min_gain: float = 0.0
     max_depth: int | None = None
     max_features: int | float | None = None
-    structure_share: float = 0.5
+    structure_share: float | None = None
     sample_share: float | None = None
     sampling: str = "subsample"
     criterion: str = "target"
@@ -82,7 +82,8 @@ class Options:
                 check_integer(name, getattr(self, name), least)
         check_between("min_share", self.min_share, 0, 0.5, "[]")
         check_between("min_gain", self.min_gain, 0, math.inf, "[)")
-        check_between("structure_share", self.structure_share, 0, 1)
+        if self.structure_share is not None:
+            check_between("structure_share", self.structure_share, 0, 1)
         if self.sample_share is not None:
             check_between("sample_share", self.sample_share, 0, 1, "(]")
         if isinstance(self.max_features, Integral):
@@ -108,26 +109,35 @@ class Options:
         _check_names("The forest", given, Options)
         return replace(self, **given)
 
-    def for_size(self, n_rows: int) -> "Options":
-        """The automatic options filled in. Larger data get larger leaves and fewer trees."""
+    def for_size(self, n_rows: int, fragile: bool = False) -> "Options":
+        """The automatic options filled in. Larger data get larger leaves and fewer trees.
+
+        Noise in leaf estimates averages out over trees, so most rows are best spent on structure,
+        unless the model's leaves are `fragile`.
+        """
         scale = math.sqrt(n_rows / 2000)
         automatic: dict[str, Any] = {
-            "n_trees": min(max(round(400 / scale), 100), 400),
-            "min_leaf": max(round(5 * scale), 3),
+            "n_trees": min(max(round(300 / scale), 100), 300),
+            "min_leaf": max(round((5 if fragile else 3) * scale), 2),
             "sample_share": 0.8 * _thinning(n_rows),
+            "structure_share": 0.5 if fragile or self.tune is not True else 0.7,
         }
         missing = {name: value for name, value in automatic.items() if getattr(self, name) is None}
+        if self.trend and self.max_depth == 0:
+            missing["trend"] = False
         return replace(self, **missing) if missing else self
 
     @classmethod
     def for_regression(cls, n_rows: int) -> "Options":
         """For predictions alone honesty buys nothing, so each tree uses its rows twice."""
-        share = 0.6 * _thinning(n_rows)
-        return cls(n_trees=40, sample_share=share, honest=False, max_features=0.5).for_size(n_rows)
+        share, least = 0.6 * _thinning(n_rows), max(round(math.sqrt(n_rows) / 9), 2)
+        return cls(n_trees=30, min_leaf=least, sample_share=share, honest=False, max_features=0.5).for_size(
+            n_rows
+        )
 
     def for_pilot(self, n_rows: int) -> "Options":
         """A small default forest, for first guesses."""
-        return Options(n_trees=50, sample_share=0.7 * _thinning(n_rows), trend=self.trend).for_size(n_rows)
+        return Options(n_trees=40, sample_share=0.7 * _thinning(n_rows), trend=self.trend).for_size(n_rows)
 
 
 PUBLISHED = Options(
@@ -135,6 +145,7 @@ PUBLISHED = Options(
     min_leaf=1,
     min_share=0.01,
     min_gain=0.01,
+    structure_share=0.5,
     sample_share=1.0,
     sampling="bootstrap",
     criterion="fit",

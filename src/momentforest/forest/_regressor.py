@@ -14,7 +14,7 @@ from momentforest.data._encoding import learn_encoding
 from momentforest.data._errors import InputError
 from momentforest.data._types import Floats
 from momentforest.forest._engine import Engine
-from momentforest.forest._learning import fit_regression
+from momentforest.forest._learning import learn
 from momentforest.forest._options import Options
 from momentforest.forest._rows import mean_rows
 from momentforest.forest._space import Space
@@ -78,7 +78,7 @@ class MomentForestRegressor(RegressorMixin, BaseEstimator):
         options = replace(Options.for_regression(int(used.sum())), **given).for_size(int(used.sum()))
         key = int(check_random_state(self.random_state).randint(2**31 - 1))
         rows, space = mean_rows(y[used, None], weights[used]), Space(values[used], n_levels)
-        self.predictor_ = fit_regression(Engine(rows, space, options, key, self.n_jobs or 1))
+        self.predictor_ = learn(Engine(rows, space, options, key, self.n_jobs or 1))
         self.range_ = (y[used].min(), y[used].max())
         return self
 

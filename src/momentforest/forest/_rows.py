@@ -79,11 +79,12 @@ class LinearRows:
         columns = columns - columns[0]  # exact for a constant, and spares the mean a large offset
         return columns - self.weights @ columns / self.weights.sum()
 
-    def less(self, theta: Floats) -> "LinearRows":
-        """The rows whose parameters are those of these rows minus (rows, terms) `theta`."""
-        return replace(
-            self, outcomes=self.demean(self.outcomes) - explained(self.demean(self.targets), theta)
-        )
+    def residuals(self, theta: Floats) -> Floats:
+        """(rows, outcomes) less what the targets explain at each row's own `theta`."""
+        return self.demean(self.outcomes) - explained(self.demean(self.targets), theta)
+
+    def weighted(self, multipliers: Floats | None) -> "LinearRows":
+        return self if multipliers is None else replace(self, weights=self.weights * multipliers)
 
     @cached_property
     def _standard(self) -> tuple["LinearRows", Floats, Scale]:
@@ -124,8 +125,13 @@ class LinearRows:
 
     @cached_property
     def statistics(self) -> Floats:
+        return self.statistics_about(None)
+
+    def statistics_about(self, delta: Floats | None) -> Floats:
+        """(rows, statistics) for the kernels, for the parameters less each row's standardised `delta`."""
         rows, layout = self._standard[0], self.scale.layout
-        variables = [*rows.exogenous.T, *rows.instruments.T, *rows.targets.T, *rows.outcomes.T]
+        outcomes = rows.outcomes if delta is None else rows.outcomes - explained(rows.targets, delta)
+        variables = [*rows.exogenous.T, *rows.instruments.T, *rows.targets.T, *outcomes.T]
         statistics = _counts(self.arms, len(rows.weights), layout)
         for place, (a, b) in enumerate(zip(*triangle(layout.size), strict=True), start=layout.n_arms):
             statistics[:, place] = rows.weights * variables[a] * variables[b]
@@ -165,10 +171,6 @@ class MomentRows:
             self.values[rows], self.slopes[rows], self.noise[rows], self.n_targets, weights, arms
         )
 
-    def less(self, theta: Floats) -> "MomentRows":
-        moved = np.einsum("imk,ik->im", self.slopes[:, :, -self.n_targets :], theta)
-        return replace(self, values=self.values - moved)
-
     @cached_property
     def _standard(self) -> tuple["MomentRows", Scale]:
         weights, k = self.weights / self.weights.mean(), self.n_targets
@@ -190,13 +192,17 @@ class MomentRows:
 
     @cached_property
     def statistics(self) -> Floats:
+        return self.statistics_about(None)
+
+    def statistics_about(self, delta: Floats | None) -> Floats:
         """An instrumental-variables Gram matrix whose instruments' block is the moments' variance.
 
         That variance is averaged with the whole sample's, so that it is invertible in any leaf.
         """
         rows, layout = self._standard[0], self.scale.layout
         weights, m = rows.weights, layout.n_instruments
-        sides = np.concatenate([rows.slopes, rows.values[:, :, None]], axis=2)
+        moved = 0.0 if delta is None else np.einsum("imk,ik->im", rows.slopes[:, :, -self.n_targets :], delta)
+        sides = np.concatenate([rows.slopes, (rows.values - moved)[:, :, None]], axis=2)
         statistics = _counts(self.arms, len(weights), layout)
         for place, (a, b) in enumerate(zip(*triangle(layout.size), strict=True), start=layout.n_arms):
             if b < m:

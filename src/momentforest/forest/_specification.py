@@ -103,7 +103,7 @@ class Specification(Generic[Estimates]):
             tuning,
             grown,
             prepared.fingerprint,
-            prepared.pooled.estimates,
+            prepared.engine.rows.scale.offset,
             weights,
             cluster,
         )

@@ -14,16 +14,13 @@ from momentforest.data._storage import NotStored, storable
 from momentforest.data._types import Floats, Ints, PerRow
 from momentforest.forest._centring import Centring, has_arms, propensities
 from momentforest.forest._engine import Engine
-from momentforest.forest._learning import pilot, trend_of
 from momentforest.forest._linearise import linearise, separation_of
 from momentforest.forest._options import Options
 from momentforest.forest._rows import LinearRows, Rows
 from momentforest.forest._separation import Separation
-from momentforest.forest._shrinkage import untuned_shares
+from momentforest.forest._shrinkage import Shrinkage, untuned
 from momentforest.forest._space import Space, subkey
-from momentforest.forest._trend import Trend
 from momentforest.moments._equations import Equations, LinearEquations
-from momentforest.moments._pooled import PooledFit
 from momentforest.moments._solve import subtract_controls
 from momentforest.resampling._parallel import n_workers
 
@@ -35,7 +32,8 @@ LEAST_UNITS = 4
 _NOT_CENTRED = (
     "The splitting columns (with any controls) all but determine a regressor or treatment, so it was not "
     "centred and the trees were not tuned. Estimates rest on its variation within leaves, and are "
-    "confounded by whatever else varies there. If that is not intended, take the column that fixes it out of `by`."
+    "confounded by whatever else varies there. If that is not intended, take the column that fixes "
+    "it out of `by`."
 )
 
 
@@ -61,6 +59,7 @@ class Training:
     rows: Rows
     kind: str  # of a linear model, else "nonlinear"
     centred: bool
+    precision: Floats | None  # by which the rows' weights were multiplied
     separation: Separation | None
     table: WholeTable | NotStored
 
@@ -70,12 +69,11 @@ class Prepared:
     """Everything that growing and estimating start from. The same data always give the same."""
 
     equations: Equations
-    pooled: PooledFit
     encoding: Encoding
     engine: Engine
     centred: bool = False
-    trend: Trend | None = None
-    shares: Floats | None = None  # fixed in advance, rather than tuned
+    precision: Floats | None = None
+    shrinkage: Shrinkage | None = None  # fixed in advance, rather than tuned
     notes: tuple[str, ...] = ()
 
     @property
@@ -88,7 +86,7 @@ class Prepared:
     def training(self, columns: tuple[str, ...]) -> Training:
         equations, engine = self.equations, self.engine
         sample, kind = equations.sample, _kind(equations)
-        frame = sample.frame[list(columns)]
+        frame = sample.frame.take([sample.frame.columns.get_loc(name) for name in columns], axis=1)
         return Training(
             frame,
             sample.rows,
@@ -97,6 +95,7 @@ class Prepared:
             engine.rows,
             kind,
             self.centred,
+            self.precision,
             engine.separation,
             WholeTable(sample.frame.copy(deep=False)),
         )
@@ -108,13 +107,14 @@ def prepare(specification: "Specification", data: pd.DataFrame, weights: PerRow,
     encoding, values = learn_encoding(sample.frame, specification.by, specification.categorical)
     space, options = (
         Space(values, encoding.n_levels, sample.clusters),
-        specification.options.for_size(len(sample)),
+        specification.options.for_size(len(sample), _is_fragile(equations)),
     )
     if space.n_units < LEAST_UNITS:
         units = "rows" if sample.clusters is None else "clusters"
         raise InputError(f"Honest trees need at least {LEAST_UNITS} {units}; the data have {space.n_units}.")
     _check_size(equations, space, options, n_jobs)
-    pooled = specification.model._pooled(equations)
+    if options.center is not False or not isinstance(equations, LinearEquations):
+        specification.model._pooled(equations)  # an unidentified model is refused before any long work
     raw, controls = (
         linearise(equations, space, options.center is not False),
         getattr(equations, "controls", None),
@@ -122,31 +122,33 @@ def prepare(specification: "Specification", data: pd.DataFrame, weights: PerRow,
     if isinstance(equations, LinearEquations) and isinstance(raw, LinearRows) and not raw.has_intercept:
         raw, controls = linearise(subtract_controls(equations), space, False), None
 
-    def prepared(rows: Rows, centred: bool = False, with_trend: bool = False) -> Prepared:
-        engine = Engine(rows, space, options, key, n_jobs, separation_of(equations))
-        return Prepared(
-            equations, pooled, encoding, engine, centred, trend_of(engine) if with_trend else None
-        )
-
-    may_trend = options.trend and options.tune is True and options.max_depth != 0
+    engine = Engine(raw, space, options, key, n_jobs, separation_of(equations))
+    prepared, kind = Prepared(equations, encoding, engine), _kind(equations)
     if not (isinstance(raw, LinearRows) and raw.has_intercept):
-        # With no baseline to learn there is nothing to centre.
-        with_trend = may_trend and pilot(Engine(raw, space, options, subkey(key, "pilot"), n_jobs))[1]
-        return prepared(raw, centred=True, with_trend=with_trend)
-    kind = _kind(equations)
-    local = kind == "rdd"
+        return replace(prepared, centred=True)  # there is no baseline to learn
     centring = Centring(space, raw.weights, options, subkey(key, "centring"), n_jobs, controls)
-    if options.center is False:
-        return prepared(centring.partial_out_controls(raw, local))
-    if centred := centring.centre(raw, local):
-        result = prepared(centred[0], centred=True, with_trend=may_trend and centred[1])
-        _, notes = propensities(centred[0]) if has_arms(centred[0], kind) else (None, ())
-        for note in notes:
-            warn(note)
-        return replace(result, notes=notes)
-    warn(_NOT_CENTRED)
-    shares = untuned_shares(len(equations.terms)) if options.tune is True else None
-    return replace(prepared(centring.partial_out_controls(raw, local)), shares=shares, notes=(_NOT_CENTRED,))
+    centred = None if options.center is False else centring.centre(raw, kind == "rdd")
+    if centred is None:
+        # A trend in θ is only as good as the baseline beneath it.
+        rows = centring.partial_out_controls(raw, kind == "rdd")
+        prepared = replace(prepared, engine=replace(engine, rows=rows, options=replace(options, trend=False)))
+        if options.center is False:
+            return prepared
+        shrinkage = untuned(len(equations.terms)) if options.tune is True else None
+        prepared = replace(prepared, shrinkage=shrinkage, notes=(_NOT_CENTRED,))
+    else:
+        precision = centring.precision(centred) if options.studentize and kind != "nonlinear" else None
+        notes = propensities(centred.rows)[1] if has_arms(centred.rows, kind) else ()
+        engine = replace(engine, rows=centred.rows.weighted(precision))
+        prepared = replace(prepared, engine=engine, centred=True, precision=precision, notes=notes)
+    for note in prepared.notes:
+        warn(note)
+    return prepared
+
+
+def _is_fragile(equations: Equations) -> bool:
+    """Whether a leaf needs more than a few rows of each arm to be identified."""
+    return not isinstance(equations, LinearEquations) or equations.instruments.size > 0
 
 
 def _kind(equations: Equations) -> str:
@@ -179,7 +181,8 @@ def _check_size(equations: Equations, space: Space, options: Options, n_jobs: in
     needed = 8 * n_rows * (n_columns + width) * (3 + threads / 2) + 2 * leaves * options.n_trees * per_node
     if needed > (memory := _physical_memory()):
         raise InputError(
-            f"This forest would need about {needed / 1e9:,.0f} GB, and the machine has {memory / 1e9:,.0f} GB. "
+            f"This forest would need about {needed / 1e9:,.0f} GB, and the machine has "
+            f"{memory / 1e9:,.0f} GB. "
             "Lower `n_trees` or `sample_share`, raise `min_leaf`, or use fewer columns."
         )
 

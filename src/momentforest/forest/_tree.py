@@ -111,7 +111,7 @@ class MomentTree(Specification[TreeFit]):
 
     def _estimate(self, prepared: Prepared, structure: Structure[TreeFit]) -> TreeFit:
         engine, equations, grown = prepared.engine, prepared.equations, structure._trees
-        linear = isinstance(equations, LinearEquations)
+        linear, pooled = isinstance(equations, LinearEquations), self.model._pooled(equations)
         shared = isinstance(equations, LinearEquations) and equations.controls is not None
         start = None if linear else solve(equations, covariance=False).parameters
 
@@ -126,7 +126,7 @@ class MomentTree(Specification[TreeFit]):
         )
         if shared:
             _share_controls(equations, grown, nodes, inside)
-        return _result(self, engine, prepared.pooled, prepared.encoding, structure.tuning, grown, nodes)
+        return _result(self, engine, pooled, prepared.encoding, structure.tuning, grown, nodes)
 
 
 def _grow(engine: Engine, significance: float | None) -> Trees:

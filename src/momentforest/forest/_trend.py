@@ -1,4 +1,4 @@
-"""A sparse additive trend in θ(z), which spares the trees from building slopes out of steps.
+"""A sparse additive trend in θ(z), which corrects the trees where they build slopes out of steps.
 
 Each column has a line and a curve, or an effect for each level. Each such block is either absent or
 Gaussian with an unknown variance, and is shrunk to its posterior mean by backfitting. A column
@@ -24,6 +24,9 @@ MAX_NODES = 1200  # knots and levels of all columns together
 MAX_ROWS = 200_000
 _BLOCK_ROWS = 50_000
 _SIGNALS = np.r_[0.0, np.geomspace(2.0, 2.0**25, 25)]  # a block's signal-to-noise ratio; 0 is absent
+_PRESENT = _SIGNALS[1:] ** -0.4 / (_SIGNALS[1:] ** -0.4).sum()  # weak signals are the common ones
+_EXPECTED = (3.0, 1.0)  # how many plain blocks, and how many curves, are present a priori
+_CONFIDENCE = 2.0  # that prior counts as this many blocks, beside the posteriors of the others
 
 
 @storable("basis")
@@ -81,9 +84,8 @@ class Trend:
     def folds(self, space: Space) -> Ints:
         return _folds(space, self.key)
 
-    def cross_fitted(self, space: Space) -> Floats:
-        """The trend at the training rows, each from the fit that did not see it."""
-        return self.predict(space.values, self.folds(space))
+    def times(self, weight: float) -> "Trend":
+        return Trend(self.basis, weight * self.at_nodes, self.key)
 
     def for_prediction(self) -> "Trend":
         return Trend(self.basis, self.at_nodes[:, -1:].copy(), self.key)
@@ -166,10 +168,15 @@ def _prepare(parts: list["csr_array"], weights: list[Floats], blocks: list[Float
     return _Regression(shapes, means, total, gram, spans)
 
 
-def _backfit(regression: _Regression, cross: Floats, noise: float, beta: Floats) -> None:
+def _backfit(regression: _Regression, is_curve: Ints, cross: Floats, noise: float, beta: Floats) -> None:
     """Move each block of (fits, k) `beta` in turn to its posterior mean given the others."""
-    gram, n_blocks = regression.gram, len(regression.blocks)
-    present = np.full((n_blocks, len(beta)), min(2 / n_blocks, 0.25))
+    gram, counts = regression.gram, np.bincount(is_curve, minlength=2)
+    present = (_EXPECTED / np.maximum(counts, 6))[:, None]
+    priors = np.hstack([1 - present, present * _PRESENT])
+    posteriors = np.repeat(priors[is_curve, None], len(beta), axis=1)  # (blocks, fits, signals)
+    totals = np.stack(
+        [_CONFIDENCE * priors[kind] + posteriors[is_curve == kind].sum(axis=0) for kind in (0, 1)]
+    )
     tables = []
     for _, sizes, _ in regression.blocks:
         # (fits, signals, k): the prior variance, and what it means for the posterior and the evidence
@@ -177,18 +184,17 @@ def _backfit(regression: _Regression, cross: Floats, noise: float, beta: Floats)
         ratio = variance * sizes[:, None]
         tables.append((variance / (1 + ratio), np.log1p(ratio).sum(axis=2)))
     for _ in range(12):
-        share = (present.sum(axis=0) + 0.5) / (n_blocks + 2)
-        odds = np.log(share / (1 - share) / (len(_SIGNALS) - 1))[:, None] * (_SIGNALS > 0)
         before = beta.copy()
         for j, ((span, sizes, axes), (shrink, cost)) in enumerate(
             zip(regression.blocks, tables, strict=True)
         ):
             left = cross[:, span] - (gram[:, span] @ beta[:, :, None])[:, :, 0]
             signal = (left[:, None] @ axes + beta[:, None, span] @ axes * sizes[:, None])[:, 0]
-            evidence = odds + ((shrink @ (signal**2)[:, :, None])[:, :, 0] / noise - cost) / 2
+            others = totals[is_curve[j]] - posteriors[j]
+            evidence = np.log(others) + ((shrink @ (signal**2)[:, :, None])[:, :, 0] / noise - cost) / 2
             posterior = np.exp(evidence - evidence.max(axis=1, keepdims=True))
             posterior /= posterior.sum(axis=1, keepdims=True)
-            present[j] = 1 - posterior[:, 0]
+            posteriors[j], totals[is_curve[j]] = posterior, others + posterior
             beta[:, span] = (axes @ ((posterior[:, None] @ shrink)[:, 0] * signal)[:, :, None])[:, :, 0]
         change = beta - before
         if (change[:, None] @ gram @ change[:, :, None]).max() < 0.1 * noise:
@@ -196,15 +202,16 @@ def _backfit(regression: _Regression, cross: Floats, noise: float, beta: Floats)
 
 
 def fit_trend(scores: Scores, space: Space, key: int) -> Trend | None:
-    """The trend about the pooled θ, in θ's own units; None if no column varies."""
+    """The trend in the standardised δ; None if no column varies."""
     used = space.at_most(MAX_ROWS, subkey(key, "rows"))
     folds = _folds(space, key)[used]
     order = np.argsort(folds, kind="stable")
     folds, scores, space = folds[order], scores.take(used[order]), space.take(used[order])
     basis = _choose_basis(space)
-    edges, blocks = basis.edges, []
+    edges, blocks, is_curve = basis.edges, [], []
     for j, (column, knots) in enumerate(zip(basis.columns, basis.knots, strict=True)):
         for block in _shapes(knots, space.n_levels[column] > 0, np.isnan(space.values[:, column]).any()):
+            is_curve.append(int(block.shape[1] > 1 and not space.n_levels[column]))
             blocks.append(np.zeros((edges[-1], block.shape[1])))
             blocks[-1][edges[j] : edges[j + 1]] = block
     if not blocks:
@@ -232,6 +239,7 @@ def fit_trend(scores: Scores, space: Space, key: int) -> Trend | None:
             coefficients = beta[outcome, target]
             _backfit(
                 regression,
+                np.array(is_curve),
                 cross @ regression.shapes - total[:, None] * regression.means,
                 noise[term],
                 coefficients,
@@ -242,4 +250,4 @@ def fit_trend(scores: Scores, space: Space, key: int) -> Trend | None:
             at_nodes[: edges[1], :, outcome, target] += intercept
         for fold, (part, span) in enumerate(zip(parts, spans, strict=True)):
             delta[span] = (part @ at_nodes[:, fold].reshape(edges[-1], -1)).reshape(delta[span].shape)
-    return Trend(basis, at_nodes.reshape(edges[-1], N_FOLDS + 1, -1) * scores.scale.factor, key)
+    return Trend(basis, at_nodes.reshape(edges[-1], N_FOLDS + 1, -1), key)
