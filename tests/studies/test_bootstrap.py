@@ -38,6 +38,7 @@ def test_refitted_draws_equal_one_weighted_fit_each():
     assert refitted_draws(*arrays, folds, weights) == pytest.approx(loop)
 
 
+@pytest.mark.filterwarnings("ignore::momentforest.DataWarning")
 def test_the_studys_intervals_are_the_librarys():
     options, finish = {"learner": "lasso"}, {"schemes": ["gamma"], "within_folds": ["double"]}
     task = Task("s", 0, "s", {"design": "linear", "n": 250}, 0, "e", options, finish, {"n_draws": 199}, 1)

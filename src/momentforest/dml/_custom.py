@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -150,7 +150,10 @@ class FunctionScores(Scores):
         equations, rows = self._equations, np.arange(len(self.data))
         return equations.moments(equations.start, rows), equations.jacobian(equations.start, rows)
 
-    def roots(self, weights: Floats, per_fold: bool) -> Floats:
+    def under(self, weights: Floats, per_fold: bool) -> tuple[Floats, Callable[[Floats], Floats]]:
+        return self._roots(weights, per_fold), partial(self._standard_errors, weights)
+
+    def _roots(self, weights: Floats, per_fold: bool) -> Floats:
         row_weights = self.layout.to_rows(weights) * self.weights
         folds = [np.arange(part.start, part.stop) for part in self.layout.row_slices(per_fold)]
         return np.stack([[self._root(draw, rows) for draw in row_weights] for rows in folds], axis=1)
@@ -184,7 +187,7 @@ class FunctionScores(Scores):
                 inverse = inverse + np.outer(step - expected, direction @ inverse) / (direction @ expected)
         return None
 
-    def standard_errors(self, weights: Floats, theta: Floats) -> Floats:
+    def _standard_errors(self, weights: Floats, theta: Floats) -> Floats:
         rows, errors = np.arange(len(self.data)), np.empty(theta.shape)
         for draw, (unit_weights, at) in enumerate(zip(weights, theta, strict=True)):
             slope = np.tensordot(

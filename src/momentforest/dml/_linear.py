@@ -1,7 +1,8 @@
 """Linear scores, ψ = b − aθ, for which a bootstrap draw is a few weighted sums."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -24,30 +25,28 @@ class RatioScores(Scores):
     centre: Floats  # (terms,)
 
     @cached_property
-    def _linear(self) -> Floats:
-        return np.concatenate([self.a, self.psi])
-
-    @cached_property
-    def _quadratic(self) -> Floats:
-        return np.concatenate([self.a, self.psi**2, self.a * self.psi, self.a**2])
+    def _statistics(self) -> Floats:
+        return np.concatenate([self.a, self.psi, self.psi**2, self.a * self.psi, self.a**2])
 
     @cached_property
     def _least_slope(self) -> Floats:
         return SINGULAR * np.abs(self.a).sum(axis=1)
 
-    def _sums(self, weights: Floats, values: Floats, per_fold: bool) -> list[Floats]:
-        """One (draws, folds, terms) array for each statistic stacked in `values`."""
-        sums = weighted_sums(weights, values, self.layout.unit_slices(per_fold))
-        return [sums[:, :, start : start + len(self.a)] for start in range(0, len(values), len(self.a))]
+    def _sums(self, weights: Floats, per_fold: bool) -> Floats:
+        """(5, draws, folds, terms): the weighted sums of a, ψ, ψ², aψ and a²."""
+        sums = weighted_sums(weights, self._statistics, self.layout.unit_slices(per_fold))
+        return sums.reshape(*sums.shape[:2], 5, -1).transpose(2, 0, 1, 3)
 
-    def roots(self, weights: Floats, per_fold: bool) -> Floats:
-        a, psi = self._sums(weights, self._linear, per_fold)
-        return self.centre + psi / np.where(np.abs(a) > self._least_slope, a, np.nan)
+    def under(self, weights: Floats, per_fold: bool) -> tuple[Floats, Callable[[Floats], Floats]]:
+        sums = self._sums(weights, per_fold)
+        a, _, psi_psi, a_psi, a_a = sums.sum(axis=2)
 
-    def standard_errors(self, weights: Floats, theta: Floats) -> Floats:
-        a, psi_psi, a_psi, a_a = (sums[:, 0] for sums in self._sums(weights, self._quadratic, False))
-        shift = theta - self.centre
-        return np.sqrt(np.maximum(psi_psi - 2 * shift * a_psi + shift**2 * a_a, 0)) / np.abs(a)
+        def standard_errors(theta: Floats) -> Floats:
+            shift = theta - self.centre
+            return np.sqrt(np.maximum(psi_psi - 2 * shift * a_psi + shift**2 * a_a, 0)) / np.abs(a)
+
+        slopes = np.where(np.abs(sums[0]) > self._least_slope, sums[0], np.nan)
+        return self.centre + sums[1] / slopes, standard_errors
 
 
 @storable("dml.group_scores")
@@ -69,12 +68,10 @@ class GroupScores(RatioScores):
     def _least_slope(self) -> Floats:
         return SINGULAR * np.add.reduceat(np.abs(self.a), self.groups[:-1], axis=1).T.ravel()
 
-    def _sums(self, weights: Floats, values: Floats, per_fold: bool) -> list[Floats]:
+    def _sums(self, weights: Floats, per_fold: bool) -> Floats:
         cell_weights = weights if self.cell_units is None else weights.take(self.cell_units, axis=1)
-        sums = weighted_sums(cell_weights, values, slices(self.groups))
-        return [
-            part.reshape(len(weights), 1, -1) for part in np.split(sums, len(values) // len(self.a), axis=2)
-        ]
+        sums = weighted_sums(cell_weights, self._statistics, slices(self.groups))
+        return sums.reshape(*sums.shape[:2], 5, -1).transpose(2, 0, 1, 3).reshape(5, len(weights), 1, -1)
 
 
 @storable("dml.projection_scores")
@@ -100,7 +97,10 @@ class ProjectionScores(Scores):
     def _weighted_basis(self, weights: Floats) -> Floats:
         return self.layout.to_rows(weights)[:, None, :] * self.basis.T  # (draws, k, rows)
 
-    def roots(self, weights: Floats, per_fold: bool) -> Floats:
+    def under(self, weights: Floats, per_fold: bool) -> tuple[Floats, Callable[[Floats], Floats]]:
+        return self._roots(weights, per_fold), partial(self._standard_errors, weights)
+
+    def _roots(self, weights: Floats, per_fold: bool) -> Floats:
         weighted = self._weighted_basis(weights)
         shifts = [
             self.back @ self._inverse_gram(weighted, rows) @ (weighted[:, :, rows] @ self.residuals[rows])
@@ -108,7 +108,7 @@ class ProjectionScores(Scores):
         ]
         return (self.centre + np.stack(shifts, axis=1).swapaxes(2, 3)).reshape(len(weights), len(shifts), -1)
 
-    def standard_errors(self, weights: Floats, theta: Floats) -> Floats:
+    def _standard_errors(self, weights: Floats, theta: Floats) -> Floats:
         leverage = self.back @ self._inverse_gram(self._weighted_basis(weights), slice(None)) @ self.basis.T
         shifts = (theta.reshape(-1, *self.centre.shape) - self.centre) @ np.linalg.inv(self.back).T
         variances = []

@@ -7,7 +7,7 @@ The τ-quantile q of the outcome under arm d solves E[ψ] = 0 for
 where q₀ is a first estimate of q. Fixing q₀ is what lets g be learned once, and held in the bootstrap.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -177,13 +177,16 @@ class QuantileScores(Scores):
                 quantiles[:, fold] = np.where(total > 0, self.outcome[rows[first]], np.nan)
         return quantiles
 
-    def roots(self, weights: Floats, per_fold: bool) -> Floats:
+    def under(self, weights: Floats, per_fold: bool) -> tuple[Floats, Callable[[Floats], Floats]]:
+        return self._roots(weights, per_fold), partial(self._standard_errors, weights)
+
+    def _roots(self, weights: Floats, per_fold: bool) -> Floats:
         untreated, treated = (
             self._arm_quantiles(arm, self.layout.to_rows(weights), per_fold) for arm in self.arms
         )
         return treated - untreated
 
-    def standard_errors(self, weights: Floats, theta: Floats) -> Floats:
+    def _standard_errors(self, weights: Floats, theta: Floats) -> Floats:
         """Evaluated at the two arms' pooled quantiles, which their difference θ does not determine."""
         row_weights = self.layout.to_rows(weights)
         influence = np.zeros((*theta.shape, len(self.outcome)))

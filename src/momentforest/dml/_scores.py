@@ -6,6 +6,7 @@ is the solution under random ones: the same code finds both.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import ClassVar, NamedTuple
@@ -83,22 +84,22 @@ class Scores(ABC):
         return self.layout.n_units if self.layout.units is None else int(self.layout.units[-1])
 
     @abstractmethod
-    def roots(self, weights: Floats, per_fold: bool) -> Floats:
-        """(draws, folds, terms) solutions of Σ W ψ = 0 under (draws, units) weights; NaN if unidentified."""
+    def under(self, weights: Floats, per_fold: bool) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The solutions of Σ W ψ = 0 under (draws, units) weights, and the sandwich under the same weights.
 
-    @abstractmethod
-    def standard_errors(self, weights: Floats, theta: Floats) -> Floats:
-        """The square root of the diagonal of J⁻¹ (Σ W ψψ') J⁻¹' with J = Σ W ∂ψ/∂θ, at each draw's θ."""
+        The solutions are (draws, folds, terms), NaN where unidentified. The function takes each draw's θ to
+        the square root of the diagonal of J⁻¹ (Σ W ψψ') J⁻¹', with J = Σ W ∂ψ/∂θ.
+        """
 
     def solve(self, weights: Floats, per_fold: bool, fallback: Floats) -> Solved:
         """Average the folds' solutions. A fold without one is left out; with none left, θ is `fallback`."""
-        roots = self.roots(weights, per_fold)
+        roots, standard_errors = self.under(weights, per_fold)
         found = np.isfinite(roots)
         n_found = found.sum(axis=1)
         mean = np.where(found, roots, 0).sum(axis=1) / np.maximum(n_found, 1)
         theta = np.where(n_found > 0, mean, fallback)
         with np.errstate(divide="ignore", invalid="ignore"):
-            se = self.standard_errors(weights, theta)
+            se = standard_errors(theta)
         return Solved(theta, se, roots.shape[1] - n_found)
 
 

@@ -47,10 +47,9 @@ class Efron(Scheme):
         counts = _poisson(1 - 3 / math.sqrt(n), size * n, rng).reshape(size, n)
         remaining = n - counts.sum(axis=1, dtype=np.uint32).astype(np.int64)
         counts[remaining < 0], remaining[remaining < 0] = 0, n
-        weights = counts.astype(np.float64)
         picks = rng.integers(n, size=remaining.sum()) + np.repeat(n * np.arange(size), remaining)
-        np.add.at(weights.ravel(), picks, 1.0)
-        return weights
+        np.add.at(counts.ravel(), picks, np.uint8(1))
+        return counts.astype(np.float64)
 
 
 @storable("scheme.bayesian")
@@ -109,11 +108,10 @@ class Multiplier(Scheme):
         from scipy import stats
 
         given = self.distribution
-        family: Any = getattr(given, "dist", None)
-        if family is not None and type(getattr(stats, family.name, None)) is type(family):
+        if hasattr(given, "dist") and type(getattr(stats, given.dist.name, None)) is type(given.dist):
             # A name and numbers can be printed and saved, which a frozen distribution cannot.
-            names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-            object.__setattr__(self, "distribution", family.name)
+            names = [*(given.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+            object.__setattr__(self, "distribution", given.dist.name)
             object.__setattr__(self, "parameters", dict(zip(names, given.args, strict=False)) | given.kwds)
         try:
             law = self._law

@@ -37,14 +37,20 @@ def bootstrap_speed(n_rows: int = 100_000, n_draws: int = 1000, repeats: int = 3
         doubleml.DoubleMLData(data, "y", "d", ["x"]), DMLDummyRegressor(), DMLDummyRegressor()
     )
     theirs.fit(external_predictions={"d": {"ml_l": data[["l"]].to_numpy(), "ml_m": data[["x"]].to_numpy()}})
-    rows = []
+    work = {name: partial(ours.bootstrap, name, n_draws, n_jobs=1) for name in SCHEMES}
     with threadpool_limits(1):
-        peer = _seconds(partial(theirs.bootstrap, n_rep_boot=n_draws), repeats)
-        for name in SCHEMES:
-            is_default = name == "efron"
-            seconds = _seconds(partial(ours.bootstrap, name, n_draws, n_jobs=1), repeats if is_default else 1)
-            task = f"DML bootstrap, {name}, {n_rows:,} rows × {n_draws:,} draws"
-            rows.append((task, seconds, peer, peer / seconds, 4.0 if is_default else np.nan, "s"))
+        # The two take turns, so that a busy spell on the machine slows both.
+        pairs = [
+            (_seconds(work["efron"]), _seconds(partial(theirs.bootstrap, n_rep_boot=n_draws)))
+            for _ in range(repeats)
+        ]
+        efron, peer = np.min(pairs, axis=0)
+        seconds = {name: efron if name == "efron" else _seconds(each) for name, each in work.items()}
+    size = f"{n_rows:,} rows × {n_draws:,} draws"
+    rows = [
+        (f"DML bootstrap, {name}, {size}", taken, peer, peer / taken, 4.0 if name == "efron" else np.nan, "s")
+        for name, taken in seconds.items()
+    ]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -66,13 +72,10 @@ def _fit(data: pd.DataFrame) -> DMLFit:
     return DML(PLR("y", "d", ["x"])).fit(data, predictions={"outcome": "l", "treatment": "x"})
 
 
-def _seconds(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return min(times)
+def _seconds(work: Callable[[], object]) -> float:
+    started = time.process_time()
+    work()
+    return time.process_time() - started
 
 
 def _peak_megabytes(n_rows: int, n_draws: int) -> float:

@@ -100,5 +100,5 @@ tiny:
   settings: {n_draws: 39}
   cells:
     - {design: linear, n: [250, 1000]}
-    - {design: [nonlinear, skewed, clustered], n: 200}
+    - {design: [nonlinear, wide, skewed, clustered], n: 200}
   estimators: {cost: {replications: 1}}
