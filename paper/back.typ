@@ -1,5 +1,39 @@
 #import "lib.typ": *
 
+#let verdicts = for about in run.studies.values() {
+  for (name, declared) in about.tables.pairs().filter(((_, declared)) => "replicates" in declared) {
+    let rows = load(name)
+    let columns = rows.at(0, default: (:)).keys().filter(key => key.ends-with("_reproduced"))
+    let tally(column) = (column.trim("_reproduced", at: end), col(rows, column).filter(verdict => not missing(verdict)))
+    if columns != () { ((source: declared.replicates, measures: columns.map(tally)),) }
+  }
+}
+#if verdicts != none [
+  = What replicates
+
+  #let names = (mspe: "error", rmspe: "error", ols_mspe: "OLS error")
+  #let counted((name, cells)) = box[#names.at(name, default: name.replace("_", " ")) #cells.filter(held => held).len()/#cells.len()]
+  @tab-verdicts gathers the verdicts on the forest paper's simulations, and the audit lists them cell by cell.
+  #if has("rct") [
+    For the trials, the method is identified by the tables better than by the text: the trees must be averaged plainly, share
+    rows between their halves, and split on all parameters (@sec-choices).
+  ]
+  #if "trees" in run.sections [
+    For the single trees, the source omits the leaf sizes and some covariates' laws, and @sec-trees traces the differences to
+    these and to the model in the leaves.
+  ]
+
+  #results-table(
+    verdicts.sorted(key: r => r.source),
+    ([In the source], r => r.source),
+    ([Cells reproduced, of those printed], r => r.measures.map(counted).join(", ")),
+    left: 2,
+    caption: [The published simulations, judged by measure. A count of leaves or splits must be within 6% of the printed one,
+      and a threshold within 0.005. An error must be within half of the printed one in the source's Tables 1 to 4, and at most
+      1.15 times it in Tables 5 and 6.],
+  ) <tab-verdicts>
+]
+
 = Limits
 
 A simulation speaks for its own designs. Ours were chosen to match the source papers and to probe cases that we expected

@@ -15,8 +15,8 @@ quantity that its prose describes: how far the GMM objective falls once each chi
 $ "gain" = sum_c [Q_c (hat(theta)_"parent") - min_theta Q_c (theta)], quad
   Q_c (theta) = g_c (theta)' S_c^(-1) g_c (theta), $ <eq-gain>
 where $g_c$ is the sum of the child's moments and $S_c$ its weight matrix. For least squares this is the fall in the sum
-of squared errors, and for instrumental variables the fall in the two-stage objective. A nonlinear model is solved once
-in each node, and every candidate is scored by one Newton step from there. One scan over cumulative sums therefore serves
+of squared errors, and for instrumental variables the fall in the two-stage objective. A nonlinear model is solved
+exactly in the leaves of one coarse tree, and every candidate is scored by one Newton step from there. One scan over cumulative sums therefore serves
 all models. Three rules stop the growth: each child must keep a share $alpha$ of its parent and $k$ rows in each arm, and
 the gain must be at least a set fraction of the parent's objective.
 

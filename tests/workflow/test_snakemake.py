@@ -4,6 +4,7 @@ Starting a job costs more than a tiny job's work, so two studies that cover ever
 Snakemake here. test_studies.py runs all studies in one process.
 """
 
+import fcntl
 import os
 import re
 import shutil
@@ -154,6 +155,12 @@ def test_a_paper_is_typeset_from_a_reference_alone(checkout):
     made, drawn = checkout / "empty" / "full_paper", "figures/pension_effects.png"
     assert (made / drawn).read_bytes() == (checkout / "results" / drawn).read_bytes()
     assert (made / "claims.csv").read_text() == (checkout / "results/paper/claims.csv").read_text()
+
+
+def test_a_second_run_is_kept_out_of_the_results(checkout):
+    with (checkout / "results" / ".lock").open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        assert "Another run is writing to results" in snakemake(checkout, "refresh_reference", succeeds=False)
 
 
 def test_the_workflow_is_free_of_lint(checkout):
