@@ -76,7 +76,7 @@ target. Their coverage averages #pct(of(smooth, "coverage")) and runs from #pct(
   group: heading-of,
   size: 8pt,
   caption: [Coverage of 95% intervals by scheme, in percent. Bias and the mean standard error are in units of the
-    estimate's true standard deviation. The jackknife deletes half. #counts],
+    estimate's standard deviation over the replications. The jackknife deletes half. #counts],
 ) <tab-dml-schemes>
 
 #plot("dml_coverage_by_score", caption: [Coverage in the linear design, with two Monte Carlo errors each way. The band
@@ -84,10 +84,10 @@ target. Their coverage averages #pct(of(smooth, "coverage")) and runs from #pct(
 
 #let qte(interval) = of(where(median, interval: interval), "coverage")
 The median is harder. Its score is a step function, and the bootstrap law of a quantile is rough even in large samples.
-#claim(above(qte("percentile"), qte("normal")) and above(qte("normal"), qte("basic")))[Averaged over schemes, the
-  percentile interval covers #pct(qte("percentile")) and the basic interval #pct(qte("basic")), with the normal interval
-  between them at #pct(qte("normal")).] The last uses only the spread of the draws, and is the one to report for a
-quantile.
+#claim(above(qte("percentile"), 0.95) and below(qte("basic"), 0.95))[The percentile interval then covers too often and the
+  basic interval too seldom]: #pct(qte("percentile")) and #pct(qte("basic")), averaged over schemes. The normal interval,
+which uses only the spread of the draws, covers #pct(qte("normal")), and Wald's
+#pct(value(cover, "coverage", score: "qte", n: 1000, interval: "wald")).
 
 #let methods = (percentile: [Percentile], basic: [Basic], studentized: [Student.], normal: [Normal])
 #results-table(

@@ -52,11 +52,10 @@ def unsteady_folds(solution: Solution) -> list[str]:
     pooled = np.median(
         [each.under(np.ones((1, each.layout.n_units)), False)[0][0, 0] for each in solution.scores], axis=0
     )
-    apart = np.abs(pooled - solution.estimate) > solution.se + 1e-9 * np.abs(pooled)
+    apart = np.abs(pooled - solution.estimate) > 2 * solution.se + 1e-9 * np.abs(pooled)
     return [
-        f"The folds' solutions for {solution.terms[term]!r} are unsteady: their mean is over a "
-        "standard error from "
-        f'the pooled solution, {pooled[term]:.4g}. Prefer solve="pooled".'
+        f"The folds' solutions for {solution.terms[term]!r} are unsteady: their mean is over two standard "
+        f'errors from the pooled solution, {pooled[term]:.4g}. Prefer solve="pooled".'
         for term in np.flatnonzero(apart)
     ]
 

@@ -37,7 +37,7 @@ estimators:
   clusters:
     pipeline: dml
     where: {design: [clustered]}
-    options: {learner: lasso, variants: [clusters_ignored]}
+    options: {learner: lasso, variants: [pooled, clusters_ignored]}
     finish: *every_scheme
   inadequate:
     pipeline: dml

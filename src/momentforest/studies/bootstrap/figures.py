@@ -48,6 +48,7 @@ def _legend(figure: Figure, *panels: Axes) -> None:
 def _sample_sizes(axes: Axes, table: pd.DataFrame) -> None:
     axes.set(xscale="log", xlabel="Rows, n", xticks=table["n"].unique())
     plain_log_ticks(axes.xaxis)
+    axes.tick_params(axis="x", which="minor", length=0)
 
 
 @styled()
