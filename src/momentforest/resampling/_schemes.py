@@ -108,7 +108,7 @@ class Multiplier(Scheme):
         from scipy import stats
 
         given = self.distribution
-        if hasattr(given, "dist") and type(getattr(stats, given.dist.name, None)) is type(given.dist):
+        if hasattr(given, "dist") and isinstance(getattr(stats, given.dist.name, None), type(given.dist)):
             # A name and numbers can be printed and saved, which a frozen distribution cannot.
             names = [*(given.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
             object.__setattr__(self, "distribution", given.dist.name)
