@@ -95,14 +95,14 @@ def average(scores: RobustScores, terms: Sequence[str], groups: pd.DataFrame) ->
     labels = groups.iloc[first.repeat(len(terms))].reset_index(drop=True)
     labels = labels.rename(columns={name: f"{name}_group" for name in _TIDY_COLUMNS})
     labels = labels.assign(term=list(terms) * len(first), n=counts.repeat(len(terms)))
-    clusters, numbers = scores.engine.space.clusters, numbers.ravel() if coded else None
-    return _with_notes(solve_linear(1.0, scores.values, labels, scores.weights, clusters, numbers), scores)
+    clusters, group = scores.engine.space.clusters, numbers.ravel() if coded else None
+    return _with_notes(solve_linear(1.0, scores.values, labels, scores.weights, clusters, group), scores)
 
 
 def project(
     scores: RobustScores, terms: Sequence[str], columns: pd.DataFrame, categorical: Sequence[str]
 ) -> Solution:
-    """Least squares of the scores on an intercept and the columns, a category's first level being its base."""
+    """Least squares of the scores on an intercept and the columns; a category's first level is its base."""
     complete = columns.notna().all(axis=1).to_numpy()
     if not complete.all():
         warn(

@@ -80,7 +80,6 @@ class Engine:
             max_features=int(most) if isinstance(most, Integral) else math.ceil(most * n_columns),
             targets_only=options.criterion == "target",
             studentize=bool(options.studentize),
-            handicap=np.zeros(n_columns),
             level_handicap=LEVEL_HANDICAP if options.studentize else 0.0,
         )
 
@@ -123,7 +122,7 @@ class Engine:
             versions = [values]
             if other is not None:
                 versions.append(self._summarise(other, part, batch.start)[0] * valid[:, None])
-            pruned, sources = prune_honestly(part, np.arange(len(valid)), valid, self.options.keep_sibling)
+            pruned, sources = prune_honestly(part, valid, self.options.keep_sibling)
             return pruned, [each[sources] for each in versions]
 
         _ = self.rows.statistics, self.space.columns  # made once, not by every thread

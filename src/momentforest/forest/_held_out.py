@@ -41,7 +41,7 @@ class HeldOut:
         """A weighted mean, and each unit's part in its error."""
         total = weights.sum() or np.nan
         mean = weights @ values / total
-        return mean, np.bincount(self.units, weights * (values - mean) / total)
+        return float(mean), np.bincount(self.units, weights * (values - mean) / total).astype(float)
 
     def _ranks(self, term: int) -> Floats:
         """Each row's weighted rank in (0, 1) among its stretch's predictions."""
@@ -129,5 +129,12 @@ def hold_out(
         predictor = learn(before, shrinkage)
         predicted[stretch == number] = predictor.predict(space.values[stretch == number], engine.n_jobs)
     rows = np.argsort(places, kind="stable")[(stretch < 0).sum() :]
-    parts = (stretch, predicted, scores.values, scores.weights, scores.precision, space.units)
+    parts: tuple[np.ndarray, ...] = (
+        stretch,
+        predicted,
+        scores.values,
+        scores.weights,
+        scores.precision,
+        space.units,
+    )
     return HeldOut(terms, *(part[rows] for part in parts))

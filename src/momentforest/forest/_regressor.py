@@ -10,7 +10,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
 
 from momentforest.data._columns import is_categorical
-from momentforest.data._encoding import learn_encoding
+from momentforest.data._encoding import Encoding, learn_encoding
 from momentforest.data._errors import InputError
 from momentforest.data._types import Floats
 from momentforest.forest._engine import Engine
@@ -33,6 +33,8 @@ class MomentForestRegressor(RegressorMixin, BaseEstimator):
         As for `MomentForest`. Honesty costs accuracy, and cross-fitting does not need it.
     random_state : int, RandomState or None
     """
+
+    encoding_: Encoding | None
 
     def __init__(
         self,

@@ -81,7 +81,10 @@ class Prepared:
         """Changes with the rows' order, splitting values or clusters, on which the honest halves rest."""
         space = self.engine.space
         values = np.where(np.isnan(space.values), np.nan, space.values + 0.0)
-        return zlib.crc32(space.units, zlib.crc32(values, zlib.crc32(repr(self.encoding).encode())))
+        return zlib.crc32(
+            space.units.data,
+            zlib.crc32(np.ascontiguousarray(values).data, zlib.crc32(repr(self.encoding).encode())),
+        )
 
     def training(self, columns: tuple[str, ...]) -> Training:
         equations, engine = self.equations, self.engine
@@ -169,7 +172,7 @@ def _check_size(equations: Equations, space: Space, options: Options, n_jobs: in
             f"Each leaf would hold {size} parameters, instruments and outcomes, and the limit is "
             f"{MAX_VARIABLES}. Make some regressors `controls` or `common`, which all leaves share."
         )
-    assert options.n_trees and options.min_leaf and options.sample_share
+    assert options.n_trees and options.min_leaf and options.sample_share and options.structure_share
     (n_rows, n_columns), width, threads = space.values.shape, size * (size + 1) / 2 + 4, n_workers(n_jobs)
     leaves = options.sample_share * options.structure_share * n_rows / (3 * options.min_leaf)
     leaves = min(

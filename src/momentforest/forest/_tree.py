@@ -91,9 +91,9 @@ class MomentTree(Specification[TreeFit]):
     def published(
         cls, model: Model, by: str | Iterable[str], categorical: str | Iterable[str] = (), **options: Any
     ) -> "MomentTree":
-        """The paper's tree, which splits on the whole fit and stops by `min_leaf`, `min_share` and `min_gain`."""
+        """The paper's tree: it splits on the whole fit, until `min_leaf`, `min_share` or `min_gain` binds."""
         names = ("min_leaf", "min_share", "min_gain", "criterion", "studentize")
-        preset = {name: getattr(_PUBLISHED, name) for name in names} | {"significance": None}
+        preset: dict[str, Any] = {name: getattr(_PUBLISHED, name) for name in names} | {"significance": None}
         return cls(model, by, categorical, **(preset | options))
 
     @one_blas_thread
@@ -205,7 +205,7 @@ def _result(
             "the first stage is weak, or the regressors are collinear there. Use the pooled `model.fit`, "
             "or lower `structure_share`."
         )
-    has_gaps = np.isnan(engine.space.values).any(axis=0)
+    has_gaps = np.isnan(engine.space.values).sum(axis=0) > 0
     return TreeFit(tree, engine.options, pooled, tuning, encoding, has_gaps, grown, nodes)
 
 

@@ -154,7 +154,7 @@ class TreeFit(Saveable, Printable):
         return pd.DataFrame(repeated | dict(table.items()))
 
     def tidy(self, new: pd.DataFrame | None = None, level: float = 0.95) -> pd.DataFrame:
-        """One line per row of `new` and term, with its leaf's estimate and interval; without `new`, `leaves`."""
+        """Each row of `new` and term, with its leaf's estimate and interval; without `new`, `leaves`."""
         if new is None:
             return self.leaves(level)
         nodes = self._find(new)
@@ -182,7 +182,7 @@ class TreeFit(Saveable, Printable):
             from scipy.special import chdtri
 
             null_threshold = chdtri(freedom, 0.01)
-        null = nodes.j_statistic[leaves] > null_threshold if freedom else np.zeros(len(leaves), bool)
+        null = nodes.j_statistic[leaves] > (np.inf if null_threshold is None else null_threshold)
         labels = np.zeros(len(leaves), np.int64)
         labels[~null] = _labels(nodes.theta[leaves[~null]], delta)
         rules = np.array(describe_nodes(self._grown, self._encoding, self._has_gaps)[1], dtype=object)
@@ -195,7 +195,7 @@ class TreeFit(Saveable, Printable):
         return table.assign(**{name: values.repeat(len(self.terms)) for name, values in extra.items()})
 
     def nodes(self, pruned: bool = True, level: float = 0.95) -> pd.DataFrame:
-        """One line per node and term, parents first. With `pruned=False`, also those that pruning `removed`."""
+        """One line per node and term, parents first. `pruned=False` adds those that pruning `removed`."""
         grown, (tree, old) = self._grown, self._pruned
         tree, shown = (tree, old) if pruned else (grown, np.arange(len(grown.column)))
         parent, depth = parents(grown), np.zeros(len(grown.column), np.int64)

@@ -134,7 +134,7 @@ def _shapes(knots: Floats, categorical: bool, has_gaps: bool) -> list[Floats]:
         waves = np.cos(np.pi * np.outer((np.arange(k) + 0.5) / k, frequency)) / frequency**1.5
         blocks.append(waves - blocks[0] @ (blocks[0].T @ waves) / k)
     blocks = [np.vstack([block, np.zeros(block.shape[1])]) for block in blocks]
-    return blocks + [np.eye(k + 1)[:, -1:]] * bool(has_gaps)
+    return blocks + [np.eye(k + 1)[:, -1:]] * has_gaps
 
 
 class _Regression(NamedTuple):
@@ -210,7 +210,8 @@ def fit_trend(scores: Scores, space: Space, key: int) -> Trend | None:
     basis = _choose_basis(space)
     edges, blocks, is_curve = basis.edges, [], []
     for j, (column, knots) in enumerate(zip(basis.columns, basis.knots, strict=True)):
-        for block in _shapes(knots, space.n_levels[column] > 0, np.isnan(space.values[:, column]).any()):
+        has_gaps = bool(np.isnan(space.values[:, column]).any())
+        for block in _shapes(knots, space.n_levels[column] > 0, has_gaps):
             is_curve.append(int(block.shape[1] > 1 and not space.n_levels[column]))
             blocks.append(np.zeros((edges[-1], block.shape[1])))
             blocks[-1][edges[j] : edges[j + 1]] = block
@@ -225,7 +226,7 @@ def fit_trend(scores: Scores, space: Space, key: int) -> Trend | None:
     _, n_outcomes, n_targets = scores.value.shape
     beta = np.zeros((n_outcomes, n_targets, N_FOLDS + 1, regressions[0].shapes.shape[1]))
     at_nodes = np.zeros((edges[-1], N_FOLDS + 1, n_outcomes, n_targets))
-    delta, noise = np.zeros_like(scores.value), np.inf
+    delta, noise = np.zeros_like(scores.value), np.array([np.inf])
     for _ in range(4):
         residual = scores.residual(delta)
         noise, before = np.maximum(space.variance(residual.reshape(len(folds), -1)), 1e-12), noise

@@ -78,16 +78,17 @@ def _seconds(work: Callable[[], object]) -> float:
     return time.process_time() - started
 
 
-def _peak_megabytes(n_rows: int, n_draws: int) -> float:
+def process_megabytes(field: str) -> float:
+    """This process's resident memory, now ("VmRSS") or at its peak ("VmHWM"); NaN off Linux."""
     # getrusage would report the peak of the parent process, which survives exec.
     status = Path("/proc/self/status")
     if not status.exists():
         return np.nan
+    return int(status.read_text().split(f"{field}:")[1].split()[0]) * 1024 / 1e6
 
-    def megabytes(field: str) -> float:
-        return int(status.read_text().split(f"{field}:")[1].split()[0]) * 1024 / 1e6
 
+def _peak_megabytes(n_rows: int, n_draws: int) -> float:
     data = _simulate(n_rows)
-    before = megabytes("VmRSS")
+    before = process_megabytes("VmRSS")
     _fit(data).bootstrap(n_draws=n_draws, n_jobs=2)
-    return megabytes("VmHWM") - before
+    return process_megabytes("VmHWM") - before

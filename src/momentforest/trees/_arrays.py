@@ -64,8 +64,7 @@ class Rules(NamedTuple):
     max_features: int
     targets_only: bool
     studentize: bool
-    handicap: Floats  # (columns,), not negative: subtracted from a column's gains
-    level_handicap: float  # subtracted too, for each level in the node beyond the second
+    level_handicap: float  # subtracted from a category's gains for each level in the node beyond the second
 
 
 @storable("trees")

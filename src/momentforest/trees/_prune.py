@@ -49,11 +49,12 @@ def cut(trees: Trees, keep_split: Bools) -> tuple[Trees, Ints]:
     return pruned, old
 
 
-def prune_honestly(trees: Trees, values: Floats, valid: Bools, keep_sibling: bool) -> tuple[Trees, Floats]:
+def prune_honestly(trees: Trees, valid: Bools, keep_sibling: bool) -> tuple[Trees, Ints]:
     """Merge a child whose estimation rows give no estimate into its parent, recursively.
 
     The paper merges its sibling too. With `keep_sibling` only the failed child takes the parent's
-    value, and the sibling keeps its own value and splits.
+    value, and the sibling keeps its own value and splits. Also returns the old node whose value each
+    remaining node takes.
     """
     nodes = np.arange(len(valid))
     left = nodes + trees.to_left
@@ -67,7 +68,7 @@ def prune_honestly(trees: Trees, values: Floats, valid: Bools, keep_sibling: boo
             failed = valid & ~valid[child]
             source[child[failed]] = nodes[failed]
         old = source[old]
-    return pruned, values[old]
+    return pruned, old
 
 
 @kernel

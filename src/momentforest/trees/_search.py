@@ -62,7 +62,7 @@ def new_search(n_statistics: int, n_levels: Ints) -> Search:
         np.zeros(1, _STATE),
         np.empty(BATCH, np.int64),
         np.empty(BATCH, np.int64),
-        np.empty(len(n_levels)),
+        np.zeros(len(n_levels)),
         np.empty(n_statistics),
         np.empty((levels, n_statistics)),
         np.empty(levels, np.int64),
@@ -204,7 +204,6 @@ def scan_continuous(
     A code is the last key that goes left.
     """
     state, n_present = search.state[0], _count_present(keys)
-    search.handicap[column] = rules.handicap[column]
     has_gaps = int(n_present < len(keys))
     if not has_gaps:
         start = max(start, _too_few(layout, rules, statistics, keys))
@@ -279,7 +278,7 @@ def scan_categorical(
 ) -> None:
     """Every binary partition of a few levels; for more, every cut of the levels in order of effect."""
     running, n_levels = search.running, _sum_levels(search, statistics, keys)
-    search.handicap[column] = rules.handicap[column] + rules.level_handicap * (n_levels - 2)
+    search.handicap[column] = rules.level_handicap * (n_levels - 2)
     if n_levels <= MAX_EXHAUSTIVE_LEVELS:
         sum_cells(statistics, keys[:0], running)
         for number in range(1, 1 << (n_levels - 1)):
