@@ -11,7 +11,7 @@ import yaml
 from momentforest.studies.frame._figures import write_figures
 from momentforest.studies.frame._stages import run_stage
 from momentforest.studies.frame._tables import write_tables
-from momentforest.studies.plan import SIZES, STAGES, Study, merge, read_declared, resolve
+from momentforest.studies.plan import SIZES, STAGES, Study, read_declared, resolve
 
 
 def run_study(study: Study, out: Path) -> None:
@@ -39,7 +39,7 @@ def main() -> None:
     declared = read_declared(Path())[arguments.study]
     seed = yaml.safe_load(Path("workflow/config/default.yaml").read_bytes())["seed"]
     fewer = {"replications": arguments.replications} if arguments.replications else {}
-    declared = resolve(declared, arguments.size, merge({"chunks": 1} | fewer, arguments.set))
+    declared = resolve(declared, arguments.size, {"chunks": 1} | fewer | arguments.set)
     run_study(Study(arguments.study, seed, declared), arguments.out)
 
 
