@@ -86,7 +86,7 @@ def test_thresholds_are_the_shortest_decimals_that_separate(below, above, expect
 
 
 def test_the_regressor_passes_scikit_learns_checks():
-    # No forest can equate weights with repeated rows, which its trees sample apart; scikit-learn's own do not.
+    # Trees sample repeated rows apart, so weights differ from repeats; as in scikit-learn's own forests.
     excused = {"check_sample_weight_equivalence_on_dense_data": "rows are sampled"}
     results = check_estimator(
         mf.MomentForestRegressor(n_trees=5), expected_failed_checks=excused, on_skip=None

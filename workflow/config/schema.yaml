@@ -49,5 +49,3 @@ properties:
         threads: {type: integer, minimum: 1}
         mem_mb: {type: integer, minimum: 1}
         runtime: {type: integer, minimum: 1, description: Minutes for each job.}
-  notebooks: {type: object}
-  benchmark: {type: object}

@@ -16,10 +16,9 @@ _LEAST_VARIANCE = 1e-12  # of standardised outcomes; leaves that fit exactly sha
 
 def leaf_table(rule: str, values: Floats, layout: Layout) -> Floats:
     """What each leaf adds to a row's sums, from the leaves' values. A failed tree adds zeros."""
-    valid = values[:, :1] > 0
     if rule == "pooled":
-        return np.hstack([valid, values[:, 1 : 1 + _n_pooled(layout)]])
-    theta = _solve(values[:, 1:], layout)
+        return values[:, 1 : 1 + _n_pooled(layout)]
+    valid, theta = values[:, :1] > 0, _solve(values[:, 1:], layout)
     weights = valid if rule == "mean" else valid / _variance(values, theta, layout)
     return np.hstack([weights, weights * theta])
 
@@ -27,7 +26,7 @@ def leaf_table(rule: str, values: Floats, layout: Layout) -> Floats:
 def combine(rule: str, sums: Floats, layout: Layout) -> Floats:
     """Standardised estimates from the sums of `leaf_table`; zero, the pooled estimate, if no tree counts."""
     if rule == "pooled":
-        return _solve(sums[:, 1:], layout)
+        return _solve(sums, layout)
     n_terms = layout.n_targets * layout.n_outcomes
     weights, weighted = sums[:, :-n_terms], sums[:, -n_terms:]
     return weighted / np.where(weights > 0, weights, 1.0)

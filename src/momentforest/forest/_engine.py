@@ -84,7 +84,10 @@ class Engine:
         )
 
     def _batches(self, n_trees: int) -> list[range]:
-        size = max(min(_BATCH_CELLS // self.space.values.size, -(-n_trees // n_workers(self.n_jobs)), 64), 1)
+        # Work space is allocated once a batch, so large data take several trees too, while Ctrl-C can wait.
+        cells = self.space.values.size
+        size = max(_BATCH_CELLS // cells, min(40 * _BATCH_CELLS // cells, 10), 1)
+        size = min(size, -(-n_trees // n_workers(self.n_jobs)), 64)
         return [range(first, min(first + size, n_trees)) for first in range(0, n_trees, size)]
 
     def grow(self, indices: range) -> Trees:

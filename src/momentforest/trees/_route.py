@@ -8,7 +8,7 @@ from momentforest.data._types import Floats, Ints
 from momentforest.trees._arrays import LEAF, Trees
 from momentforest.trees._jit import as_int, inlined, kernel, step
 
-_BLOCK = 8192  # rows whose values stay in cache while all trees pass over them
+_BLOCK = 32_768  # rows whose values stay in cache while all trees pass over them
 
 
 class Routing(NamedTuple):
@@ -95,8 +95,8 @@ def _sum_leaves(
         route(trees, root, values, as_int(n_rows), work)
         for i in range(as_int(n_rows)):
             total, entry = sums[work.rows[i]], table[slot[work.nodes[i]]]
-            if len(total) == 3:  # one treatment effect; too short for a loop to pay
-                total[0], total[1], total[2] = total[0] + entry[0], total[1] + entry[1], total[2] + entry[2]
+            if len(total) == 2:  # one treatment effect; too short for a loop to pay
+                total[0], total[1] = total[0] + entry[0], total[1] + entry[1]
             else:
                 for s in range(len(total)):
                     total[s] += entry[s]

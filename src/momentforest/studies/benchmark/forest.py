@@ -1,4 +1,4 @@
-"""The forest's speed beside EconML's, how it scales, and its memory. Columns are as in `benchmark_dml`."""
+"""The forest's speed beside EconML's, how it scales, and its memory."""
 
 import os
 import subprocess
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import momentforest as mf
-from momentforest.studies.benchmark_dml import COLUMNS, process_megabytes
+from momentforest.studies.benchmark.dml import COLUMNS, process_megabytes
 
 #: The work of an EconML forest: honest halves of a half-sample, all columns, small leaves.
 PLAIN: dict[str, Any] = {

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from momentforest.studies.benchmark_dml import bootstrap_memory, bootstrap_speed
+from momentforest.studies.benchmark.dml import bootstrap_memory, bootstrap_speed
 
 
 def test_speed_has_a_row_for_each_scheme_and_a_target_for_the_default():
