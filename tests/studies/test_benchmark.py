@@ -2,7 +2,9 @@ import sys
 
 import pytest
 
+from momentforest.studies.benchmark import write_report
 from momentforest.studies.benchmark.dml import bootstrap_memory, bootstrap_speed
+from momentforest.studies.benchmark.forest import beside_econml
 
 
 def test_speed_has_a_row_for_each_scheme_and_a_target_for_the_default():
@@ -16,3 +18,11 @@ def test_speed_has_a_row_for_each_scheme_and_a_target_for_the_default():
 def test_memory_counts_the_scores_but_not_all_the_weights():
     megabytes = bootstrap_memory(n_rows=200_000, n_draws=200).ours[0]
     assert 200_000 * 8 * 4 / 1e6 < megabytes < 200_000 * 8 * 200 / 1e6 / 3
+
+
+def test_the_forest_and_its_peer_do_comparable_work(tmp_path):
+    pytest.importorskip("econml")
+    table = beside_econml(n_rows=1000, n_columns=3, n_trees=8)
+    assert table.loc[table.unit != "s", "ratio"].between(0.5, 2).tolist() == [True, True]
+    write_report(table, tmp_path / "benchmark.csv", tmp_path / "benchmark.md")
+    assert "Leaves per tree" in (tmp_path / "benchmark.md").read_text()
