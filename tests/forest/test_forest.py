@@ -171,3 +171,22 @@ def test_tiny_samples_give_finite_estimates(n):
     fit = forest().fit(df)
     assert np.isfinite(fit.bootstrap(n_draws=5).tidy(df)[["estimate", "se"]]).all(axis=None)
     assert fit.predict(df.iloc[:0]).shape == (0, 1)
+
+
+def test_weighting_a_binary_outcome_by_its_noise_costs_no_precision():
+    df, rng = trial(4000, size=0), np.random.default_rng(1)
+    df["y"] = 1 * (rng.random(4000) < np.where(df["a"] > 0.85, 0.08, 0.5))
+    precision = forest(n_trees=2).fit(df)._data.precision
+    assert MODEL.fit(df, weights=precision).covariance[0, 0] < MODEL.fit(df).covariance[0, 0]
+
+
+def test_a_fit_centred_by_a_learner_needs_it_no_more_once_saved(tmp_path):
+    df, spec = trial(300), forest(center=LinearRegression())
+    mf.save([spec.grow(df), fit := spec.fit(df)], tmp_path / "stages.mf")
+    structure, loaded = mf.load(tmp_path / "stages.mf")
+    assert_frame_equal(loaded.bootstrap(n_draws=3).tidy(df), fit.bootstrap(n_draws=3).tidy(df))
+    assert_frame_equal(loaded.heterogeneity_test(), fit.heterogeneity_test())
+    with pytest.raises(mf.InputError, match="Supply it again"):
+        structure.estimate(df)
+    again = mf.load(tmp_path / "stages.mf", center=LinearRegression())[0].estimate(df).aggregate()
+    assert_frame_equal(again.predict(df), fit.predict(df))

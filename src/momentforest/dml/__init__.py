@@ -9,8 +9,21 @@ from momentforest.dml._fit import DMLFit
 from momentforest.dml._interactive import IIVM, IRM
 from momentforest.dml._partially_linear import PLIV, PLR
 from momentforest.dml._quantile import QTE
+from momentforest.dml._solution import Solution
 
-__all__ = ["DML", "IIVM", "IRM", "PLIV", "PLR", "QTE", "Bootstrap", "DMLFit", "DefaultLearner", "Score"]
+__all__ = [
+    "DML",
+    "IIVM",
+    "IRM",
+    "PLIV",
+    "PLR",
+    "QTE",
+    "Bootstrap",
+    "DMLFit",
+    "DefaultLearner",
+    "Score",
+    "Solution",
+]
 
 
 def __getattr__(name: str) -> Any:

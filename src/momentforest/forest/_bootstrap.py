@@ -121,7 +121,7 @@ class ForestBootstrap(Saveable, Printable):
                 rows = [evaluate(derive, self.terms, row) for row in theta.reshape(-1, len(self.terms))]
                 theta = np.reshape(rows, (len(theta), len(part), len(derive)))
             centre = theta[1:].mean(axis=0)
-            return theta[0], (theta[1:] - centre + self._bias_weight * (centre - theta[0])) / self.c
+            return theta[0], (theta[1:] - centre) / self.c + self._bias_weight * (centre - theta[0])
 
         return map_threads(block, range(0, max(len(values), 1), size), self._n_jobs, "Intervals")
 

@@ -24,6 +24,7 @@ from momentforest.moments._equations import Controls
 MAX_CONTROLS = 50  # that the learner sees too; any others enter linearly
 LEAST_VARIATION = 0.02  # the share of a regressor's variance that centring must leave
 LEAST_SPREAD = 0.25  # of the noise, against its average; bounds a row's weight
+POWERS = np.array([0.0, 0.5, 1.0, 1.5])  # of the noise, by which rows may be weighted down
 CLIP = 0.05  # an arm's least propensity, as a share of its overall frequency
 
 Transform = Callable[[Floats], Floats]
@@ -128,7 +129,7 @@ class Centring:
         return Centred(self._with_outcomes(raw, rows, theta, self.residuals), theta)
 
     def precision(self, centred: Centred) -> Floats | None:
-        """Weights that favour the rows in quiet regions; None if noise is about equal everywhere.
+        """Weights that favour the rows in quiet regions; None if they would gain next to nothing.
 
         They depend on the splitting columns alone, so they change the variance of θ(z), not its meaning.
         """
@@ -140,7 +141,12 @@ class Centring:
         roots = ((residuals / sizes) ** 2).mean(axis=1) ** 0.25
         spread = replace(self, controls=None, options=replace(self.options, center=True)).predict(roots) ** 2
         spread = np.maximum(spread / spread.mean(), LEAST_SPREAD)
-        return spread**-1.5 if np.log(spread).std() > 0.1 else None
+        # That root is no variance, least of all for a binary outcome, so the sandwich picks its power.
+        scores = rows.scores()
+        squares = (scores.residual(scores.standardize(centred.theta)) ** 2).sum(axis=(1, 2))
+        candidates = spread ** -POWERS[:, None]
+        variances = candidates**2 @ squares / (candidates @ np.einsum("ikk->i", scores.slope)) ** 2
+        return candidates[variances.argmin()] if variances.min() < 0.97 * variances[0] else None
 
     @staticmethod
     def _with_outcomes(raw: LinearRows, rows: LinearRows, theta: Floats, residuals: Transform) -> LinearRows:

@@ -154,22 +154,24 @@ class ForestFit(Saveable, Printable):
         n_draws : int, optional
             By default 50. Simultaneous bands are steadier with 200.
         n_trees : int, optional
-            In each draw. By default 12; for the published forest, as many as it has.
+            In each draw. By default 12, or more if the forest is untuned or the scheme's c is below 1;
+            for the published forest, as many as it has.
         seed : int
         """
         engine, published = self._engine, self.options.sampling == "bootstrap"
         scheme = as_scheme(scheme or ("efron" if published else "jackknife"))
         n_draws = 50 if n_draws is None else n_draws
-        n_trees = (
-            min(len(self.n_leaves), len(self.n_leaves) if published else 12) if n_trees is None else n_trees
-        )
+        c = scheme.c(engine.space.n_units)
+        if n_trees is None:
+            # The trees' own noise is divided by c too, and is larger where they are not shrunk.
+            enough = round((50 if self._shrinkage is None else 12) / min(c, 1.0) ** 2)
+            n_trees = len(self.n_leaves) if published else min(len(self.n_leaves), enough)
         for name, value, least in (("n_draws", n_draws, 2), ("n_trees", n_trees, 1), ("seed", seed, 0)):
             check_integer(name, value, least)
         engine, shrinkage = undersmooth(
             engine.with_options(n_trees=n_trees), self._data.precision, self._shrinkage
         )
         draws = draw_forests(engine, scheme, n_draws, int(seed), shrinkage)
-        c = scheme.c(engine.space.n_units)
         return ForestBootstrap(
             self.terms,
             scheme,

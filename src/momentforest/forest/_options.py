@@ -15,7 +15,7 @@ from momentforest.data._errors import (
     listing,
     suggestion,
 )
-from momentforest.data._storage import storable
+from momentforest.data._storage import NotStored, storable
 
 AGGREGATES = ("pooled", "mean", "inverse_variance")
 LARGE = 50_000  # rows beyond which each tree takes a shrinking share of them
@@ -95,7 +95,7 @@ class Options:
         check_choice("aggregate", self.aggregate, AGGREGATES)
         for name in ("trend", "studentize", "keep_sibling", "honest"):
             check_choice(name, getattr(self, name), (True, False))
-        if not (isinstance(self.center, bool) or hasattr(self.center, "fit")):
+        if not (isinstance(self.center, bool | NotStored) or hasattr(self.center, "fit")):
             raise InputError(f"center must be True, False or a scikit-learn learner; got {self.center!r}.")
         if isinstance(self.tune, Mapping):
             _check_names("tune", self.tune, Grid)
