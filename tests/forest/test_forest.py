@@ -177,7 +177,8 @@ def test_weighting_a_binary_outcome_by_its_noise_costs_no_precision():
     df, rng = trial(4000, size=0), np.random.default_rng(1)
     df["y"] = 1 * (rng.random(4000) < np.where(df["a"] > 0.85, 0.08, 0.5))
     precision = forest(n_trees=2).fit(df)._data.precision
-    assert MODEL.fit(df, weights=precision).covariance[0, 0] < MODEL.fit(df).covariance[0, 0]
+    df, adjusted = df.assign(low=1 * (df["a"] > 0.85)), mf.Treatment("y", "w", controls=["low"])
+    assert adjusted.fit(df, weights=precision).covariance[0, 0] < adjusted.fit(df).covariance[0, 0]
 
 
 def test_a_fit_centred_by_a_learner_needs_it_no_more_once_saved(tmp_path):
