@@ -44,8 +44,8 @@ The published preset is our reading of a text that leaves several choices open. 
 these choices suffice, not that the authors made each of them. We use the printed stopping rules of Tables 1 to 4 as they
 stand, and do not repeat the cross-validation that chose them.
 
-A forest's interval reflects how its estimate would vary between samples. It does not account for the bias of smoothing,
-so it covers least where the effect bends sharply. The DML bootstrap holds the nuisances fixed, and so cannot repair a
+A forest's interval reflects how its estimate would vary between samples. The default forest adds a rough allowance for the
+bias of smoothing and the published preset none, so both cover least where the effect bends sharply. The DML bootstrap holds the nuisances fixed, and so cannot repair a
 learner that is badly biased. Neither method tests the assumptions that make an estimate causal: in each application we
 take those from the original study.
 

@@ -42,7 +42,7 @@ guided the forest's constants, so they flatter it somewhat. The peer is EconML's
 for the number of trees. The published preset has five rows of each arm in a leaf, and is not tuned.
 #claim(below(relative(peer), 0.8) and below(relative(preset), 0.8))[The default forest is the most accurate of the three:
   on the same draws, its mean squared error is #num(relative(peer), digits: 2) of EconML's and
-  #num(relative(preset), digits: 2) of the preset's, as geometric means over the designs.]
+  #num(relative(preset), digits: 2) of the preset's, as geometric means over #peer.len() and #preset.len() designs.]
 Its largest ratio to EconML's error in any design is #num(most(peer.map(r => ratio(r.default_mse, r.mse))), digits: 2).
 
 #let cell(estimator, measure, digits) = r => with-se(

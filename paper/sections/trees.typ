@@ -7,6 +7,8 @@ Both are sharp regression discontinuities, $Y = tau(X) dot 1{R >= 1\/2} + epsilo
 Half of the rows grow the tree. On the other half, each leaf fits a line on either side of the cutoff, over the
 whole window. The paper cross-validates the least leaf size $k$ but does not print it. We cross-validate it once
 for each row of a table, on pilot samples that no replication sees, and count it on each side of the cutoff.
+For Table 5 the grid starts at ten. We first offered five too, but a line through so few rows has such heavy-tailed errors
+that the pilots chose it in the smallest sample, where it then did far worse.
 All data in this section are simulated, and parentheses hold Monte Carlo standard errors.
 
 == Six effects

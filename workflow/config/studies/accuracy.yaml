@@ -10,13 +10,17 @@ cells:
 estimators:
   default: {pipeline: direct, finish: {bootstrap: {}}}
   published: {pipeline: direct, options: {min_leaf: 5}}
-  econml: {pipeline: direct, options: {n_estimators: 100}, replications: 1}  # its rows are empty if it is not installed
+  econml:  # its rows are empty if it is not installed
+    pipeline: direct
+    options: {n_estimators: 100}
+    replications: 1
+    where: {design: [confounded, one_cell, steps, wave, crossed, sites]}
   # One ingredient at a time is removed.
   no_centring: &ablation
     pipeline: direct
     options: {center: false}
     replications: 1
-    where: {design: [confounded, steps, wave, unequal_noise]}
+    where: {design: [steps, unequal_noise]}
   no_tuning: {<<: *ablation, options: {tune: false}}
   no_trend: {<<: *ablation, options: {trend: false}}
   no_studentizing: {<<: *ablation, options: {studentize: false}}
@@ -41,7 +45,7 @@ full:
   replications: 10
   chunks: 4
   estimators:
-    econml: {options: {n_estimators: 500}, replications: 4}
+    econml: {options: {n_estimators: 500}, replications: 4, where: null}
     no_centring: &everywhere {replications: 4, where: null}
     no_tuning: *everywhere
     no_trend: *everywhere
