@@ -37,12 +37,18 @@ def test_links_lead_somewhere(page):
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), flags=re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
 
 
 def test_the_reference_names_what_exists():
-    top, results = (ROOT / "docs/reference.md").read_text().split("## In `momentforest`")[1].split("## Results")
-    listed = [name for cell in re.findall(r"^\| (`.*?) \|", top, flags=re.MULTILINE) for name in cell.split(", ")]
+    top, results = (
+        (ROOT / "docs/reference.md").read_text().split("## In `momentforest`")[1].split("## Results")
+    )
+    listed = [
+        name for cell in re.findall(r"^\| (`.*?) \|", top, flags=re.MULTILINE) for name in cell.split(", ")
+    ]
     assert sorted(name.strip("`") for name in listed) == mf.__all__
     for package, name, members in re.findall(r"\| `(\w+)\.([A-Z]\w+)` \| (`.*) \|", results):
         cls = reduce(getattr, (package, name), __import__(f"momentforest.{package}"))

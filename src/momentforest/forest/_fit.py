@@ -22,6 +22,7 @@ from momentforest.forest._engine import Engine
 from momentforest.forest._held_out import HeldOut, hold_out
 from momentforest.forest._learning import predict_out_of_bag
 from momentforest.forest._options import Options
+from momentforest.forest._rows import LinearRows
 from momentforest.forest._shrinkage import Shrinkage
 from momentforest.forest._space import subkey
 from momentforest.forest._training import Training, WholeTable
@@ -295,6 +296,10 @@ class ForestFit(Saveable, Printable):
             theta = self._predictor.predict(space.values[space.at_most(20_000, 0)], self.forest.n_jobs)
             table[["forest 10%", "median", "90%"]] = np.quantile(theta, [0.1, 0.5, 0.9], axis=0).T
         dropped = [f"Dropped {count:,} rows with {reason}." for reason, count in pooled.dropped.items()]
-        if self._training is not None and self._training.centred:
+        if (
+            self._training is not None
+            and self._training.centred
+            and isinstance(self._training.rows, LinearRows)
+        ):
             dropped.append("The pooled estimate ignores the splitting columns; the forest adjusts for them.")
         return summarize(f"Moment forest: {pooled.description}", facts, table, [*dropped, *self.notes])

@@ -187,7 +187,7 @@ class TreeFit(Saveable, Printable):
         labels[~null] = _labels(nodes.theta[leaves[~null]], delta)
         rules = np.array(describe_nodes(self._grown, self._encoding, self._has_gaps)[1], dtype=object)
         table = self._table(leaves, level, leaf=self._numbers(leaves), rule=rules[leaves], n=nodes.n[leaves])
-        extra = {"null": null, "label": labels}
+        extra: dict[str, np.ndarray] = {"null": null, "label": labels}
         if not np.isnan(self.pooled.first_stage_f):
             extra["first_stage_f"] = nodes.first_stage_f[leaves]
         if freedom:

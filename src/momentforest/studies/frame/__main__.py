@@ -1,6 +1,6 @@
 """Run one study in this process, without Snakemake, to develop it or to measure its cost.
 
-From the repository's root: python -m momentforest.studies.frame rct --replications 3 --out /tmp/rct
+From the repository's root: python -m momentforest.studies.frame rct --replications 3 --out trial
 """
 
 import argparse
