@@ -165,8 +165,8 @@ def has_arms(rows: Rows, kind: str) -> bool:
     return kind == "treatment" and rows.arms is not None and rows.arms.max() == rows.scale.layout.n_targets
 
 
-def propensities(rows: LinearRows) -> tuple[Floats, tuple[str, ...]]:
-    """(rows, arms) from centred indicators, kept away from zero, and a warning if any had to be."""
+def propensities(rows: LinearRows, tolerated: float = 0.0) -> tuple[Floats, tuple[str, ...]]:
+    """(rows, arms) from centred indicators, kept away from zero, with a warning if over a share had to be."""
     assert rows.arms is not None
     indicators = np.eye(rows.targets.shape[1] + 1)[rows.arms]
     treated = indicators[:, 1:] - rows.demean(rows.targets)
@@ -179,7 +179,7 @@ def propensities(rows: LinearRows) -> tuple[Floats, tuple[str, ...]]:
         "arms. Their effects are extrapolated, and in averages their propensities are clipped at "
         f"{floor.min():.2g}."
     )
-    return clipped / clipped.sum(axis=1, keepdims=True), (note,) * (n_clipped > 0)
+    return clipped / clipped.sum(axis=1, keepdims=True), (note,) * (n_clipped > tolerated * len(fitted))
 
 
 def _map_regressors(rows: LinearRows, residuals: Transform) -> LinearRows:

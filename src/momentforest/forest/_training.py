@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -72,7 +73,7 @@ class Prepared:
     shrinkage: Shrinkage | None = None  # fixed in advance, rather than tuned
     notes: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def fingerprint(self) -> int:
         """Changes with the rows' order, splitting values or clusters, on which the honest halves rest."""
         space = self.engine.space
@@ -134,7 +135,7 @@ def _centre(prepared: Prepared) -> Prepared:
     centred = None if options.center is False else centring.centre(raw, kind == "rdd")
     if centred is not None:
         precision = centring.precision(centred) if options.studentize and kind != "nonlinear" else None
-        notes = propensities(centred.rows)[1] if has_arms(centred.rows, kind) else ()
+        notes = propensities(centred.rows, tolerated=0.01)[1] if has_arms(centred.rows, kind) else ()
         engine = replace(engine, rows=centred.rows.weighted(precision))
         return replace(prepared, engine=engine, centred=True, precision=precision, notes=notes)
     # A trend in θ is only as good as the baseline beneath it.
