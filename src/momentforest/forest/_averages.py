@@ -56,8 +56,8 @@ def robust_scores(engine: Engine, training: Training, theta: Floats) -> RobustSc
         correction = scores.scale.factor * residual / (weights * precision)[:, None]
         notes = (
             f"For {n_weak:,} of {len(theta):,} rows, similar rows say little about the parameters "
-            "(poor overlap "
-            "or a weak first stage). Their weights are clipped, so averages lean on the forest there.",
+            "(poor overlap or a weak first stage). Their weights are clipped, so averages lean on the "
+            "forest there.",
         ) * (n_weak > 0)
     precision = precision if training.precision is None else precision * training.precision
     return RobustScores(replace(engine, rows=rows), theta + correction, training.weights, precision, notes)

@@ -174,9 +174,8 @@ def propensities(rows: LinearRows, tolerated: float = 0.0) -> tuple[Floats, tupl
     floor = CLIP * rows.weights @ indicators / rows.weights.sum()
     clipped, n_clipped = np.maximum(fitted, floor), int((fitted < floor).any(axis=1).sum())
     note = (
-        f"Poor overlap: for {n_clipped:,} of {len(fitted):,} rows, similar rows are almost never in "
-        "one of the "
-        "arms. Their effects are extrapolated, and in averages their propensities are clipped at "
+        f"Poor overlap: for {n_clipped:,} of {len(fitted):,} rows, similar rows are almost never in one of "
+        "the arms. Their effects are extrapolated, and in averages their propensities are clipped at "
         f"{floor.min():.2g}."
     )
     return clipped / clipped.sum(axis=1, keepdims=True), (note,) * (n_clipped > tolerated * len(fitted))
