@@ -91,7 +91,7 @@ or in a group too small to find, is covered less often, and where the effect is 
 #claim(above(worth("no_centring"), 1.3) and above(worth("no_tuning"), 1.3))[Centring and shrinkage both matter: without
   them the error is #num(worth("no_centring"), digits: 1) and #num(worth("no_tuning"), digits: 1) times as large.]
 With the trees shrunk, the source paper's inverse-variance weights give #num(worth("inverse_variance"), digits: 2) times
-the error of pooling, and the plain mean #num(worth("mean"), digits: 2) times.
+the error of pooling, and the plain mean #num(worth("mean"), digits: 2) times. A ratio near one marks a choice that shrinkage has made unimportant.
 
 #results-table(
   ablation,
