@@ -295,7 +295,7 @@ class ForestFit(Saveable, Printable):
             space = self._training.space
             theta = self._predictor.predict(space.values[space.at_most(20_000, 0)], self.forest.n_jobs)
             table[["forest 10%", "median", "90%"]] = np.quantile(theta, [0.1, 0.5, 0.9], axis=0).T
-        dropped = [f"Dropped {count:,} rows with {reason}." for reason, count in pooled.dropped.items()]
+        dropped = pooled._dropped_notes()
         if (
             self._training is not None
             and self._training.centred

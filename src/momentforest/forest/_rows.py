@@ -8,6 +8,7 @@ import numpy as np
 
 from momentforest.data._storage import storable
 from momentforest.data._types import Floats, Ints
+from momentforest.moments._algebra import centred
 from momentforest.trees._arrays import LANES, Layout
 
 NEGLIGIBLE = 1e-13  # residuals this small, against what was there before, are rounding error
@@ -74,10 +75,7 @@ class LinearRows:
 
     def demean(self, columns: Floats) -> Floats:
         """Columns about their means, where an intercept takes up the difference."""
-        if not self.has_intercept:
-            return columns
-        columns = columns - columns[0]  # exact for a constant, and spares the mean a large offset
-        return columns - self.weights @ columns / self.weights.sum()
+        return centred(columns, self.weights) if self.has_intercept else columns
 
     def residuals(self, theta: Floats) -> Floats:
         """(rows, outcomes) less what the targets explain at each row's own `theta`."""

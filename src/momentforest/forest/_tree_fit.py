@@ -244,7 +244,7 @@ class TreeFit(Saveable, Printable):
             "Leaves": f"{len(self._leaves)}, of {self._grown.n_leaves[0]} grown",
         }
         table = self.leaves()[["leaf", "rule", "n", "term", "estimate", "se", "lower", "upper"]]
-        dropped = [f"Dropped {count:,} rows with {reason}." for reason, count in pooled.dropped.items()]
+        dropped = pooled._dropped_notes()
         return summarize(f"Moment tree: {pooled.description}", facts, table, [*dropped, *pooled.notes])
 
 

@@ -105,6 +105,9 @@ class PooledFit(Saveable, Printable):
         notes = (*self.notes, f"Derived from {listing(self.terms)} by the delta method.")
         return replace(self, terms=tuple(functions), estimates=estimates, covariance=covariance, notes=notes)
 
+    def _dropped_notes(self) -> list[str]:
+        return [f"Dropped {count:,} rows with {reason}." for reason, count in self.dropped.items()]
+
     def summary(self, level: float = 0.95) -> str:
         """The model, the sample, the estimates and every note."""
         table = self.tidy(level)
@@ -119,8 +122,7 @@ class PooledFit(Saveable, Printable):
             facts["First-stage F"] = self.first_stage_f
         if self.j_freedom:
             facts["Hansen's J"] = f"{self.j_statistic:.2f} on {self.j_freedom} df, p = {self.j_p_value:.3g}"
-        dropped = [f"Dropped {count:,} rows with {reason}." for reason, count in self.dropped.items()]
-        return summarize(self.description, facts, table, [*dropped, *self.notes])
+        return summarize(self.description, facts, table, [*self._dropped_notes(), *self.notes])
 
 
 def evaluate(functions: Mapping[str, Derived], terms: tuple[str, ...], estimates: Floats) -> Floats:
