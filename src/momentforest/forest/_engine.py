@@ -25,6 +25,7 @@ from momentforest.trees._sampling import ESTIMATION, STRUCTURE, half_rows, out_o
 #: With no effect, the best partition of L levels gains about 2/π for each of them.
 LEVEL_HANDICAP = 2 / math.pi
 _BATCH_CELLS = 1_000_000  # rows × columns × trees in a batch: some tens of milliseconds
+_ESTIMATION_COST = 0.05  # against growing the same tree
 _BLOCK_STEPS = 2_000_000  # rows × trees in a block of predictions
 
 #: The rows' units, and for each tree the units that it left out.
@@ -83,12 +84,18 @@ class Engine:
             level_handicap=LEVEL_HANDICAP if options.studentize else 0.0,
         )
 
-    def _batches(self, n_trees: int) -> list[range]:
+    def _batches(self, n_trees: int, cost: float = 1.0) -> list[range]:
+        """Runs of trees that each `cost` this share of growing. They shorten, so threads end together."""
+        cells, workers = self.space.values.size * cost, n_workers(self.n_jobs)
         # Work space is allocated once a batch, so large data take several trees too, while Ctrl-C can wait.
-        cells = self.space.values.size
-        size = max(_BATCH_CELLS // cells, min(40 * _BATCH_CELLS // cells, 10), 1)
-        size = min(size, -(-n_trees // n_workers(self.n_jobs)), 64)
-        return [range(first, min(first + size, n_trees)) for first in range(0, n_trees, size)]
+        most = int(min(max(_BATCH_CELLS / cells, min(40 * _BATCH_CELLS / cells, 10), 1), 64))
+        least = most if workers == 1 else min(math.ceil(_BATCH_CELLS / 10 / cells), -(-n_trees // workers))
+        batches, first = [], 0
+        while first < n_trees:
+            size = min(max((n_trees - first) // (2 * workers), least), most)
+            batches.append(range(first, min(first + size, n_trees)))
+            first += size
+        return batches
 
     def grow(self, indices: range) -> Trees:
         """Algorithm 1 for each of these trees, on its structure half."""
@@ -129,7 +136,7 @@ class Engine:
             return pruned, [each[sources] for each in versions]
 
         _ = self.rows.statistics, self.space.columns  # made once, not by every thread
-        batches = self._batches(len(trees.sizes))
+        batches = self._batches(len(trees.sizes), _ESTIMATION_COST)
         parts, values = zip(*map_threads(estimate_batch, batches, self.n_jobs, "Estimating"), strict=True)
         return join_trees(parts), [np.concatenate(version) for version in zip(*values, strict=True)]
 

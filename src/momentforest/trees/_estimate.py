@@ -5,26 +5,32 @@ import numpy as np
 from momentforest.data._types import Bools, Floats
 from momentforest.trees._arrays import LEAF, Columns, Layout, Sampling, Trees
 from momentforest.trees._jit import as_int, kernel
+from momentforest.trees._lanes import add_line
 from momentforest.trees._route import Routing, new_routing, route
 from momentforest.trees._sampling import Half, gather, new_half
 from momentforest.trees._score import BATCH, Batch, at, count_rows, eliminate, new_batch, solve
+
+_BLOCK = 8000  # cells whose values, copied side by side, stay in cache on their way down a tree
 
 
 @kernel
 def _sum_nodes(
     statistics: Floats, columns: Columns, sampling: Sampling, first_tree: int, which: int,
-    trees: Trees, half: Half, work: Routing, sums: Floats,
+    trees: Trees, half: Half, block: Floats, work: Routing, sums: Floats,
 ) -> None:  # fmt: skip
     root = as_int(0)
     for position in range(len(trees.sizes)):
         n_cells = gather(statistics, columns, sampling, first_tree + position, which, half)
-        for i in range(n_cells):
-            work.rows[i] = half.cells[i]
-        route(trees, root, columns.values, n_cells, work)
-        for i in range(n_cells):
-            total, own = sums[work.nodes[i]], half.statistics[np.uint32(half.number[work.rows[i]])]
-            for s in range(len(own)):
-                total[s] += own[s]
+        for first in range(0, n_cells, block.shape[1]):
+            cells = half.cells[first : min(first + block.shape[1], n_cells)]
+            for column in range(len(block)):
+                for i in range(len(cells)):
+                    block[column, i] = columns.values[column, cells[i]]
+            for i in range(len(cells)):
+                work.rows[i] = i
+            route(trees, root, block, len(cells), work)
+            for i in range(len(cells)):
+                add_line(sums, work.nodes[i], half.statistics, first + work.rows[i], 1.0)
         root += trees.sizes[position]
     for node in range(len(sums) - 1, -1, -1):
         if trees.column[node] != LEAF:
@@ -73,18 +79,9 @@ def estimate(
     """
     n_nodes, size = len(trees.column), layout.size - layout.n_exogenous
     sums = np.zeros((n_nodes, statistics.shape[1]))
-    work = new_routing(columns.values.shape[1])
-    _sum_nodes(
-        statistics,
-        columns,
-        sampling,
-        first_tree,
-        half,
-        trees,
-        new_half(statistics, columns, sampling),
-        work,
-        sums,
-    )
+    block = np.empty((len(columns.values), min(columns.values.shape[1], _BLOCK)))
+    drawn, work = new_half(statistics, columns, sampling), new_routing(block.shape[1])
+    _sum_nodes(statistics, columns, sampling, first_tree, half, trees, drawn, block, work, sums)
     batch = new_batch(statistics.shape[1])
     batch.total[:] = 1.0
     values, valid = np.empty((n_nodes, 1 + size * (size + 1) // 2)), np.empty(n_nodes, np.bool_)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from momentforest.data._types import Floats, Ints
-from momentforest.trees._arrays import LEAF, Columns, Layout, Rules, Sampling, Trees, empty_trees
+from momentforest.trees._arrays import LEAF, MISSING_RANK, Columns, Layout, Rules, Sampling, Trees, empty_trees
 from momentforest.trees._jit import as_int, kernel, passage, step
-from momentforest.trees._route import goes_left
+from momentforest.trees._route import level_goes_left
 from momentforest.trees._sampling import COLUMNS, STRUCTURE, Half, gather, new_half, open_stream, random_below
 from momentforest.trees._search import (
     MISSING_LEFT,
@@ -62,22 +62,42 @@ def _draw_columns(work: _Work, start: int, stop: int, most: int, stream: np.uint
 
 
 @step
-def _partition(work: _Work, start: int, stop: int) -> int:
-    """Move the left child's cells to the front of every column's range; return where they end."""
-    spare, is_left = work.spare, work.is_left
-    n_left = np.uint64(0)
+def _mark_left(keys: Ints, last: int, trees: Trees, node: int, is_left: Ints) -> int:
+    """Mark and count the cells that go left. A continuous split sends the keys up to `last` there."""
+    n_left, categorical = 0, np.isnan(trees.threshold[node])
+    for i in range(len(keys)):
+        rank = keys[i] >> 32
+        if rank == MISSING_RANK:
+            left = trees.missing_left[node]
+        else:
+            left = level_goes_left(trees, node, rank) if categorical else i <= last
+        is_left[np.uint32(keys[i])] = left
+        n_left += left
+    return n_left
+
+
+@step
+def _partition(work: _Work, start: int, middle: int, stop: int) -> None:
+    """Move the left child's cells to the front of every column's range.
+
+    Most splits are lopsided, so the larger child closes up in place and only the smaller is set aside.
+    """
+    spare, is_left, one = work.spare, work.is_left, np.uint64(1)
     for column in range(len(work.keys)):
-        keys = work.keys[column, start:stop]
-        n_left = n_right = np.uint64(0)
-        for i in range(len(keys)):
-            key = keys[i]
-            keys[n_left] = spare[n_right] = key
-            left = np.uint64(is_left[np.uint32(key)])
-            n_left, n_right = n_left + left, n_right + (np.uint64(1) - left)
-        right = keys[as_int(n_left) :]
-        for i in range(len(right)):
-            right[i] = spare[i]
-    return start + as_int(n_left)
+        keys, n_aside = work.keys[column, start:stop], np.uint64(0)
+        if middle - start >= stop - middle:
+            for i in range(len(keys)):
+                keys[np.uint64(i) - n_aside] = spare[n_aside] = key = keys[i]
+                n_aside += one - is_left[np.uint32(key)]
+            right = work.keys[column, middle:stop]
+            for i in range(len(right)):
+                right[i] = spare[i]
+        else:
+            for i in range(len(keys) - 1, -1, -1):
+                keys[np.uint64(i) + n_aside] = spare[n_aside] = key = keys[np.uint64(i)]
+                n_aside += is_left[np.uint32(key)]
+            for i in range(middle - start):
+                keys[i] = spare[np.uint64(middle - start - 1 - i)]
 
 
 @step
@@ -159,10 +179,8 @@ def _grow_tree(
             write_categorical(search, layout, rules, statistics, keys, trees, node)
         else:
             write_continuous(search, layout, half, keys, columns.values, trees, node)
-        for key in keys:
-            cell = np.uint32(key)
-            work.is_left[cell] = goes_left(trees, node, columns.values[best.column, half.cells[cell]])
-        middle = _partition(work, start, stop)
+        middle = start + _mark_left(keys, best.code & (MISSING_LEFT - 1), trees, node, work.is_left)
+        _partition(work, start, middle, stop)
         for child in (1, 0):
             entry = pending[n_pending]
             entry[0], entry[3] = root + n_nodes + child, depth + 1

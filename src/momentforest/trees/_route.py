@@ -26,13 +26,17 @@ def new_routing(n_rows: int) -> Routing:
 
 
 @inlined
-def goes_left(trees: Trees, node: int, value: float) -> bool:
+def level_goes_left(trees: Trees, node: int, code: int) -> bool:
+    return trees.left_levels[node, code >> 3] >> (code & 7) & 1 == 1
+
+
+@inlined
+def _goes_left(trees: Trees, node: int, value: float) -> bool:
     threshold = trees.threshold[node]
     if np.isnan(value):
         return trees.missing_left[node]
     if np.isnan(threshold):
-        code = np.uint32(value)
-        return trees.left_levels[node, code >> 3] >> (code & 7) & 1 == 1
+        return level_goes_left(trees, node, as_int(np.uint32(value)))
     return value <= threshold
 
 
@@ -44,7 +48,7 @@ def _divide(trees: Trees, node: int, column: Floats, rows: Ints, spare: Ints) ->
     for i in range(len(rows)):
         rows[n_left] = spare[n_right] = row = rows[i]
         if categorical:
-            left = np.uint64(goes_left(trees, node, column[row]))
+            left = np.uint64(_goes_left(trees, node, column[row]))
         else:  # every comparison with a gap is false
             left = np.uint64(not column[row] > threshold if gaps_left else column[row] <= threshold)
         n_left, n_right = n_left + left, n_right + (np.uint64(1) - left)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from momentforest.data._types import Floats, Ints
-from momentforest.trees._arrays import Columns, Sampling
+from momentforest.trees._arrays import LANES, Columns, Sampling
 from momentforest.trees._jit import as_int, kernel, step
+from momentforest.trees._lanes import add_line, load, store, times
 
 STRUCTURE, ESTIMATION, COLUMNS = 0, 1, 2
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -86,25 +87,22 @@ def gather(
 ) -> int:
     """Draw one half of a tree's sample, and return the number of its cells."""
     draw_half(sampling, tree, which, half.copies)
-    n_rows = n_cells = 0
+    n_rows, n_cells, width = np.uint64(0), 0, statistics.shape[1]
     for row in range(len(statistics)):
         half.rows[n_rows] = row
-        n_rows += half.copies[sampling.unit_of_row[row]] > 0
+        n_rows += np.uint64(half.copies[sampling.unit_of_row[row]] > 0)
     for cell in range(len(half.number)):
         half.number[cell] = -1
-    for row in half.rows[:n_rows]:
+    for row in half.rows[: as_int(n_rows)]:
         cell, copies = columns.cell_of_row[row], half.copies[sampling.unit_of_row[row]]
-        own = statistics[row]
         if half.number[cell] < 0:
             half.number[cell], half.cells[n_cells] = n_cells, cell
-            sums = half.statistics[n_cells]
-            for s in range(len(own)):
-                sums[s] = copies * own[s]
+            for first in range(0, width, LANES):
+                own = times(load(statistics, as_int(row) * width + first), copies)
+                store(own, half.statistics, n_cells * width + first)
             n_cells += 1
         else:
-            sums = half.statistics[np.uint32(half.number[cell])]
-            for s in range(len(own)):
-                sums[s] += copies * own[s]
+            add_line(half.statistics, half.number[cell], statistics, row, copies)
     return n_cells
 
 

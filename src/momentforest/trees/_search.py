@@ -6,7 +6,8 @@ import numpy as np
 
 from momentforest.data._types import Floats, Ints
 from momentforest.trees._arrays import LANES, LEAF, MISSING_RANK, Layout, Rules, Trees
-from momentforest.trees._jit import inlined, passage, step
+from momentforest.trees._jit import as_int, inlined, passage, step
+from momentforest.trees._lanes import load, plus, store
 from momentforest.trees._sampling import Half
 from momentforest.trees._score import (
     BATCH,
@@ -94,11 +95,10 @@ def _plus(a: tuple[float, ...], x: Floats) -> tuple[float, ...]:
 @inlined
 def _add_cells(statistics: Floats, keys: Ints, sums: Floats) -> None:
     for first in range(0, len(sums), LANES):
-        lanes = _load(sums[first:])
-        for key in keys:
-            lanes = _plus(lanes, statistics[np.uint32(key), first:])
-        for lane in range(LANES):
-            sums[first + lane] = lanes[lane]
+        lanes = load(sums, first)
+        for i in range(len(keys)):
+            lanes = plus(lanes, load(statistics, as_int(np.uint32(keys[i])) * len(sums) + first))
+        store(lanes, sums, first)
 
 
 @inlined
@@ -358,5 +358,7 @@ def write_continuous(
     if keys[-1] >> 32 == MISSING_RANK:
         trees.missing_left[node] = state.code >= MISSING_LEFT
     else:
-        sum_cells(half.statistics, keys[: last + 1], search.running)
-        trees.missing_left[node] = 2 * _count(layout, search.running) > state.n_rows
+        left_is_shorter = 2 * last < len(keys)
+        sum_cells(half.statistics, keys[: last + 1] if left_is_shorter else keys[last + 1 :], search.running)
+        n_rows = _count(layout, search.running)
+        trees.missing_left[node] = 2 * (n_rows if left_is_shorter else state.n_rows - n_rows) > state.n_rows
