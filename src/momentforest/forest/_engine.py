@@ -1,6 +1,7 @@
 """Running the kernels over many trees, in batches that threads take in turn."""
 
 import math
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,17 +16,17 @@ from momentforest.forest._rows import Rows
 from momentforest.forest._separation import Separation
 from momentforest.forest._space import Space
 from momentforest.resampling._parallel import map_threads, n_workers
-from momentforest.trees._arrays import Rules, Sampling, Trees, join_trees
+from momentforest.trees._arrays import Columns, Rules, Sampling, Trees, join_trees
 from momentforest.trees._estimate import estimate
-from momentforest.trees._grow import grow
+from momentforest.trees._grow import Grower
 from momentforest.trees._prune import prune_honestly
 from momentforest.trees._route import leaf_slots, sum_leaves
 from momentforest.trees._sampling import ESTIMATION, STRUCTURE, half_rows, out_of_bag
 
 #: With no effect, the best partition of L levels gains about 2/π for each of them.
 LEVEL_HANDICAP = 2 / math.pi
-_BATCH_CELLS = 1_000_000  # rows × columns × trees in a batch: some tens of milliseconds
-_ESTIMATION_COST = 0.05  # against growing the same tree
+_BATCH_CELLS = 2_000_000  # rows × columns × trees in a batch: some tens of milliseconds
+_ESTIMATION_COST = 0.1  # against growing the same tree
 _BLOCK_STEPS = 2_000_000  # rows × trees in a block of predictions
 
 #: The rows' units, and for each tree the units that it left out.
@@ -65,6 +66,10 @@ class Engine:
         return Sampling(self.key, self.space.units, n_units, n_structure, drawn - n_structure, with_copies)
 
     @property
+    def _columns(self) -> Columns:
+        return self.space.columns(self.n_jobs)
+
+    @property
     def estimation_half(self) -> int:
         return ESTIMATION if self.options.honest else STRUCTURE
 
@@ -87,9 +92,8 @@ class Engine:
     def _batches(self, n_trees: int, cost: float = 1.0) -> list[range]:
         """Runs of trees that each `cost` this share of growing. They shorten, so threads end together."""
         cells, workers = self.space.values.size * cost, n_workers(self.n_jobs)
-        # Work space is allocated once a batch, so large data take several trees too, while Ctrl-C can wait.
-        most = int(min(max(_BATCH_CELLS / cells, min(40 * _BATCH_CELLS / cells, 10), 1), 64))
-        least = most if workers == 1 else min(math.ceil(_BATCH_CELLS / 10 / cells), -(-n_trees // workers))
+        most = int(min(max(_BATCH_CELLS / cells, 1), 64))
+        least = most if workers == 1 else min(math.ceil(_BATCH_CELLS / 20 / cells), -(-n_trees // workers))
         batches, first = [], 0
         while first < n_trees:
             size = min(max((n_trees - first) // (2 * workers), least), most)
@@ -99,12 +103,14 @@ class Engine:
 
     def grow(self, indices: range) -> Trees:
         """Algorithm 1 for each of these trees, on its structure half."""
-        shared = (self.rows.statistics, self.rows.scale.layout, self.space.columns, self.sampling, self.rules)
+        problem = (self.rows.statistics, self.rows.scale.layout, self._columns, self.sampling)
+        rules, batches, own = self.rules, self._batches(len(indices)), threading.local()
 
         def grow_batch(batch: range) -> Trees:
-            return grow(*shared, indices[batch.start : batch.stop])
+            if not hasattr(own, "grower"):
+                own.grower = Grower(*problem, n_trees=len(batches[0]))
+            return own.grower.grow(rules, indices[batch.start : batch.stop])
 
-        batches = self._batches(len(indices))
         return join_trees(list(map_threads(grow_batch, batches, self.n_jobs, "Growing trees")))
 
     def node_values(self, trees: Trees, first_tree: int = 0) -> tuple[Floats, Bools]:
@@ -117,7 +123,7 @@ class Engine:
         return values * valid[:, None], valid
 
     def _summarise(self, statistics: Floats, trees: Trees, first_tree: int) -> tuple[Floats, Bools]:
-        layout, columns = self.rows.scale.layout, self.space.columns
+        layout, columns = self.rows.scale.layout, self._columns
         return estimate(statistics, layout, columns, self.sampling, trees, first_tree, self.estimation_half)
 
     def estimate(self, trees: Trees, other: Floats | None = None) -> tuple[Trees, list[Floats]]:
@@ -135,7 +141,7 @@ class Engine:
             pruned, sources = prune_honestly(part, valid, self.options.keep_sibling)
             return pruned, [each[sources] for each in versions]
 
-        _ = self.rows.statistics, self.space.columns  # made once, not by every thread
+        _ = self.rows.statistics, self._columns  # made once, not by every thread
         batches = self._batches(len(trees.sizes), _ESTIMATION_COST)
         parts, values = zip(*map_threads(estimate_batch, batches, self.n_jobs, "Estimating"), strict=True)
         return join_trees(parts), [np.concatenate(version) for version in zip(*values, strict=True)]

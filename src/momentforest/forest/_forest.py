@@ -136,23 +136,15 @@ class MomentForest(Specification["Leaves"]):
     def _grow_trees(self, prepared: Prepared, indices: range) -> Trees:
         return prepared.engine.grow(indices)
 
-    def _estimate(self, prepared: Prepared, structure: Structure["Leaves"]) -> "Leaves":
-        engine, notes, pooled = prepared.engine, prepared.notes, self.model._pooled(prepared.equations)
-        estimated = estimate_leaves(engine, structure._trees, prepared.shrinkage)
+    def _estimate(self, prepared: Prepared, grown: Trees, tuning: pd.DataFrame | None) -> "Leaves":
+        engine, notes = prepared.engine, prepared.notes
+        pooled = prepared.pooled or self.model._pooled(prepared.equations)
+        estimated = estimate_leaves(engine, grown, prepared.shrinkage)
         if not estimated.values[:, 0].any():
             warn(_NO_TREE)
             notes = (*notes, _NO_TREE)
         training = prepared.training(tuple(dict.fromkeys((*self.model.columns, *self.by))))
-        return Leaves(
-            self,
-            engine.options,
-            pooled,
-            structure.tuning,
-            notes,
-            prepared.encoding,
-            estimated,
-            training,
-        )
+        return Leaves(self, engine.options, pooled, tuning, notes, prepared.encoding, estimated, training)
 
 
 @storable("leaves")

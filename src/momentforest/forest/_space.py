@@ -2,13 +2,16 @@
 
 import zlib
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from momentforest.data._storage import storable
 from momentforest.data._types import Floats, Ints
+from momentforest.resampling._parallel import map_threads
 from momentforest.trees._arrays import Columns, index_columns
+
+_ROWS_FOR_THREADS = 20_000  # fewer are sorted before threads have started
 
 
 @storable("space")
@@ -29,9 +32,12 @@ class Space:
     def n_units(self) -> int:
         return int(self.units.max()) + 1
 
-    @cached_property
-    def columns(self) -> Columns:
-        return index_columns(self.values, self.n_levels)
+    def columns(self, n_jobs: int = 1) -> Columns:
+        """The columns as the kernels read them. The first call sorts them."""
+        if "_columns" not in vars(self):
+            spread = partial(map_threads, n_jobs=n_jobs if len(self) >= _ROWS_FOR_THREADS else 1)
+            vars(self)["_columns"] = index_columns(self.values, self.n_levels, spread)
+        return vars(self)["_columns"]
 
     def take(self, rows: Ints) -> "Space":
         clusters = None if self.clusters is None else np.unique(self.clusters[rows], return_inverse=True)[1]

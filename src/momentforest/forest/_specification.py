@@ -1,6 +1,6 @@
 """What a tree and a forest have in common before they see data, and the structure that both grow."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Any, Generic, TypeVar
@@ -73,14 +73,13 @@ class Specification(Generic[Estimates]):
     def _grow_trees(self, prepared: Prepared, indices: range) -> Trees:
         raise NotImplementedError
 
-    def _estimate(self, prepared: Prepared, structure: "Structure[Estimates]") -> Estimates:
+    def _estimate(self, prepared: Prepared, grown: Trees, tuning: pd.DataFrame | None) -> Estimates:
         raise NotImplementedError
 
     def _grow(
         self, prepared: Prepared, weights: PerRow, cluster: PerRow, trees: range | None
     ) -> "Structure[Estimates]":
-        options, tuning = prepared.engine.options, None
-        everything = range(options.n_trees or 0)
+        everything = range(prepared.engine.options.n_trees or 0)
         trees = everything if trees is None else trees
         if not (
             isinstance(trees, range) and trees.step == 1 and 0 <= trees.start < trees.stop <= len(everything)
@@ -88,9 +87,7 @@ class Specification(Generic[Estimates]):
             raise InputError(
                 f"trees must be a part of {everything}, the indices of this forest's trees; got {trees!r}."
             )
-        if isinstance(options.tune, Grid):
-            tuning = cross_validate(prepared.engine, options.tune)
-            prepared = replace(prepared, engine=prepared.engine.with_options(**best_rules(tuning)))
+        prepared, tuning = _tuned(prepared)
         weights, cluster = (
             given if given is None or isinstance(given, str) else np.asarray(given)
             for given in (weights, cluster)
@@ -110,8 +107,22 @@ class Specification(Generic[Estimates]):
 
     def _fit(self, data: pd.DataFrame, weights: PerRow, cluster: PerRow) -> Estimates:
         """`grow` then `estimate`, with the data prepared once."""
-        prepared = prepare(self, data, weights, cluster)
-        return self._grow(prepared, weights, cluster, None)._estimate(prepared)
+        prepared, tuning = _tuned(prepare(self, data, weights, cluster))
+        grown = self._grow_trees(prepared, range(prepared.engine.options.n_trees or 0))
+        return self._estimate(prepared, grown, tuning)
+
+
+def _tuned(prepared: Prepared) -> tuple[Prepared, pd.DataFrame | None]:
+    """With the stopping rules cross-validated, if the options ask for that; and the candidates' losses."""
+    grid = prepared.engine.options.tune
+    tuning = cross_validate(prepared.engine, grid) if isinstance(grid, Grid) else None
+    return _with_best_rules(prepared, tuning), tuning
+
+
+def _with_best_rules(prepared: Prepared, tuning: pd.DataFrame | None) -> Prepared:
+    if tuning is None:
+        return prepared
+    return replace(prepared, engine=prepared.engine.with_options(**best_rules(tuning)))
 
 
 @storable("structure")
@@ -154,22 +165,20 @@ class Structure(Saveable, Printable, Generic[Estimates]):
         `data` must have the same rows, in the same order, with the same splitting columns as those
         grown on. The weights and clusters given to `grow` apply again.
         """
-        return self._estimate(prepare(self._specification, data, self._weights, self._cluster))
-
-    def _estimate(self, prepared: Prepared) -> Estimates:
         if len(self.indices) != self.options.n_trees:
             raise InputError(
                 f"This structure holds trees {self.indices.start} to {self.indices.stop - 1} of "
                 f"{self.options.n_trees}; join all shards with Structure.merge first."
             )
+        prepared = prepare(self._specification, data, self._weights, self._cluster)
         if prepared.fingerprint != self._fingerprint:
             raise InputError(
                 "These data are not those the trees grew on: the usable rows, their order, the splitting "
                 "columns or the clusters differ. Honest halves are drawn by row, so pass the same table."
             )
-        rules: Mapping[str, Any] = {} if self.tuning is None else best_rules(self.tuning)
-        engine = prepared.engine.with_options(**rules) if rules else prepared.engine
-        return self._specification._estimate(replace(prepared, engine=engine), self)
+        return self._specification._estimate(
+            _with_best_rules(prepared, self.tuning), self._trees, self.tuning
+        )
 
     @staticmethod
     def merge(shards: Sequence["Structure[Estimates]"]) -> "Structure[Estimates]":

@@ -21,6 +21,7 @@ from momentforest.forest._separation import Separation
 from momentforest.forest._shrinkage import Shrinkage, untuned
 from momentforest.forest._space import Space, subkey
 from momentforest.moments._equations import Equations, LinearEquations
+from momentforest.moments._pooled import PooledFit
 from momentforest.moments._solve import subtract_controls
 
 if TYPE_CHECKING:
@@ -68,6 +69,7 @@ class Prepared:
     equations: Equations
     encoding: Encoding
     engine: Engine
+    pooled: PooledFit | None  # if it was needed already
     centred: bool = False
     precision: Floats | None = None
     shrinkage: Shrinkage | None = None  # fixed in advance, rather than tuned
@@ -109,15 +111,15 @@ def prepare(specification: "Specification", data: pd.DataFrame, weights: PerRow,
     instrumented = isinstance(equations, LinearEquations) and equations.instruments.size > 0
     options = specification.options.for_size(len(sample), fragile=instrumented or not linear)
     check_limits(equations, space, options, specification.n_jobs)
-    if options.center is not False or not linear:
-        specification.model._pooled(equations)  # an unidentified model is refused before any long work
+    # An unidentified model is refused before any long work.
+    pooled = specification.model._pooled(equations) if options.center is not False or not linear else None
     rows = linearise(equations, space, options.center is not False)
     has_baseline = isinstance(rows, LinearRows) and rows.has_intercept
     if isinstance(equations, LinearEquations) and not has_baseline:
         rows = linearise(subtract_controls(equations), space, False)
     key = subkey(specification.seed, "forest")
     engine = Engine(rows, space, options, key, specification.n_jobs, separation_of(equations))
-    prepared = Prepared(equations, encoding, engine)
+    prepared = Prepared(equations, encoding, engine, pooled)
     prepared = _centre(prepared) if has_baseline else replace(prepared, centred=True)
     for note in prepared.notes:
         warn(note)

@@ -109,9 +109,10 @@ class MomentTree(Specification[TreeFit]):
     def _grow_trees(self, prepared: Prepared, indices: range) -> Trees:
         return _grow(prepared.engine, self.significance)
 
-    def _estimate(self, prepared: Prepared, structure: Structure[TreeFit]) -> TreeFit:
-        engine, equations, grown = prepared.engine, prepared.equations, structure._trees
-        linear, pooled = isinstance(equations, LinearEquations), self.model._pooled(equations)
+    def _estimate(self, prepared: Prepared, grown: Trees, tuning: pd.DataFrame | None) -> TreeFit:
+        engine, equations = prepared.engine, prepared.equations
+        linear = isinstance(equations, LinearEquations)
+        pooled = prepared.pooled or self.model._pooled(equations)
         shared = isinstance(equations, LinearEquations) and equations.controls is not None
         start = None if linear else solve(equations, covariance=False).parameters
 
@@ -126,7 +127,7 @@ class MomentTree(Specification[TreeFit]):
         )
         if shared:
             _share_controls(equations, grown, nodes, inside)
-        return _result(self, engine, pooled, prepared.encoding, structure.tuning, grown, nodes)
+        return _result(self, engine, pooled, prepared.encoding, tuning, grown, nodes)
 
 
 def _grow(engine: Engine, significance: float | None) -> Trees:

@@ -1,7 +1,8 @@
 """The arrays that kernels exchange. Kernels see nothing else."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -123,30 +124,42 @@ def check_trees(trees: Trees, n_leaves: int | None = None) -> None:
         raise ValueError("the leaves and their values differ in number")
 
 
-def index_columns(values: Floats, n_levels: Ints) -> Columns:
-    """Sort each column once for the whole forest, and merge identical rows where few can differ."""
-    n_rows = len(values)
-    ranks = [_ranks(values[:, j], n_levels[j]) for j in range(values.shape[1])]
+def index_columns(values: Floats, n_levels: Ints, spread: Callable[..., Iterable[Any]] = map) -> Columns:
+    """Sort each column once for the whole forest, and merge identical rows where few can differ.
+
+    `spread` is a `map` over the columns, which may use threads.
+    """
+    n_rows, columns = len(values), values.T.copy()
+    ranks = np.empty(columns.shape, np.int64)
+    tops = list(spread(lambda j: _rank(columns[j], int(n_levels[j]), ranks[j]), range(len(columns))))
     cell_of_row = np.arange(n_rows, dtype=np.uint32)
-    if np.prod([float(top + 1) for _, top in ranks]) <= 4 * n_rows:
+    if math.prod(top + 1 for top in tops) <= 4 * n_rows:
         pattern = np.zeros(n_rows, np.int64)
-        for rank, top in ranks:
-            pattern = pattern * (top + 1) + rank
+        for rank, top in zip(ranks, tops, strict=True):
+            pattern = pattern * (top + 1) + np.minimum(rank, top)
         example = np.full(pattern.max() + 1, -1)
         example[pattern] = cell_of_row
         cell_of_row = (np.cumsum(example >= 0) - 1).astype(np.uint32)[pattern]
         example = example[example >= 0]
-        values, ranks = values[example], [(rank[example], top) for rank, top in ranks]
-    keys = np.empty(values.shape[::-1], np.int64)
-    for key, (rank, top) in zip(keys, ranks, strict=True):
-        key[:] = np.where(rank == top, MISSING_RANK, rank).astype(np.int64) << 32 | np.arange(len(values))
-    keys.sort(axis=1)
-    return Columns(values.T.copy(), keys, n_levels, cell_of_row)
+        columns, ranks = columns.take(example, axis=1), ranks.take(example, axis=1)
+    list(spread(_sort_into_keys, ranks))
+    return Columns(columns, ranks, n_levels, cell_of_row)
 
 
-def _ranks(column: Floats, n_levels: int) -> tuple[Ints, int]:
-    """Dense ranks from 0, and the top rank, which is kept for gaps."""
+def _sort_into_keys(ranks: Ints) -> None:
+    ranks <<= 32
+    ranks |= np.arange(len(ranks))
+    ranks.sort()
+
+
+def _rank(column: Floats, n_levels: int, ranks: Ints) -> int:
+    """Fill in dense ranks from 0, or `MISSING_RANK`. Returns a bound above all ranks but that."""
     if n_levels:
-        return np.fmin(column, n_levels).astype(np.int32), int(n_levels)
-    distinct, ranks = np.unique(column, return_inverse=True)
-    return ranks.astype(np.int32), len(distinct) - int(np.isnan(distinct[-1]))
+        ranks[:] = np.fmin(column, MISSING_RANK)
+        return n_levels
+    gaps = np.isnan(column)
+    order = np.flatnonzero(~gaps)[np.argsort(column[~gaps])] if gaps.any() else np.argsort(column)
+    ordered = column[order]
+    rises = np.cumsum(ordered[1:] != ordered[:-1])
+    ranks[gaps], ranks[order[:1]], ranks[order[1:]] = MISSING_RANK, 0, rises
+    return int(rises[-1]) + 1 if len(rises) else len(order)

@@ -9,7 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from momentforest.data._types import Floats, Ints
-from momentforest.trees._arrays import LEAF, MISSING_RANK, Columns, Layout, Rules, Sampling, Trees, empty_trees
+from momentforest.trees._arrays import (
+    LEAF,
+    MISSING_RANK,
+    Columns,
+    Layout,
+    Rules,
+    Sampling,
+    Trees,
+    empty_trees,
+)
 from momentforest.trees._jit import as_int, kernel, passage, step
 from momentforest.trees._route import level_goes_left
 from momentforest.trees._sampling import COLUMNS, STRUCTURE, Half, gather, new_half, open_stream, random_below
@@ -207,21 +216,28 @@ def _grow_trees(
         root += trees.sizes[position]
 
 
-def grow(
-    statistics: Floats, layout: Layout, columns: Columns, sampling: Sampling, rules: Rules, indices: range
-) -> Trees:
-    """Grow the trees with these indices, each on its structure half of the (rows, statistics) array."""
-    n_columns, n_cells = columns.keys.shape
-    work = _Work(
-        np.empty((n_columns, n_cells + 1), np.int64),
-        np.empty(n_cells + 1, np.int64),
-        np.empty(n_cells, np.uint8),
-        np.empty((n_cells + 1, 4), np.int64),
-        np.empty(n_columns + 1, np.int64),
-    )
-    search = new_search(statistics.shape[1], columns.n_levels)
-    # Room for the deepest possible trees; pages that are never written cost no memory.
-    trees = empty_trees(len(indices), 2 * n_cells * len(indices), columns.n_levels)
-    half = new_half(statistics, columns, sampling)
-    _grow_trees(statistics, layout, columns, sampling, rules, indices.start, half, search, work, trees)
-    return Trees._make(field.copy() for field in trees.take(range(len(indices))))
+class Grower:
+    """One thread's work space for growing up to `n_trees` trees at a time on (rows, statistics)."""
+
+    def __init__(
+        self, statistics: Floats, layout: Layout, columns: Columns, sampling: Sampling, n_trees: int
+    ):
+        n_columns, n_cells = columns.keys.shape
+        self._problem = statistics, layout, columns, sampling
+        self._half = new_half(statistics, columns, sampling)
+        self._search = new_search(statistics.shape[1], columns.n_levels)
+        self._work = _Work(
+            np.empty((n_columns, n_cells + 1), np.int64),
+            np.empty(n_cells + 1, np.int64),
+            np.empty(n_cells, np.uint8),
+            np.empty((n_cells + 1, 4), np.int64),
+            np.empty(n_columns + 1, np.int64),
+        )
+        # Room for the deepest possible trees; pages that are never written cost no memory.
+        self._room = empty_trees(n_trees, 2 * n_cells * n_trees, columns.n_levels)
+
+    def grow(self, rules: Rules, indices: range) -> Trees:
+        """The trees with these indices, each grown on its structure half."""
+        trees = self._room._replace(sizes=self._room.sizes[: len(indices)])
+        _grow_trees(*self._problem, rules, indices.start, self._half, self._search, self._work, trees)
+        return Trees._make(field.copy() for field in trees.take(range(len(indices))))

@@ -14,7 +14,7 @@ estimators:
     pipeline: direct
     options: {n_estimators: 100}
     replications: 1
-    where: {design: [confounded, one_cell, steps, wave, crossed, sites]}
+    where: {design: [confounded, steps, wave, crossed]}
   # One ingredient at a time is removed.
   no_centring: &ablation
     pipeline: direct

@@ -16,14 +16,16 @@ from momentforest.studies.benchmark import dml, forest
 
 def measure(small: bool = False) -> pd.DataFrame:
     """Every benchmark, and whether it `met` its target. `small` only tries them out."""
-    shrink = 50 if small else 1
+    shrink, seconds = (50, 0.0) if small else (1, 30.0)
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # the peers' own
         parts = [
             forest.beside_econml(10_000 // shrink, 10, 100),
             forest.beside_econml(100_000 // shrink, 20, 20),
             forest.default_fit(peer_trees=8 if small else 500),
-            forest.scaling(10_000 // shrink),
+            forest.threads(10_000 // shrink, 10, 100, seconds),
+            forest.threads(100_000 // shrink, 20, 20, seconds),
+            forest.scaling(10_000 // shrink, 100, seconds),
             forest.large_fit(1_000_000 // shrink**2),
             dml.bootstrap_speed(100_000 // shrink),
             dml.bootstrap_memory(1_000_000 // shrink),

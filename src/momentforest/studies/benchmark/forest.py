@@ -58,6 +58,14 @@ def _timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     return min(times), result
 
 
+def _in_turns(seconds: float, *works: Callable[[], Any]) -> list[float]:
+    """Each work's least time. They take turns, so that a shared machine's slow spells fall on all alike."""
+    started, rounds = time.perf_counter(), list[list[float]]()
+    while len(rounds) < 3 or time.perf_counter() - started < seconds:
+        rounds.append([_timed(work, repeats=1)[0] for work in works])
+    return np.min(rounds, axis=0).tolist()
+
+
 def _plain(model: Any, by: list[str], n_trees: int, n_jobs: int = 1) -> mf.MomentForest:
     return mf.MomentForest(model, by, n_trees=n_trees, n_jobs=n_jobs, **PLAIN)
 
@@ -104,16 +112,20 @@ def _logit_moments(theta: np.ndarray, data: pd.DataFrame) -> np.ndarray:
     return x * (data["k"].to_numpy() - 1 / (1 + np.exp(-x @ theta)))[:, None]
 
 
-def scaling(n_rows: int = 10_000, n_trees: int = 100) -> pd.DataFrame:
+def threads(n_rows: int, n_columns: int, n_trees: int, seconds: float) -> pd.DataFrame:
+    data, by = simulate(n_rows, n_columns)
+    fits = [partial(_plain(TREATMENT, by, n_trees, n_jobs).fit, data) for n_jobs in (2, 1)]
+    two, one = _in_turns(seconds, *fits)
+    task = f"Two threads against one, {n_rows:,} rows × {n_columns} columns × {n_trees} trees"
+    return pd.DataFrame([_against(task, two, one, 1.7)], columns=COLUMNS)
+
+
+def scaling(n_rows: int, n_trees: int, seconds: float) -> pd.DataFrame:
     """Against our own treatment forest on one thread, which stands in the `peer` column."""
     data, by = simulate(n_rows, 10)
-    base, _ = _timed(partial(_plain(TREATMENT, by, n_trees).fit, data), repeats=5)
-    threaded, _ = _timed(partial(_plain(TREATMENT, by, n_trees, n_jobs=2).fit, data), repeats=5)
-    larger, _ = _timed(partial(_plain(TREATMENT, by, n_trees).fit, simulate(10 * n_rows, 10)[0]))
-    lines = [
-        _against("Two threads against one", threaded, base, 1.7),
-        _against("Ten times the rows (at most 15 times the time)", larger, base, 1 / 15),
-    ]
+    fit = _plain(TREATMENT, by, n_trees).fit
+    base, larger = _in_turns(seconds, partial(fit, data), partial(fit, simulate(10 * n_rows, 10)[0]))
+    lines = [_against("Ten times the rows (at most 15 times the time)", larger, base, 1 / 15)]
     window: dict[str, Any] = {"bandwidth": 1.0, "kernel": "uniform"}
     models = {
         "IV": (mf.IV("y_iv", "d", ["w"]), 4),

@@ -1,5 +1,6 @@
 """A job's log file."""
 
+import gc
 import time
 import traceback
 from collections.abc import Iterator
@@ -10,6 +11,8 @@ from pathlib import Path
 @contextmanager
 def logged(path: str | Path) -> Iterator[None]:
     """Send what the block prints to a file, with its CPU time. An error also reaches the terminal."""
+    # Jobs are short, and collecting among the libraries' objects would take a tenth of their time.
+    gc.set_threshold(100_000)
     with open(path, "w", encoding="utf-8", buffering=1) as log, redirect_stdout(log), redirect_stderr(log):
         try:
             yield
@@ -17,4 +20,5 @@ def logged(path: str | Path) -> Iterator[None]:
             traceback.print_exc()
             raise
         finally:
+            gc.freeze()
             print(f"CPU seconds, start-up included: {time.process_time():.1f}")
