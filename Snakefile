@@ -34,3 +34,4 @@ rule all:
 
 onstart:
     lock_results()
+    stop_polling()

@@ -166,3 +166,13 @@ def lock_results():
         raise WorkflowError(f"Another run is writing to {RESULTS}; wait for it, or set `results`.") from None
     except OSError as error:  # some network file systems have no locks
         logger.warning(f"Cannot lock {RESULTS} ({error.strerror}); do not start a second run there.")
+
+
+def stop_polling():
+    """Drop Snakemake's limit on submissions, which local jobs do not need.
+
+    Under that limit, which no option lifts, every finished job leaves a timer that rescans all waiting jobs'
+    inputs once a second for the rest of the run. That takes an eighth of two cores.
+    """
+    if workflow.local_exec and hasattr(workflow.scheduler, "job_rate_limiter"):
+        workflow.scheduler.job_rate_limiter = None
