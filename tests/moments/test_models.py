@@ -201,6 +201,11 @@ def test_ratio_by_the_delta_method(survey):
             {"x1": lambda d: d.x1.astype(str).mask(d.index == 3, "n/a")},
             "'n/a'",
         ),
+        (
+            mf.Treatment("y", "w", ["x1"]),
+            {"x1": lambda d: d.x1.astype(str).mask(d.index == 3, "inf")},
+            "except for 'inf'",
+        ),
         (mf.Treatment("region", "w"), {}, "'region' must be numeric"),
         (mf.Linear("y", ["x1", "x2"]), {"x2": lambda d: 3 - d.x1}, "'x2' is constant or a combination"),
         (mf.Linear("y", ["x1", "x2"]), {"x1": 0.1}, "'x1' is constant"),

@@ -2,12 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from momentforest.resampling._intervals import (
-    METHODS,
-    bootstrap_interval,
-    normal_table,
-    simultaneous_critical,
-)
+from momentforest.resampling._intervals import METHODS, bootstrap_interval, normal_table
 
 ONE = np.ones(1)
 
@@ -41,4 +36,7 @@ def test_p_value_is_small_exactly_when_the_interval_excludes_zero(method, simult
 def test_simultaneous_critical_value_is_sidaks_for_independent_terms():
     deviations = np.random.default_rng(0).normal(size=(40_000, 5)) * np.arange(1, 6)
     sidak = stats.norm.ppf((1 + 0.95 ** (1 / 5)) / 2)
-    assert simultaneous_critical(deviations, np.arange(1.0, 6)) == pytest.approx(sidak, abs=0.03)
+    se, _, upper, _ = bootstrap_interval(
+        np.zeros(5), np.ones(5), deviations, deviations, 0.95, "normal", True
+    )
+    assert upper / se == pytest.approx(sidak, abs=0.03)

@@ -36,7 +36,7 @@ def test_every_node_holds_the_count_and_mean_of_its_estimation_rows():
     values, n_levels = draw_values()
     y = np.nan_to_num(values).sum(axis=1) + np.random.default_rng(1).normal(size=N)
     options = (
-        Options().updated({"min_leaf": 100, "sample_share": 1.0, "structure_share": 0.3}).for_size(N, False)
+        Options().updated({"min_leaf": 100, "sample_share": 0.9, "structure_share": 0.3}).for_size(N, False)
     )
     engine = Engine(mean_rows(y[:, None], np.ones(N)), Space(values, n_levels), options, key=5)
     tree, rows, scale = engine.grow(range(1)), half_rows(engine.sampling, 0, ESTIMATION), engine.rows.scale

@@ -1,5 +1,6 @@
 """Turning one named column into numbers, or refusing to."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -90,6 +91,24 @@ def _plain(level: Any) -> bool | int | float | str:
     if isinstance(level, float) and level.is_integer():
         return int(level)
     return level if isinstance(level, bool | int | float | str) else str(level)
+
+
+def refuse_stray_words(name: str, levels: tuple[Any, ...], argument: str) -> None:
+    """A quantity with one "n/a" in it is read as text, and must not pass for labels."""
+    words = [level for level in levels if not _is_number(level)] if len(levels) > 20 else []
+    if 0 < len(words) <= len(levels) // 10:
+        raise InputError(
+            f"Column {name!r} holds numbers except for {listing(words, 3)}; recode these as numbers or as "
+            f"missing, or list the column in `{argument}`."
+        )
+
+
+def _is_number(level: Any) -> bool:
+    """False for "nan" and "inf" too, which stand for gaps and errors."""
+    try:
+        return math.isfinite(float(level))
+    except ValueError:
+        return False
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from momentforest.data._columns import factorize, is_categorical, numeric, require_columns
+from momentforest.data._columns import factorize, is_categorical, numeric, refuse_stray_words, require_columns
 from momentforest.data._errors import InputError, listing, warn
 from momentforest.data._storage import storable
 from momentforest.data._types import Floats, Ints
@@ -55,27 +55,14 @@ def learn_encoding(
 
 
 def _check_levels(name: str, levels: tuple[Any, ...], n_rows: int, listed: bool) -> None:
-    if not listed and len(levels) > 20:
-        words = [level for level in levels if not _is_number(level)]
-        if 0 < len(words) <= len(levels) // 10:
-            raise InputError(
-                f"Column {name!r} holds numbers except for {listing(words, 3)}; recode these as numbers or "
-                "as missing, or list the column in `categorical`."
-            )
+    if not listed:
+        refuse_stray_words(name, levels, "categorical")
     if len(levels) > MAX_LEVELS or len(levels) > max(n_rows // 2, 20):
         raise InputError(
             f"Categorical column {name!r} has {len(levels)} levels in {n_rows} rows, which looks like an "
             f"identifier (the limit is {MAX_LEVELS} levels, and one for every two rows). Leave it out, "
             "group its levels, or convert it to numbers if it is a quantity."
         )
-
-
-def _is_number(level: Any) -> bool:
-    try:
-        float(level)
-    except ValueError:
-        return False
-    return True
 
 
 def _recode(column: pd.Series, known: tuple[Any, ...]) -> Floats:

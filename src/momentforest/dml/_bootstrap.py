@@ -174,9 +174,8 @@ def _cautions(solution: "Solution", deviations: Floats, unidentified: Ints) -> I
         )
     elif len(deviations) >= 100 and (deviations.std(axis=0) > HEAVY_TAILS * solution.se).any():
         yield (
-            f"The draws spread over {HEAVY_TAILS:g} times as far as the standard error implies, as "
-            "some weights "
-            'leave a fold barely identified; fit with solve="pooled" or fewer folds.'
+            f"The draws spread over {HEAVY_TAILS:g} times as far as the standard error implies, as some "
+            'weights leave a fold barely identified; fit with solve="pooled" or fewer folds.'
         )
 
 

@@ -33,7 +33,7 @@ class Score(BaseScore):
     moments : callable
         ``moments(theta, data)`` returns an (n, parameters) array for any n rows. Each nuisance's
         predictions are a further column of `data`. The function is not saved with a result; to bootstrap
-        a loaded one, supply it again by XX.
+        a loaded one, supply it again: ``load(path, moments=...)``.
     start : dict
         Each parameter's name and starting value, in the order of `theta`.
     nuisances : dict

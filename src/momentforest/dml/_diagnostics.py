@@ -13,9 +13,8 @@ from momentforest.dml._fitting import BaseScore, Fitting, Problem
 from momentforest.dml._linear import RatioScores
 from momentforest.dml._scores import Scores
 from momentforest.dml._solution import Solution
+from momentforest.moments._estimate import FEW_CLUSTERS, WEAK_F
 
-WEAK_F = 10.0
-FEW_CLUSTERS = 30
 MAX_FOLD_INFLATION = 1.2
 MAX_STRATA = 20  # a numeric control with no more values than this is checked like a category
 
@@ -39,8 +38,7 @@ def cautions(score: BaseScore, problem: Problem, fittings: Sequence[Fitting], pe
     if per_fold and (inflation := np.mean(sizes.mean() / sizes)) > MAX_FOLD_INFLATION:
         found.append(
             f"The folds hold from {sizes.min()} to {sizes.max()} rows, so the mean of their solutions "
-            "may have "
-            f'{inflation:.1f} times the reported variance; use solve="pooled".'
+            f'may have {inflation:.1f} times the reported variance; use solve="pooled".'
         )
     return [caution for caution in found if caution]
 

@@ -15,6 +15,7 @@ from momentforest.dml._cross_fit import Nuisance, cross_fit
 from momentforest.dml._learners import Learner
 from momentforest.dml._linear import RatioScores, ratio_scores
 from momentforest.dml._scores import Scores
+from momentforest.moments._estimate import unit_sums
 
 
 @dataclass(eq=False)
@@ -28,9 +29,8 @@ class Fitting:
     seed: tuple[int, int]
     n_jobs: int
     predictions: dict[str, Floats] = field(default_factory=dict)
-    quality: list[tuple[str, str, int, float, float]] = field(
-        default_factory=list
-    )  # name, learner, n, RMSE, R²
+    #: Each nuisance's name, learner, rows, RMSE and R².
+    quality: list[tuple[str, str, int, float, float]] = field(default_factory=list)
     propensity_range: tuple[float, float] | None = None
     n_clipped: int = 0
     first_stage_f: float | None = None
@@ -89,10 +89,7 @@ class Fitting:
 
     def unit_sums(self, values: Floats) -> Floats:
         """Weighted (rows, k) values, summed within clusters."""
-        weighted, clusters = values * self.sample.weights[:, None], self.sample.clusters
-        return (
-            weighted if clusters is None else np.column_stack([np.bincount(clusters, v) for v in weighted.T])
-        )
+        return unit_sums(values * self.sample.weights[:, None], self.sample.clusters)
 
 
 @dataclass(frozen=True, eq=False)

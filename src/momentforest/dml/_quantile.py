@@ -192,9 +192,8 @@ class QuantileScores(Scores):
         influence = np.zeros((*theta.shape, len(self.outcome)))
         for sign, arm in zip((1, -1), self.arms, strict=True):
             if arm.bandwidth > 0:
-                quantiles = self._arm_quantiles(arm, row_weights, False).swapaxes(
-                    1, 2
-                )  # (draws, quantiles, 1)
+                # (draws, quantiles, 1)
+                quantiles = self._arm_quantiles(arm, row_weights, False).swapaxes(1, 2)
                 kernel = np.exp(-0.5 * ((self.outcome[arm.rows] - quantiles) / arm.bandwidth) ** 2)
                 mass = row_weights.take(arm.rows, axis=1) * arm.mass[arm.rows]
                 density = kernel @ mass[:, :, None] / (arm.bandwidth * np.sqrt(2 * np.pi))

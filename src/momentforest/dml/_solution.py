@@ -103,8 +103,7 @@ def solve_scores(
     if unidentified.any():
         notes.append(
             f"The score has no solution in {unidentified.max(axis=1).sum()} of the folds, which are "
-            "left out of "
-            'the mean; use fewer folds or solve="pooled".'
+            'left out of the mean; use fewer folds or solve="pooled".'
         )
     if unknown is not None and unknown.any():
         errors[:, unknown] = np.nan

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from momentforest.data._columns import code_treatment, factorize, is_categorical, numeric
+from momentforest.data._columns import code_treatment, factorize, is_categorical, numeric, refuse_stray_words
 from momentforest.data._errors import InputError, listing, suggestion, warn
 from momentforest.data._types import Bools, Floats, Ints
 from momentforest.moments._algebra import absorb, gram, independent, standardize
@@ -100,7 +100,7 @@ def bind_controls(
     for name in (*labels, *fixed_effects):
         codes, levels = factorize(frame[name])
         if name in labels:
-            _refuse_stray_words(name, levels)
+            refuse_stray_words(name, levels, "fixed_effects")
         factors.append(codes)
         notes.append(f"Fixed effects of {name!r} ({len(levels):,} levels) are absorbed.")
     values = outcome_values(frame, numbers) if numbers else np.empty((len(frame), 0))
@@ -140,16 +140,6 @@ def _new_columns(parts: list[Floats], factors: Sequence[Ints], weights: Floats) 
     """Which columns of the last part are no combination of the fixed effects and earlier columns."""
     columns = absorb(standardize(np.hstack(parts), weights).columns, factors, weights)
     return independent(gram(columns, columns, weights))[columns.shape[1] - parts[-1].shape[1] :]
-
-
-def _refuse_stray_words(name: str, levels: tuple[Any, ...]) -> None:
-    """A quantity with one "n/a" in it is read as text, and must not pass for fixed effects."""
-    words = np.array(levels, object)[pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").isna()]
-    if len(levels) > 20 and 0 < len(words) <= len(levels) // 10:
-        raise InputError(
-            f"Column {name!r} holds numbers except for {listing(words, 3)}; recode these as numbers or as "
-            "missing, or list the column in `fixed_effects`."
-        )
 
 
 def adjusted_for(*names: str) -> str:

@@ -8,6 +8,10 @@ from momentforest.data._types import Floats, Ints
 from momentforest.moments._algebra import sums_by
 from momentforest.moments._equations import Unidentified
 
+#: Staiger and Stock's (1997) rule of thumb for a weak instrument.
+WEAK_F = 10.0
+FEW_CLUSTERS = 30
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:

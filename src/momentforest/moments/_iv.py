@@ -13,11 +13,9 @@ from momentforest.data._storage import storable
 from momentforest.data._types import PerRow
 from momentforest.moments import _design as design
 from momentforest.moments._equations import LinearEquations, Unidentified
+from momentforest.moments._estimate import WEAK_F
 from momentforest.moments._model import Model
 from momentforest.moments._solve import solve
-
-#: Staiger and Stock's (1997) rule of thumb for a weak instrument.
-WEAK_F = 10.0
 
 
 @storable("iv")

@@ -12,11 +12,10 @@ from momentforest.data._errors import InputError, check_between, listing
 from momentforest.data._storage import Saveable, storable
 from momentforest.data._types import Floats
 from momentforest.moments._equations import Equations
-from momentforest.moments._estimate import Estimate
+from momentforest.moments._estimate import FEW_CLUSTERS, Estimate
 
 #: A function of the estimates, which it receives by term.
 Derived = Callable[[Mapping[str, float]], float]
-FEW_CLUSTERS = 30
 
 
 @storable("pooled_fit")

@@ -15,7 +15,8 @@ from momentforest.data._types import Bools, Floats, PerRow
 from momentforest.moments import _design as design
 from momentforest.moments._bandwidth import KERNELS, kernel_weights, select_bandwidth
 from momentforest.moments._equations import LinearEquations
-from momentforest.moments._iv import WEAK_F, check_first_stage
+from momentforest.moments._estimate import WEAK_F
+from momentforest.moments._iv import check_first_stage
 from momentforest.moments._model import Model
 
 #: Each rule's test of the distance from the cutoff, and its sign in a description.
@@ -121,9 +122,7 @@ class RDD(Model):
 
         powers = [(distance / np.abs(distance).max()) ** power for power in range(1, self.order + 1)]
         slopes = [power * side for power in powers for side in (~assigned, assigned)]
-        nuisances = np.array(
-            [np.ones(len(sample)), *slopes]
-        ).T  # column by column in memory, which is quicker
+        nuisances = np.array([np.ones(len(sample)), *slopes]).T  # whole columns are quicker to work on
         jump = design.Block(assigned[:, None] * 1.0, ("jump",), ("jump",))
         controls, notes = design.bind_controls(sample.frame, self.controls, self.fixed_effects, local_weights)
         if controls is not None and design.redundant_terms(jump, nuisances, controls, local_weights).any():

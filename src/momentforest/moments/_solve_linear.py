@@ -105,10 +105,8 @@ def _build(equations: LinearEquations, rows: Ints | None, groups: Ints | None) -
     instruments = equations.instruments[chosen]
     if standard.constant is not None:
         outcomes = centred(outcomes, weights)
-    if instruments.shape[1]:
-        instruments = standardize(
-            centred(instruments, weights), weights
-        ).columns  # these models have a constant
+    if instruments.shape[1]:  # these models have a constant
+        instruments = standardize(centred(instruments, weights), weights).columns
 
     n_groups = 1 if groups is None else int(groups.max()) + 1
     if groups is not None:

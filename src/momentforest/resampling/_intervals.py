@@ -57,15 +57,6 @@ def interval_table(
     )
 
 
-def simultaneous_critical(deviations: Floats, se: Floats, level: float = 0.95) -> float:
-    """The `level` quantile of max |deviation / se| over the columns of (draws, k) `deviations`.
-
-    The deviations must already be divided by the scheme's c.
-    """
-    check_between("level", level, 0, 1)
-    return float(_tails(np.abs(standardize(deviations, se)).max(axis=1), 1 - level)[1])
-
-
 def bootstrap_interval(
     estimate: Floats,
     se: Floats,

@@ -15,23 +15,8 @@ STORED = "\0"
 
 #: Missing in any column.
 GAPS = (
-    *(
-        "",
-        ".",
-        "NA",
-        "N/A",
-        "n/a",
-        "N.A.",
-        "n.a.",
-        "#N/A",
-        "#NA",
-        "<NA>",
-        "NaN",
-        "nan",
-        "NULL",
-        "null",
-        "\\N",
-    ),
+    *("", ".", "NA", "N/A", "n/a", "N.A.", "n.a.", "#N/A", "#NA", "<NA>"),
+    *("NaN", "nan", "NULL", "null", "\\N"),
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),
     *("#NULL!", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NV"),
 )

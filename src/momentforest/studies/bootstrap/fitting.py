@@ -13,9 +13,8 @@ from momentforest.studies.bootstrap.worlds import Draw, as_frame
 
 
 def specify(score: str, controls: list[str], options: dict[str, Any], seed: int) -> DML:
-    from momentforest.studies.bootstrap.learners import (
-        make_learner,
-    )  # jobs that only bootstrap skip scikit-learn
+    # Imported here, so that jobs which only bootstrap skip scikit-learn.
+    from momentforest.studies.bootstrap.learners import make_learner
 
     scores = {
         "plr": lambda: PLR("y", "d", controls),
