@@ -30,7 +30,7 @@ class Encoding:
     def encode(self, data: pd.DataFrame) -> Floats:
         """(rows, columns): a category is its code; a gap or, with a warning, an unseen level is NaN."""
         require_columns(data, self.names)
-        values = np.empty((len(data), len(self.names)))
+        values = np.empty((len(data), len(self.names)), order="F")  # written and read by column
         for position, (name, levels) in enumerate(zip(self.names, self.levels, strict=True)):
             values[:, position] = numeric(data[name]) if levels is None else _recode(data[name], levels)
         return values
@@ -41,7 +41,7 @@ def learn_encoding(
 ) -> tuple[Encoding, Floats]:
     """The encoding of the training data, and their encoded values."""
     require_columns(data, names)
-    values, all_levels = np.empty((len(data), len(names))), []
+    values, all_levels = np.empty((len(data), len(names)), order="F"), []
     for position, name in enumerate(names):
         column, levels = data[name], None
         if name in categorical or is_categorical(column):

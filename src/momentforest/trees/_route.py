@@ -8,7 +8,7 @@ from momentforest.data._types import Floats, Ints
 from momentforest.trees._arrays import LEAF, Trees
 from momentforest.trees._jit import as_int, inlined, kernel, step
 
-_BLOCK = 32_768  # rows whose values stay in cache while all trees pass over them
+_BLOCK_VALUES = 320_000  # rows × columns that stay in cache while all trees pass over them
 
 
 class Routing(NamedTuple):
@@ -121,9 +121,10 @@ def sum_leaves(
     """
     units, allowed = bag or (np.empty(0, np.uint32), np.empty((0, 0), np.uint8))
     sums = np.zeros((len(values), table.shape[1]))
-    table, work = np.require(table, np.float64, ["C", "W"]), new_routing(min(len(values), _BLOCK))
-    for first in range(0, len(values), _BLOCK):
-        block = slice(first, first + _BLOCK)
+    size = min(max(_BLOCK_VALUES // values.shape[1], 8000), 32_000)
+    table, work = np.require(table, np.float64, ["C", "W"]), new_routing(min(len(values), size))
+    for first in range(0, len(values), size):
+        block = slice(first, first + size)
         _sum_leaves(trees, slot, table, values[block].T.copy(), units[block], allowed, work, sums[block])
     return sums
 

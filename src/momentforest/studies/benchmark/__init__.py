@@ -20,8 +20,8 @@ def measure(small: bool = False) -> pd.DataFrame:
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # the peers' own
         parts = [
-            forest.beside_econml(10_000 // shrink, 10, 100),
-            forest.beside_econml(100_000 // shrink, 20, 20),
+            forest.beside_econml(10_000 // shrink, 10, 100, seconds / 3),
+            forest.beside_econml(100_000 // shrink, 20, 20, seconds / 3),
             forest.default_fit(peer_trees=8 if small else 500),
             forest.threads(10_000 // shrink, 10, 100, seconds),
             forest.threads(100_000 // shrink, 20, 20, seconds),

@@ -74,7 +74,7 @@ def _against(task: str, ours: float, peer: float, target: float = np.nan, unit: 
     return task, ours, peer, peer / ours, target, unit
 
 
-def beside_econml(n_rows: int, n_columns: int, n_trees: int) -> pd.DataFrame:
+def beside_econml(n_rows: int, n_columns: int, n_trees: int, seconds: float = 0.0) -> pd.DataFrame:
     """Our whole fit, honest re-estimation included, against theirs; with leaves and errors."""
     from econml.grf import CausalForest
 
@@ -82,10 +82,10 @@ def beside_econml(n_rows: int, n_columns: int, n_trees: int) -> pd.DataFrame:
     peer = CausalForest(n_estimators=n_trees, n_jobs=1, random_state=0, **PEER)
     ours_fit, fit = _timed(partial(_plain(TREATMENT, by, n_trees).fit, data))
     peer_fit, _ = _timed(partial(peer.fit, data[by].to_numpy(), data["w"], data["y"]), repeats=1)
-    ours_predict, ours = _timed(partial(fit.predict, new))
-    peer_predict, theirs = _timed(partial(peer.predict, new[by].to_numpy()))
+    predictors = partial(fit.predict, new), partial(peer.predict, new[by].to_numpy())
+    ours_predict, peer_predict = _in_turns(seconds, *predictors)
     size = f"{n_rows:,} rows × {n_columns} columns × {n_trees} trees"
-    errors = [float(np.mean((np.ravel(each) - new["effect"]) ** 2)) for each in (ours, theirs)]
+    errors = [float(np.mean((np.ravel(predict()) - new["effect"]) ** 2)) for predict in predictors]
     peer_leaves = float(np.mean([tree.get_n_leaves() for tree in peer.estimators_]))
     lines = [
         _against(f"Fit, {size}", ours_fit, peer_fit, 15),
