@@ -26,7 +26,7 @@ from momentforest.trees._sampling import ESTIMATION, STRUCTURE, half_rows, out_o
 #: With no effect, the best partition of L levels gains about 2/π for each of them.
 LEVEL_HANDICAP = 2 / math.pi
 _BATCH_CELLS = 2_000_000  # rows × columns × trees in a batch: some tens of milliseconds
-_ESTIMATION_COST = 0.1  # against growing the same tree
+_ESTIMATION_COST = 0.04  # against growing the same tree; set low, as each batch has more overhead
 _BLOCK_STEPS = 2_000_000  # rows × trees in a block of predictions
 
 #: The rows' units, and for each tree the units that it left out.
@@ -120,7 +120,8 @@ class Engine:
             indices = range(first_tree, first_tree + len(trees.sizes))
             members = [half_rows(self.sampling, tree, self.estimation_half) for tree in indices]
             valid = self.separation.check(trees, members, self.space.values, valid)
-        return values * valid[:, None], valid
+            values *= valid[:, None]
+        return values, valid
 
     def _summarise(self, statistics: Floats, trees: Trees, first_tree: int) -> tuple[Floats, Bools]:
         layout, columns = self.rows.scale.layout, self._columns
@@ -139,7 +140,7 @@ class Engine:
             if other is not None:
                 versions.append(self._summarise(other, part, batch.start)[0] * valid[:, None])
             pruned, sources = prune_honestly(part, valid, self.options.keep_sibling)
-            return pruned, [each[sources] for each in versions]
+            return pruned, [each.take(sources, axis=0) for each in versions]
 
         _ = self.rows.statistics, self._columns  # made once, not by every thread
         batches = self._batches(len(trees.sizes), _ESTIMATION_COST)

@@ -37,7 +37,7 @@ def estimate_leaves(engine: Engine, grown: Trees, shrinkage: Shrinkage | None = 
     rows, options = engine.rows, engine.options
     if shrinkage is None and options.tune is not True:
         trees, (values,) = engine.estimate(grown)
-        return Estimated(trees, values[trees.column == LEAF], rows.scale)
+        return Estimated(trees, _at_leaves(trees, values), rows.scale)
     wants_trend = options.trend if shrinkage is None else shrinkage.trend_weight > 0
     trend = fit_trend(rows.scores(), engine.space, subkey(engine.key, "trend")) if wants_trend else None
     fitted = None if trend is None else trend.predict(engine.space.values, trend.folds(engine.space))
@@ -47,7 +47,11 @@ def estimate_leaves(engine: Engine, grown: Trees, shrinkage: Shrinkage | None = 
     trees, values = shrink(trees, grades, versions, shrinkage)
     weight = shrinkage.trend_weight if values[:, 0].any() else 0.0
     trend = trend.times(weight) if trend is not None and weight else None
-    return Estimated(trees, values[trees.column == LEAF], rows.scale, trend, shrinkage)
+    return Estimated(trees, _at_leaves(trees, values), rows.scale, trend, shrinkage)
+
+
+def _at_leaves(trees: Trees, values: Floats) -> Floats:
+    return values.compress(trees.column == LEAF, axis=0)  # several times as fast as indexing by a mask
 
 
 def learn(engine: Engine, shrinkage: Shrinkage | None = None) -> Predictor:

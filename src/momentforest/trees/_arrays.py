@@ -8,6 +8,7 @@ import numpy as np
 
 from momentforest.data._storage import storable
 from momentforest.data._types import Bools, Floats, Ints
+from momentforest.trees._jit import step
 
 LEAF = -1
 MISSING_RANK = 2**31 - 1
@@ -94,16 +95,24 @@ class Trees(NamedTuple):
         return Trees(sizes, *(field[first : first + sizes.sum()] for field in self[1:]))  # type: ignore[arg-type]
 
 
-def empty_trees(n_trees: int, n_nodes: int, n_levels: Ints) -> Trees:
+def empty_trees(n_trees: int, n_nodes: int, level_bytes: int) -> Trees:
     return Trees(
         sizes=np.empty(n_trees, np.int64),
         column=np.empty(n_nodes, np.int32),
         to_left=np.empty(n_nodes, np.int32),
         threshold=np.empty(n_nodes),
-        left_levels=np.empty((n_nodes, (int(n_levels.max()) + 7) // 8), np.uint8),
+        left_levels=np.empty((n_nodes, level_bytes), np.uint8),
         missing_left=np.empty(n_nodes, np.bool_),
         gain=np.empty(n_nodes),
     )
+
+
+@step
+def make_leaf(trees: Trees, node: int) -> None:
+    trees.column[node], trees.to_left[node], trees.missing_left[node] = LEAF, 0, False
+    trees.threshold[node] = trees.gain[node] = 0.0
+    for byte in range(trees.left_levels.shape[1]):
+        trees.left_levels[node, byte] = 0
 
 
 def join_trees(parts: Sequence[Trees]) -> Trees:

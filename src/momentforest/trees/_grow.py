@@ -18,6 +18,7 @@ from momentforest.trees._arrays import (
     Sampling,
     Trees,
     empty_trees,
+    make_leaf,
 )
 from momentforest.trees._jit import as_int, kernel, passage, step
 from momentforest.trees._route import level_goes_left
@@ -110,14 +111,6 @@ def _partition(work: _Work, start: int, middle: int, stop: int) -> None:
 
 
 @step
-def _make_leaf(trees: Trees, node: int) -> None:
-    trees.column[node], trees.to_left[node], trees.missing_left[node] = LEAF, 0, False
-    trees.threshold[node] = trees.gain[node] = 0.0
-    for byte in range(trees.left_levels.shape[1]):
-        trees.left_levels[node, byte] = 0
-
-
-@step
 def _can_split(total: Floats, layout: Layout, rules: Rules) -> bool:
     enough = True
     for arm in range(layout.n_arms):
@@ -166,7 +159,7 @@ def _grow_tree(
     while n_pending:
         n_pending -= 1
         node, start, stop, depth = pending[n_pending]
-        _make_leaf(trees, node)
+        make_leaf(trees, node)
         if depth >= rules.max_depth or stop - start < 2:
             continue
         sum_cells(statistics, work.keys[0, start:stop], search.batch.total)
@@ -234,7 +227,7 @@ class Grower:
             np.empty(n_columns + 1, np.int64),
         )
         # Room for the deepest possible trees; pages that are never written cost no memory.
-        self._room = empty_trees(n_trees, 2 * n_cells * n_trees, columns.n_levels)
+        self._room = empty_trees(n_trees, 2 * n_cells * n_trees, (int(columns.n_levels.max()) + 7) // 8)
 
     def grow(self, rules: Rules, indices: range) -> Trees:
         """The trees with these indices, each grown on its structure half."""

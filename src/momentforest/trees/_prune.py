@@ -3,8 +3,8 @@
 import numpy as np
 
 from momentforest.data._types import Bools, Floats, Ints
-from momentforest.trees._arrays import LEAF, Trees
-from momentforest.trees._jit import kernel
+from momentforest.trees._arrays import Trees, empty_trees, make_leaf
+from momentforest.trees._jit import as_int, kernel
 
 
 @kernel
@@ -30,23 +30,55 @@ def parents(trees: Trees) -> Ints:
     return parent
 
 
+@kernel
+def _renumber(to_left: Ints, keep_split: Bools, new: Ints) -> int:
+    """Number the nodes that remain, and count them. `new` starts at 0, and ends at -1 for the others."""
+    n_kept = 0
+    for node in range(len(to_left)):
+        remains = new[node] >= 0
+        new[node], n_kept = n_kept if remains else -1, n_kept + remains
+        if to_left[node] and not (remains and keep_split[node]):
+            new[node + to_left[node]] = new[node + to_left[node] + 1] = -1
+    return n_kept
+
+
+@kernel
+def _copy_kept(trees: Trees, new: Ints, kept: Trees, old: Ints) -> None:
+    root = as_int(0)
+    for tree in range(len(trees.sizes)):
+        for node in range(root, root + trees.sizes[tree]):
+            at = new[node]
+            if at < 0:
+                continue
+            old[at], kept.sizes[tree] = node, at + 1 - new[root]
+            left = new[node + trees.to_left[node]]
+            if left <= at:
+                make_leaf(kept, at)
+                continue
+            kept.column[at], kept.to_left[at], kept.gain[at] = trees.column[node], left - at, trees.gain[node]
+            kept.threshold[at], kept.missing_left[at] = trees.threshold[node], trees.missing_left[node]
+            for byte in range(trees.left_levels.shape[1]):
+                kept.left_levels[at, byte] = trees.left_levels[node, byte]
+        root += trees.sizes[tree]
+
+
 def cut(trees: Trees, keep_split: Bools) -> tuple[Trees, Ints]:
     """The trees without the splits not kept and all below them, and each remaining node's old number."""
-    splits = keep_split & (trees.column != LEAF)
-    remains = descend(trees, splits * 1.0) > 0
-    old = np.flatnonzero(remains)
-    new = np.cumsum(remains) - 1
-    splits = splits[old]
-    pruned = Trees(
-        sizes=np.diff(new[np.cumsum(trees.sizes) - 1], prepend=-1),
-        column=np.where(splits, trees.column[old], np.int32(LEAF)),
-        to_left=((new[old + trees.to_left[old]] - new[old]) * splits).astype(np.int32),
-        threshold=np.where(splits, trees.threshold[old], 0.0),
-        left_levels=trees.left_levels[old] * splits[:, None],
-        missing_left=trees.missing_left[old] & splits,
-        gain=trees.gain[old] * splits,
-    )
-    return pruned, old
+    new = np.zeros(len(trees.column), np.int64)
+    old = np.empty(_renumber(trees.to_left, keep_split, new), np.int64)
+    kept = empty_trees(len(trees.sizes), len(old), trees.left_levels.shape[1])
+    _copy_kept(trees, new, kept, old)
+    return kept, old
+
+
+@kernel
+def _judge(to_left: Ints, valid: Bools, keep_sibling: bool, keep_split: Bools, source: Ints) -> None:
+    for node in range(len(valid)):
+        if to_left[node] and valid[node]:
+            left = node + to_left[node]
+            keep_split[node] = valid[left] + valid[left + 1] >= 2 - keep_sibling
+            for child in range(left, left + 2):
+                source[child] = child if valid[child] else node
 
 
 def prune_honestly(trees: Trees, valid: Bools, keep_sibling: bool) -> tuple[Trees, Ints]:
@@ -56,19 +88,10 @@ def prune_honestly(trees: Trees, valid: Bools, keep_sibling: bool) -> tuple[Tree
     value, and the sibling keeps its own value and splits. Also returns the old node whose value each
     remaining node takes.
     """
-    nodes = np.arange(len(valid))
-    left = nodes + trees.to_left
-    right = left + (trees.column != LEAF)
-    pruned, old = cut(
-        trees, valid & ((valid[left] | valid[right]) if keep_sibling else (valid[left] & valid[right]))
-    )
-    if keep_sibling:
-        source = nodes.copy()
-        for child in (left, right):
-            failed = valid & ~valid[child]
-            source[child[failed]] = nodes[failed]
-        old = source[old]
-    return pruned, old
+    keep_split, source = np.zeros(len(valid), np.bool_), np.arange(len(valid))
+    _judge(trees.to_left, valid, bool(keep_sibling), keep_split, source)
+    pruned, old = cut(trees, keep_split)
+    return pruned, source[old]
 
 
 @kernel

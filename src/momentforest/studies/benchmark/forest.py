@@ -59,11 +59,14 @@ def _timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
 
 
 def _in_turns(seconds: float, *works: Callable[[], Any]) -> list[float]:
-    """Each work's least time. They take turns, so that a shared machine's slow spells fall on all alike."""
+    """Each work's median time. They take turns, so that a shared machine's slow spells fall on all alike.
+
+    The least time would favour short work on one thread, which most often meets a quiet moment.
+    """
     started, rounds = time.perf_counter(), list[list[float]]()
     while len(rounds) < 3 or time.perf_counter() - started < seconds:
         rounds.append([_timed(work, repeats=1)[0] for work in works])
-    return np.min(rounds, axis=0).tolist()
+    return np.median(rounds, axis=0).tolist()
 
 
 def _plain(model: Any, by: list[str], n_trees: int, n_jobs: int = 1) -> mf.MomentForest:
