@@ -25,8 +25,8 @@ from momentforest.trees._sampling import ESTIMATION, STRUCTURE, half_rows, out_o
 
 #: With no effect, the best partition of L levels gains about 2/π for each of them.
 LEVEL_HANDICAP = 2 / math.pi
-_BATCH_CELLS = 2_000_000  # rows × columns × trees in a batch: some tens of milliseconds
-_ESTIMATION_COST = 0.04  # against growing the same tree; set low, as each batch has more overhead
+_BATCH_CELLS = 4_000_000  # rows × columns × trees in a batch: about a tenth of a second at most
+_ESTIMATION_COST = 0.08  # against growing the same tree; set low, as each batch has more overhead
 _BLOCK_STEPS = 2_000_000  # rows × trees in a block of predictions
 
 #: The rows' units, and for each tree the units that it left out.
@@ -96,7 +96,7 @@ class Engine:
         least = most if workers == 1 else min(math.ceil(_BATCH_CELLS / 20 / cells), -(-n_trees // workers))
         batches, first = [], 0
         while first < n_trees:
-            size = min(max((n_trees - first) // (2 * workers), least), most)
+            size = min(max((n_trees - first) * 2 // (3 * workers), least), most)
             batches.append(range(first, min(first + size, n_trees)))
             first += size
         return batches
