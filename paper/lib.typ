@@ -55,6 +55,9 @@
   (if x < 0 and scaled > 0 { "−" }) + units + (if digits > 0 { "." + figures.slice(-digits) })
 }
 #let whole(x) = num(x, digits: 0)
+#let roughly(x) = if missing(x) or x < 100 { whole(x) } else {
+  whole(calc.round(x, digits: 1 - int(calc.log(x))))  // to two figures
+}
 #let pct(x, digits: 1) = if missing(x) { "–" } else { num(100 * x, digits: digits) + "%" }
 #let with-se(x, se, digits: 3) = if missing(x) { "–" } else {
   box[#num(x, digits: digits)#h(0.2em)#text(0.85em, luma(90))[(#num(se, digits: digits))]]
@@ -124,4 +127,8 @@
   }))
 }
 
-#let plot(name, caption: none, width: 100%) = figure(image("figures/" + name + ".pdf", width: width), caption: caption)
+#let plot(name, caption: none, width: 100%) = figure(
+  image("figures/" + name + ".pdf", width: width),
+  caption: caption,
+  placement: auto,
+)

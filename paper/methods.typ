@@ -4,9 +4,9 @@
 
 == Moment forests <sec-forests>
 
-A model is a moment function $rho$. Its parameter may differ between observations, in a way that depends on observed
-characteristics $Z$:
-$ EE[rho(W; theta(Z)) | X] = 0. $
+A model is a moment function $rho$ of an observation $O$, with mean zero given the exogenous variables $X$. Its parameter may
+differ between observations, in a way that depends on characteristics $Z$ among those variables:
+$ EE[rho(O; theta(Z)) | X] = 0. $
 A _moment tree_ approximates $theta(dot)$ by a step function @nekipelov. It cuts the sample in two along one column of
 $Z$, cuts each part again, and solves the moments within each final part, or leaf.
 

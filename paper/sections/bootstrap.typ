@@ -28,7 +28,7 @@
   #designs.at(r.design), #if r.design == "nonlinear" { learners.at(r.learner) } else [$n$ = #whole(r.n)]
 ]
 #let cells = where(errors, variant: "standard", learner: ("lasso", "boosting", "forest"))
-#let counts = [#whole(main.replications) replications of #whole(main.settings.n_draws) draws; Monte Carlo errors in brackets.]
+#let counts = [#whole(main.replications) replications of #whole(main.settings.n_draws) draws; Monte Carlo errors in parentheses.]
 
 = The bootstrap for DML <sec-bootstrap>
 
@@ -219,7 +219,7 @@ folds changes the coverage of Efron's percentile interval by #num(100 * gap("efr
 
 #let refit(variant, measure) = value(cover, measure, learner: "least_squares", variant: variant, interval: "percentile")
 #let said(variant) = with-se(100 * refit(variant, "coverage"), 100 * refit(variant, "coverage_mcse"), digits: 1)
-#let dearer(learner) = whole(value(cost, "ratio", learner: learner))
+#let dearer(learner) = roughly(value(cost, "ratio", learner: learner))
 The nuisances could also be learned again in every draw. With least squares on all ten controls at $n = 250$, Efron's
 percentile interval covers #said("standard") percent with them held and #said("refitted") percent with them refitted.
 #claim(above(refit("refitted", "length"), refit("standard", "length")))[Refitting lengthens the interval], by

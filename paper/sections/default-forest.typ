@@ -42,7 +42,8 @@ guided the forest's constants, so they flatter it somewhat. The peer is EconML's
 for the number of trees. The published preset has five rows of each arm in a leaf, and is not tuned.
 #claim(below(relative(peer), 0.8) and below(relative(preset), 0.8))[The default forest is the most accurate of the three:
   on the same draws, its mean squared error is #num(relative(peer), digits: 2) of EconML's and
-  #num(relative(preset), digits: 2) of the preset's, as geometric means over #peer.len() and #preset.len() designs.]
+  #num(relative(preset), digits: 2) of the preset's, as geometric means over
+  #if peer.len() == preset.len() [the designs] else [#peer.len() and #preset.len() designs].]
 Its largest ratio to EconML's error in any design is #num(most(peer.map(r => ratio(r.default_mse, r.mse))), digits: 2).
 
 #let cell(estimator, measure, digits) = r => with-se(
@@ -67,7 +68,8 @@ Its largest ratio to EconML's error in any design is #num(most(peer.map(r => rat
 ) <tab-accuracy>
 
 The 95% intervals cover the true effect for #pct(mean(col(ours, "coverage"))) of test rows on average, and for
-#pct(least(col(ours, "coverage"))) in the worst design; EconML's figures are #pct(mean(col(peer, "coverage"))) and
+#pct(least(col(ours, "coverage"))) in the worst design. Over its #peer.len() designs, EconML's figures are
+#pct(mean(col(peer, "coverage"))) and
 #pct(least(col(peer, "coverage"))). These are averages over rows. No such interval covers at every point: a row beside a jump,
 or in a group too small to find, is covered less often, and where the effect is flat the intervals are wider than they need be.
 

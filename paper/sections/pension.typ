@@ -12,7 +12,7 @@
 }
 #let names = (wald: "Wald", efron: "Efron", bayesian: "Bayesian", gamma: "Gamma(4)", double: "Double", jackknife: "Jackknife")
 
-= 401(k) plans and household wealth <sec-pension>
+= Household wealth and 401(k) plans <sec-pension>
 
 Among the #whole(forest.n) households of the 1991 Survey of Income and Program Participation @abadie, those eligible for a
 401(k) plan hold #dollars(forest.pooled) more in net financial assets than the rest. Eligibility comes with a job, so it is

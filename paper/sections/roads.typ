@@ -126,3 +126,6 @@ changes the outcome by #with-se(of("treated", "estimate"), of("treated", "se"))\
       (the source paper's Figure 9).])
   }
 ]
+
+// Simulated figures must not float into a section on real data.
+#place.flush()

@@ -7,8 +7,8 @@ Both are sharp regression discontinuities, $Y = tau(X) dot 1{R >= 1\/2} + epsilo
 Half of the rows grow the tree. On the other half, each leaf fits a line on either side of the cutoff, over the
 whole window. The paper cross-validates the least leaf size $k$ but does not print it. We cross-validate it once
 for each row of a table, on pilot samples that no replication sees, and count it on each side of the cutoff.
-For Table 5 the grid starts at ten. We first offered five too, but a line through so few rows has such heavy-tailed errors
-that the pilots chose it in the smallest sample, where it then did far worse.
+For the six effects the grid starts at ten. We excluded five after seeing it fail: a line through so few rows has such
+heavy-tailed errors that the pilots chose it in the smallest sample, where it then did far worse.
 All data in this section are simulated, and parentheses hold Monte Carlo standard errors.
 
 == Six effects
@@ -21,20 +21,20 @@ All data in this section are simulated, and parentheses hold Monte Carlo standar
 
 The effect is $5$ where $X_2 < 0.67$ and $-2$ elsewhere, shifted by $0$, $-2$ or $5$ as $X_3$ is 0, 1 or 2;
 $X_1$ is irrelevant. The paper does not state the covariates' laws, and we draw them uniformly.
-@tab-six-effects replicates its Table 5.
+@tab-six-effects replicates the paper's Table 5.
 
 #results-table(
   six,
   ([$n$], r => whole(r.n)),
   ([$k$], r => whole(r.min_leaf)),
   ([Ours], r => num(r.leaves, digits: 2)),
-  ([Paper], r => num(r.leaves_published, digits: 2)),
+  ([Printed], r => num(r.leaves_published, digits: 2)),
   ([Ours], r => [#num(r.discrete_splits, digits: 1) + #num(r.continuous_splits, digits: 1)]),
-  ([Paper], r => [#num(r.discrete_splits_published, digits: 1) + #num(r.continuous_splits_published, digits: 1)]),
+  ([Printed], r => [#num(r.discrete_splits_published, digits: 1) + #num(r.continuous_splits_published, digits: 1)]),
   ([Ours], r => with-se(r.threshold, r.threshold_mcse)),
-  ([Paper], r => num(r.threshold_published)),
+  ([Printed], r => num(r.threshold_published)),
   ([Ours], r => with-se(r.rmspe, r.rmspe_mcse)),
-  ([Paper], r => num(r.rmspe_published)),
+  ([Printed], r => num(r.rmspe_published)),
   ([Default], r => num(r.default_rmspe)),
   spans: ((2, []), (2, [Leaves]), (2, [Splits]), (2, [Threshold]), (3, [RMSPE])),
   left: 0,
@@ -84,9 +84,9 @@ panels of @tab-sine, the paper's Table 6, share their random draws. Errors are a
   ([$n$], r => whole(r.n)),
   ([$k$], r => whole(r.min_leaf)),
   ([Ours], r => num(r.leaves, digits: 1)),
-  ([Paper], r => num(r.leaves_published, digits: 1)),
+  ([Printed], r => num(r.leaves_published, digits: 1)),
   ([Ours], r => with-se(r.rmspe, r.rmspe_mcse)),
-  ([Paper], r => num(r.rmspe_published)),
+  ([Printed], r => num(r.rmspe_published)),
   ([No slopes], r => with-se(r.flat_rmspe, r.flat_rmspe_mcse)),
   ([Default forest], r => if missing(r.forest_rmspe_mcse) { num(r.forest_rmspe) } else {
     with-se(r.forest_rmspe, r.forest_rmspe_mcse)
