@@ -28,9 +28,10 @@ def _sum_nodes(
                     block[column, i] = columns.values[column, cells[i]]
             for i in range(len(cells)):
                 work.rows[i] = i
-            route(trees, root, block, len(cells), work)
-            for i in range(len(cells)):
-                add_line(sums, work.nodes[i], half.statistics, first + work.rows[i], 1.0)
+            for leaf in range(route(trees, root, block, len(cells), work)):
+                node, start, stop = work.reached[leaf]
+                for row in work.rows[start:stop]:
+                    add_line(sums, node, half.statistics, first + row, 1.0)
         root += trees.sizes[position]
     for node in range(len(sums) - 1, -1, -1):
         if trees.column[node] != LEAF:

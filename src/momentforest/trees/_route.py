@@ -14,15 +14,17 @@ _BLOCK_VALUES = 320_000  # rows × columns that stay in cache while all trees pa
 class Routing(NamedTuple):
     """Work space for sending some rows down a tree."""
 
-    rows: Ints  # filled by the caller, and left grouped by leaf
-    nodes: Ints  # the leaf of each
-    spare: Ints
-    pending: Ints  # a stack of (node, start, stop)
+    rows: Ints  # twice as long as the rows, which the caller puts first
+    pending: Ints  # a stack of (node, start, rows, start of as many free places)
+    reached: Ints  # (leaf, start, stop) for each leaf with rows, which keep their order
 
 
 def new_routing(n_rows: int) -> Routing:
-    rows, nodes, spare = np.empty((3, n_rows + 1), np.uint32)
-    return Routing(rows, nodes, spare, np.empty((n_rows + 2, 3), np.int64))
+    return Routing(
+        np.empty(2 * n_rows + 1, np.uint32),
+        np.empty((n_rows + 2, 4), np.int64),
+        np.empty((n_rows, 3), np.int64),
+    )
 
 
 @inlined
@@ -31,79 +33,81 @@ def level_goes_left(trees: Trees, node: int, code: int) -> bool:
 
 
 @inlined
-def _goes_left(trees: Trees, node: int, value: float) -> bool:
-    threshold = trees.threshold[node]
-    if np.isnan(value):
-        return trees.missing_left[node]
-    if np.isnan(threshold):
-        return level_goes_left(trees, node, as_int(np.uint32(value)))
-    return value <= threshold
+def _move(rows: Ints, right: Ints, i: int, n_left: np.uint64, left: bool) -> np.uint64:
+    """Writing the row to both sides, and counting it on one, needs no branch."""
+    rows[n_left] = right[np.uint64(i) - n_left] = rows[i]
+    return n_left + np.uint64(left)
 
 
 @inlined
-def _divide(trees: Trees, node: int, column: Floats, rows: Ints, spare: Ints) -> int:
-    """Move the rows that go left to the front, keeping their order, and count them."""
-    threshold, n_left, n_right = trees.threshold[node], np.uint64(0), np.uint64(0)
-    categorical, gaps_left = np.isnan(threshold), trees.missing_left[node]
-    for i in range(len(rows)):
-        rows[n_left] = spare[n_right] = row = rows[i]
-        if categorical:
-            left = np.uint64(_goes_left(trees, node, column[row]))
-        else:  # every comparison with a gap is false
-            left = np.uint64(not column[row] > threshold if gaps_left else column[row] <= threshold)
-        n_left, n_right = n_left + left, n_right + (np.uint64(1) - left)
-    right = rows[as_int(n_left) :]
-    for i in range(len(right)):
-        right[i] = spare[i]
+def _divide(trees: Trees, node: int, column: Floats, rows: Ints, right: Ints) -> int:
+    """Close up the rows that go left, and count them. The others move to `right`."""
+    threshold, gaps_left, n_left = trees.threshold[node], trees.missing_left[node], np.uint64(0)
+    if np.isnan(threshold):
+        for i in range(len(rows)):
+            value = column[rows[i]]
+            left = gaps_left if np.isnan(value) else level_goes_left(trees, node, as_int(np.uint32(value)))
+            n_left = _move(rows, right, i, n_left, left)
+    elif gaps_left:  # every comparison with a gap is false
+        for i in range(len(rows)):
+            n_left = _move(rows, right, i, n_left, not column[rows[i]] > threshold)
+    else:
+        for i in range(len(rows)):
+            n_left = _move(rows, right, i, n_left, column[rows[i]] <= threshold)
     return as_int(n_left)
 
 
 @step
-def route(trees: Trees, root: int, values: Floats, n_rows: int, work: Routing) -> None:
-    """Find the leaves of `work.rows[:n_rows]` in (columns, rows) `values`, a whole node at a time."""
-    pending, n_pending = work.pending, 1
-    pending[0, 0], pending[0, 1], pending[0, 2] = root, 0, n_rows
+def route(trees: Trees, root: int, values: Floats, n_rows: int, work: Routing) -> int:
+    """Send `work.rows[:n_rows]` of (columns, rows) `values` down a tree; count the leaves reached.
+
+    A right child stays in the free places that it moved to, and the places that it left become free for it.
+    """
+    pending, reached, n_pending, n_reached = work.pending, work.reached, int(n_rows > 0), 0
+    pending[0, 0], pending[0, 1], pending[0, 2], pending[0, 3] = root, 0, n_rows, n_rows
     while n_pending:
         n_pending -= 1
-        node, start, stop = pending[n_pending]
-        while start < stop and trees.column[node] != LEAF:
-            middle = start + _divide(
-                trees, node, values[trees.column[node]], work.rows[start:stop], work.spare
-            )
-            node += trees.to_left[node]
-            pending[n_pending, 0], pending[n_pending, 1], pending[n_pending, 2] = node + 1, middle, stop
-            n_pending += middle < stop
-            stop = middle
-        leaves = work.nodes[start:stop]
-        for i in range(len(leaves)):
-            leaves[i] = node
+        node, start, n, free = pending[n_pending]
+        while n and trees.column[node] != LEAF:
+            rows, right = work.rows[start : start + n], work.rows[free:]
+            n_left = _divide(trees, node, values[trees.column[node]], rows, right)
+            node, entry = node + trees.to_left[node], pending[n_pending]
+            entry[0], entry[1], entry[2], entry[3] = node + 1, free, n - n_left, start + n_left
+            n_pending += n_left < n
+            n, free = n_left, free + n - n_left
+        if n:
+            reached[n_reached, 0], reached[n_reached, 1], reached[n_reached, 2] = node, start, start + n
+            n_reached += 1
+    return n_reached
 
 
 @kernel
 def _sum_leaves(
-    trees: Trees,
-    slot: Ints,
-    table: Floats,
-    values: Floats,
-    units: Ints,
-    allowed: Ints,
-    work: Routing,
-    sums: Floats,
-) -> None:
+    trees: Trees, slot: Ints, table: Floats, values: Floats, units: Ints, allowed: Ints,
+    work: Routing, sums: Floats,
+) -> None:  # fmt: skip
     root = as_int(0)
     for tree in range(len(trees.sizes)):
-        n_rows = np.uint64(0)
-        for row in range(len(sums)):
-            work.rows[n_rows] = row
-            n_rows += np.uint64(allowed[tree, units[row] >> 3] >> (units[row] & 7) & 1 if len(allowed) else 1)
-        route(trees, root, values, as_int(n_rows), work)
-        for i in range(as_int(n_rows)):
-            total, entry = sums[work.rows[i]], table[slot[work.nodes[i]]]
-            if len(total) == 2:  # one treatment effect; too short for a loop to pay
-                total[0], total[1] = total[0] + entry[0], total[1] + entry[1]
+        n_rows = np.uint64(0 if len(allowed) else len(sums))
+        if len(allowed):
+            for row in range(len(sums)):
+                work.rows[n_rows] = row
+                n_rows += np.uint64(allowed[tree, units[row] >> 3] >> (units[row] & 7) & 1)
+        else:
+            for row in range(len(sums)):
+                work.rows[row] = row
+        for leaf in range(route(trees, root, values, as_int(n_rows), work)):
+            node, start, stop = work.reached[leaf]
+            rows, entry = work.rows[start:stop], table[slot[node]]
+            if len(entry) == 2:  # one treatment effect; too short for a loop to pay
+                first, second = entry[0], entry[1]
+                for row in rows:
+                    sums[row, 0], sums[row, 1] = sums[row, 0] + first, sums[row, 1] + second
             else:
-                for s in range(len(total)):
-                    total[s] += entry[s]
+                for row in rows:
+                    total = sums[row]
+                    for s in range(len(total)):
+                        total[s] += entry[s]
         root += trees.sizes[tree]
 
 
