@@ -137,8 +137,7 @@ class MomentForest(Specification["Leaves"]):
         return prepared.engine.grow(indices)
 
     def _estimate(self, prepared: Prepared, grown: Trees, tuning: pd.DataFrame | None) -> "Leaves":
-        engine, notes = prepared.engine, prepared.notes
-        pooled = prepared.pooled or self.model._pooled(prepared.equations)
+        engine, notes, pooled = prepared.engine, prepared.notes, self._pooled(prepared)
         estimated = estimate_leaves(engine, grown, prepared.shrinkage)
         if not estimated.values[:, 0].any():
             warn(_NO_TREE)

@@ -16,6 +16,7 @@ from momentforest.forest._cross_validation import best_rules, cross_validate
 from momentforest.forest._options import Grid, Options
 from momentforest.forest._training import Prepared, prepare
 from momentforest.moments._model import Model
+from momentforest.moments._pooled import PooledFit
 from momentforest.resampling._blas import one_blas_thread
 from momentforest.resampling._parallel import n_workers
 from momentforest.trees._arrays import Trees, check_trees, join_trees
@@ -69,6 +70,9 @@ class Specification(Generic[Estimates]):
             if getattr(self.options, field.name) != getattr(usual, field.name)
         }
         return f"{type(self).__name__}({self.model!r}, {', '.join(f'{k}={v!r}' for k, v in given.items())})"
+
+    def _pooled(self, prepared: Prepared) -> PooledFit:
+        return prepared.pooled or self.model._pooled(prepared.equations)
 
     def _grow_trees(self, prepared: Prepared, indices: range) -> Trees:
         raise NotImplementedError

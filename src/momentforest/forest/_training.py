@@ -2,7 +2,6 @@
 
 import zlib
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -75,7 +74,7 @@ class Prepared:
     shrinkage: Shrinkage | None = None  # fixed in advance, rather than tuned
     notes: tuple[str, ...] = ()
 
-    @cached_property
+    @property
     def fingerprint(self) -> int:
         """Changes with the rows' order, splitting values or clusters, on which the honest halves rest."""
         space = self.engine.space

@@ -111,8 +111,7 @@ class MomentTree(Specification[TreeFit]):
 
     def _estimate(self, prepared: Prepared, grown: Trees, tuning: pd.DataFrame | None) -> TreeFit:
         engine, equations = prepared.engine, prepared.equations
-        linear = isinstance(equations, LinearEquations)
-        pooled = prepared.pooled or self.model._pooled(equations)
+        linear, pooled = isinstance(equations, LinearEquations), self._pooled(prepared)
         shared = isinstance(equations, LinearEquations) and equations.controls is not None
         start = None if linear else solve(equations, covariance=False).parameters
 

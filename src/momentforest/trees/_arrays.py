@@ -133,12 +133,12 @@ def check_trees(trees: Trees, n_leaves: int | None = None) -> None:
         raise ValueError("the leaves and their values differ in number")
 
 
-def index_columns(values: Floats, n_levels: Ints, spread: Callable[..., Iterable[Any]] = map) -> Columns:
+def index_columns(values: Floats, n_levels: Ints, spread: Callable[..., Iterable[Any]]) -> Columns:
     """Sort each column once for the whole forest, and merge identical rows where few can differ.
 
     `spread` is a `map` over the columns, which may use threads.
     """
-    n_rows, columns = len(values), values.T.copy()
+    n_rows, columns = len(values), np.ascontiguousarray(values.T)
     ranks = np.empty(columns.shape, np.int64)
     tops = list(spread(lambda j: _rank(columns[j], int(n_levels[j]), ranks[j]), range(len(columns))))
     cell_of_row = np.arange(n_rows, dtype=np.uint32)

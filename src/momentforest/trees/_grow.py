@@ -214,7 +214,7 @@ class Grower:
 
     def __init__(
         self, statistics: Floats, layout: Layout, columns: Columns, sampling: Sampling, n_trees: int
-    ):
+    ) -> None:
         n_columns, n_cells = columns.keys.shape
         self._problem = statistics, layout, columns, sampling
         self._half = new_half(statistics, columns, sampling)
