@@ -130,5 +130,5 @@
 #let plot(name, caption: none, width: 100%) = figure(
   image("figures/" + name + ".pdf", width: width),
   caption: caption,
-  placement: auto,
+  placement: top,
 )
