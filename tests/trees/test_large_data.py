@@ -9,10 +9,10 @@ from momentforest.forest._options import Options
 from momentforest.forest._rows import mean_rows
 from momentforest.forest._space import Space
 from momentforest.trees._arrays import MISSING_RANK
-from momentforest.trees._route import members
+from momentforest.trees._route import block_size, members
 from momentforest.trees._sampling import ESTIMATION, half_rows
 
-N = 30_000
+N = 120_000
 
 
 def draw_values():
@@ -43,6 +43,7 @@ def test_every_node_holds_the_count_and_mean_of_its_estimation_rows():
     found, _ = engine.node_values(tree)
     inside = members(tree, values[rows])
     assert len(inside) > 50
+    assert len(rows) > block_size(*values.shape)
     np.testing.assert_array_equal(found[:, 0], [len(part) for part in inside])
     means = scale.offset + scale.factor * found[:, 2]
     np.testing.assert_allclose(means, [y[rows[part]].mean() for part in inside], atol=1e-9)

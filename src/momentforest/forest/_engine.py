@@ -20,14 +20,14 @@ from momentforest.trees._arrays import Columns, Rules, Sampling, Trees, join_tre
 from momentforest.trees._estimate import estimate
 from momentforest.trees._grow import Grower
 from momentforest.trees._prune import prune_honestly
-from momentforest.trees._route import leaf_slots, sum_leaves
+from momentforest.trees._route import block_size, leaf_slots, sum_leaves
 from momentforest.trees._sampling import ESTIMATION, STRUCTURE, half_rows, out_of_bag
 
 #: With no effect, the best partition of L levels gains about 2/π for each of them.
 LEVEL_HANDICAP = 2 / math.pi
 _BATCH_CELLS = 4_000_000  # rows × columns × trees in a batch: about a tenth of a second at most
 _ESTIMATION_COST = 0.08  # against growing the same tree; set low, as each batch has more overhead
-_BLOCK_STEPS = 2_000_000  # rows × trees in a block of predictions
+_BLOCK_STEPS = 8_000_000  # rows × trees in a block of predictions: a fraction of a second
 
 #: The rows' units, and for each tree the units that it left out.
 Bag: TypeAlias = tuple[Ints, Ints]
@@ -156,7 +156,8 @@ def sum_over_trees(
 ) -> Iterator[Floats]:
     """Block by block of rows, the sum of each tree's line of the (leaves, k) `table`, in the trees' order."""
     slots = leaf_slots(trees)
-    size = max(min(_BLOCK_STEPS // len(trees.sizes), 65_536, -(-len(values) // n_workers(n_jobs))), 1024)
+    share = -(-len(values) // n_workers(n_jobs))
+    size = max(min(_BLOCK_STEPS // len(trees.sizes), block_size(share, values.shape[1])), 1024)
 
     def sum_block(first: int) -> Floats:
         block = slice(first, first + size)

@@ -6,11 +6,9 @@ from momentforest.data._types import Bools, Floats
 from momentforest.trees._arrays import LEAF, Columns, Layout, Sampling, Trees
 from momentforest.trees._jit import as_int, kernel
 from momentforest.trees._lanes import add_line
-from momentforest.trees._route import Routing, new_routing, route
+from momentforest.trees._route import Routing, block_size, new_routing, route
 from momentforest.trees._sampling import Half, gather, new_half
 from momentforest.trees._score import BATCH, Batch, at, count_rows, eliminate, new_batch, solve
-
-_BLOCK = 8000  # cells whose values, copied side by side, stay in cache on their way down a tree
 
 
 @kernel
@@ -26,12 +24,9 @@ def _sum_nodes(
             for column in range(len(block)):
                 for i in range(len(cells)):
                     block[column, i] = columns.values[column, cells[i]]
+            route(trees, root, block, len(cells), work)
             for i in range(len(cells)):
-                work.rows[i] = i
-            for leaf in range(route(trees, root, block, len(cells), work)):
-                node, start, stop = work.reached[leaf]
-                for row in work.rows[start:stop]:
-                    add_line(sums, node, half.statistics, first + row, 1.0)
+                add_line(sums, work.leaf[i], half.statistics, first + i, 1.0)
         root += trees.sizes[position]
     for node in range(len(sums) - 1, -1, -1):
         if trees.column[node] != LEAF:
@@ -80,7 +75,7 @@ def estimate(
     """
     n_nodes, size = len(trees.column), layout.size - layout.n_exogenous
     sums = np.zeros((n_nodes, statistics.shape[1]))
-    block = np.empty((len(columns.values), min(columns.values.shape[1], _BLOCK)))
+    block = np.empty((len(columns.values), block_size(*columns.values.T.shape)))
     drawn, work = new_half(statistics, columns, sampling), new_routing(block.shape[1])
     _sum_nodes(statistics, columns, sampling, first_tree, half, trees, drawn, block, work, sums)
     batch = new_batch(statistics.shape[1])

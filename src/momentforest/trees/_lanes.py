@@ -32,10 +32,22 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
+def start_of(context: Any, builder: Any, kind: Any, array: Any, dtype: Any) -> Any:
+    """LLVM's pointer to an array's first element."""
+    if kind.dtype != dtype or kind.layout != "C":
+        raise TypeError(f"Vectors come from a contiguous array of {dtype}.")
+    return context.make_array(kind)(context, builder, array).data
+
+
+def vector_of(builder: Any, elements: list[Any]) -> Any:
+    vector = ir.VectorType(elements[0].type, len(elements))(None)
+    for lane, element in enumerate(elements):
+        vector = builder.insert_element(vector, element, ir.IntType(32)(lane))
+    return vector
+
+
 def _address(context: Any, builder: Any, kind: Any, array: Any, first: Any) -> Any:
-    if kind.dtype != types.float64 or kind.layout != "C":
-        raise TypeError("Lanes come from contiguous arrays of float64.")
-    data = context.make_array(kind)(context, builder, array).data
+    data = start_of(context, builder, kind, array, types.float64)
     return builder.bitcast(builder.gep(data, [first]), _VECTOR.as_pointer())
 
 
@@ -59,10 +71,7 @@ def _plus(_: Any, a: Any, b: Any) -> Any:
 
 def _times(_: Any, lanes: Any, factor: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        factors = _VECTOR(None)
-        for lane in range(LANES):
-            factors = builder.insert_element(factors, values[1], ir.IntType(32)(lane))
-        return builder.fmul(values[0], factors)
+        return builder.fmul(values[0], vector_of(builder, [values[1]] * LANES))
 
     return _LANES(_LANES, types.float64), emit
 

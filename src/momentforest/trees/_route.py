@@ -1,30 +1,39 @@
 """Sending rows down trees."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from momentforest.data._types import Floats, Ints
 from momentforest.trees._arrays import LEAF, Trees
+from momentforest.trees._eights import MOST_ROWS, ROW, at_most, at_most_or_missing, pack
 from momentforest.trees._jit import as_int, inlined, kernel, step
 
-_BLOCK_VALUES = 320_000  # rows × columns that stay in cache while all trees pass over them
+_BLOCK_VALUES = 700_000  # rows × columns that stay in cache while all trees pass over them
+_LEAST_BLOCK = 8000  # rows; with fewer, visiting the nodes costs more than the cache saves
 
 
 class Routing(NamedTuple):
-    """Work space for sending some rows down a tree."""
+    """Work space for sending a block of rows down a tree."""
 
-    rows: Ints  # twice as long as the rows, which the caller puts first
-    pending: Ints  # a stack of (node, start, rows, start of as many free places)
-    reached: Ints  # (leaf, start, stop) for each leaf with rows, which keep their order
+    sent: Ints  # the rows to send; at first, all
+    leaf: Ints  # by row: the node that it reached
+    stacks: Ints  # two stacks of rows, one in each half
+    pending: Ints  # a stack of (node, start, stop, top of the other stack)
 
 
 def new_routing(n_rows: int) -> Routing:
-    return Routing(
-        np.empty(2 * n_rows + 1, np.uint32),
-        np.empty((n_rows + 2, 4), np.int64),
-        np.empty((n_rows, 3), np.int64),
-    )
+    # Eights run past a stack's top, so there is room above it, and every place holds some row of the block.
+    stacks = np.zeros(2 * (n_rows + 8), ROW)
+    pending = np.empty((n_rows + 1, 4), np.int64)
+    return Routing(np.arange(n_rows, dtype=ROW), np.empty(n_rows, np.uint32), stacks, pending)
+
+
+def block_size(n_rows: int, n_columns: int) -> int:
+    """How many rows to send together, so that the blocks are equal and their rows can be numbered."""
+    most = min(max(_BLOCK_VALUES // n_columns, _LEAST_BLOCK), MOST_ROWS)
+    return math.ceil(n_rows / math.ceil(n_rows / most)) if n_rows else 1
 
 
 @inlined
@@ -33,52 +42,56 @@ def level_goes_left(trees: Trees, node: int, code: int) -> bool:
 
 
 @inlined
-def _move(rows: Ints, right: Ints, i: int, n_left: np.uint64, left: bool) -> np.uint64:
-    """Writing the row to both sides, and counting it on one, needs no branch."""
-    rows[n_left] = right[np.uint64(i) - n_left] = rows[i]
-    return n_left + np.uint64(left)
+def _levels_going_left(trees: Trees, node: int, column: Floats, rows: Ints, first: int) -> int:
+    chosen = 0
+    for i in range(8):
+        value = column[rows[np.uint64(first + i)]]
+        if np.isnan(value):
+            chosen |= as_int(trees.missing_left[node]) << i
+        else:
+            chosen |= as_int(level_goes_left(trees, node, as_int(np.uint32(value)))) << i
+    return chosen
 
 
 @inlined
-def _divide(trees: Trees, node: int, column: Floats, rows: Ints, right: Ints) -> int:
-    """Close up the rows that go left, and count them. The others move to `right`."""
-    threshold, gaps_left, n_left = trees.threshold[node], trees.missing_left[node], np.uint64(0)
-    if np.isnan(threshold):
-        for i in range(len(rows)):
-            value = column[rows[i]]
-            left = gaps_left if np.isnan(value) else level_goes_left(trees, node, as_int(np.uint32(value)))
-            n_left = _move(rows, right, i, n_left, left)
-    elif gaps_left:  # every comparison with a gap is false
-        for i in range(len(rows)):
-            n_left = _move(rows, right, i, n_left, not column[rows[i]] > threshold)
-    else:
-        for i in range(len(rows)):
-            n_left = _move(rows, right, i, n_left, column[rows[i]] <= threshold)
-    return as_int(n_left)
+def _divide(trees: Trees, node: int, column: Floats, rows: Ints, start: int, stop: int, right: int) -> int:
+    """Close up those of `rows[start:stop]` that go left; return their end. The others move to `right`."""
+    threshold, gaps_left, left, first = trees.threshold[node], trees.missing_left[node], start, start
+    while first < stop:
+        if np.isnan(threshold):
+            chosen = _levels_going_left(trees, node, column, rows, first)
+        elif gaps_left:
+            chosen = at_most_or_missing(column, rows, first, threshold)
+        else:
+            chosen = at_most(column, rows, first, threshold)
+        chosen &= 255 >> max(first + 8 - stop, 0)  # what lies past the stop lands past the right's top
+        right = pack(rows, first, chosen ^ 255, right)
+        left = pack(rows, first, chosen, left)
+        first += 8
+    return left
 
 
 @step
-def route(trees: Trees, root: int, values: Floats, n_rows: int, work: Routing) -> int:
-    """Send `work.rows[:n_rows]` of (columns, rows) `values` down a tree; count the leaves reached.
+def route(trees: Trees, root: int, values: Floats, n_rows: int, work: Routing) -> None:
+    """Send `work.sent[:n_rows]` of (columns, rows) `values` down a tree, and fill in their `work.leaf`.
 
-    A right child stays in the free places that it moved to, and the places that it left become free for it.
+    A node's rows are the top of one stack. Its left child's stay there; its right child's go on the other.
     """
-    pending, reached, n_pending, n_reached = work.pending, work.reached, int(n_rows > 0), 0
-    pending[0, 0], pending[0, 1], pending[0, 2], pending[0, 3] = root, 0, n_rows, n_rows
+    rows, pending, n_pending = work.stacks, work.pending, 1
+    for i in range(n_rows):
+        rows[i] = work.sent[i]
+    pending[0, 0], pending[0, 1], pending[0, 2], pending[0, 3] = root, 0, n_rows, len(rows) // 2
     while n_pending:
         n_pending -= 1
-        node, start, n, free = pending[n_pending]
-        while n and trees.column[node] != LEAF:
-            rows, right = work.rows[start : start + n], work.rows[free:]
-            n_left = _divide(trees, node, values[trees.column[node]], rows, right)
-            node, entry = node + trees.to_left[node], pending[n_pending]
-            entry[0], entry[1], entry[2], entry[3] = node + 1, free, n - n_left, start + n_left
-            n_pending += n_left < n
-            n, free = n_left, free + n - n_left
-        if n:
-            reached[n_reached, 0], reached[n_reached, 1], reached[n_reached, 2] = node, start, start + n
-            n_reached += 1
-    return n_reached
+        node, start, stop, other = pending[n_pending]
+        while start < stop and trees.column[node] != LEAF:
+            middle = _divide(trees, node, values[trees.column[node]], rows, start, stop, other)
+            node, entry, moved = node + trees.to_left[node], pending[n_pending], other + stop - middle
+            entry[0], entry[1], entry[2], entry[3] = node + 1, other, moved, start
+            n_pending += middle < stop
+            stop, other = middle, moved
+        for row in rows[start:stop]:
+            work.leaf[row] = node
 
 
 @kernel
@@ -86,28 +99,23 @@ def _sum_leaves(
     trees: Trees, slot: Ints, table: Floats, values: Floats, units: Ints, allowed: Ints,
     work: Routing, sums: Floats,
 ) -> None:  # fmt: skip
-    root = as_int(0)
+    root, n_rows = as_int(0), len(sums)
     for tree in range(len(trees.sizes)):
-        n_rows = np.uint64(0 if len(allowed) else len(sums))
         if len(allowed):
+            n_rows = as_int(0)
             for row in range(len(sums)):
-                work.rows[n_rows] = row
-                n_rows += np.uint64(allowed[tree, units[row] >> 3] >> (units[row] & 7) & 1)
+                work.sent[n_rows] = row
+                n_rows += allowed[tree, units[row] >> 3] >> (units[row] & 7) & 1
+        route(trees, root, values, n_rows, work)
+        if table.shape[1] == 2:  # one treatment effect; too short for a loop to pay
+            for row in work.sent[:n_rows]:
+                line = slot[work.leaf[row]]
+                sums[row, 0], sums[row, 1] = sums[row, 0] + table[line, 0], sums[row, 1] + table[line, 1]
         else:
-            for row in range(len(sums)):
-                work.rows[row] = row
-        for leaf in range(route(trees, root, values, as_int(n_rows), work)):
-            node, start, stop = work.reached[leaf]
-            rows, entry = work.rows[start:stop], table[slot[node]]
-            if len(entry) == 2:  # one treatment effect; too short for a loop to pay
-                first, second = entry[0], entry[1]
-                for row in rows:
-                    sums[row, 0], sums[row, 1] = sums[row, 0] + first, sums[row, 1] + second
-            else:
-                for row in rows:
-                    total = sums[row]
-                    for s in range(len(total)):
-                        total[s] += entry[s]
+            for row in work.sent[:n_rows]:
+                total, entry = sums[row], table[slot[work.leaf[row]]]
+                for s in range(len(total)):
+                    total[s] += entry[s]
         root += trees.sizes[tree]
 
 
@@ -125,10 +133,10 @@ def sum_leaves(
     """
     units, allowed = bag or (np.empty(0, np.uint32), np.empty((0, 0), np.uint8))
     sums = np.zeros((len(values), table.shape[1]))
-    size = min(max(_BLOCK_VALUES // values.shape[1], 8000), 32_000)
-    table, work = np.require(table, np.float64, ["C", "W"]), new_routing(min(len(values), size))
+    table, size = np.require(table, np.float64, ["C", "W"]), block_size(*values.shape)
     for first in range(0, len(values), size):
         block = slice(first, first + size)
+        work = new_routing(len(sums[block]))
         _sum_leaves(trees, slot, table, values[block].T.copy(), units[block], allowed, work, sums[block])
     return sums
 
