@@ -24,6 +24,17 @@ def test_results_come_in_order_with_bounded_look_ahead(n_jobs):
     assert len(started) == 50
 
 
+def test_without_the_bound_a_slow_item_holds_up_no_other():
+    last_started = threading.Event()
+
+    def work(item):
+        if item == 19:
+            last_started.set()
+        return last_started.wait(30) if item == 0 else item
+
+    assert list(map_threads(work, range(20), 2, bounded=False)) == [True, *range(1, 20)]
+
+
 def test_all_cores_means_those_this_process_may_use(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 5, 7}, raising=False)
     assert [n_workers(n) for n in (-1, -2, -9, 8, None)] == [3, 2, 1, 8, 1]

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
@@ -101,17 +101,23 @@ class Engine:
             first += size
         return batches
 
-    def grow(self, indices: range) -> Trees:
-        """Algorithm 1 for each of these trees, on its structure half."""
+    def _grower(self, batches: list[range], first_tree: int = 0) -> Callable[[range], Trees]:
+        """Grows any of these batches, in a work space of the calling thread's own."""
         problem = (self.rows.statistics, self.rows.scale.layout, self._columns, self.sampling)
-        rules, batches, own = self.rules, self._batches(len(indices)), threading.local()
+        rules, own = self.rules, threading.local()
 
         def grow_batch(batch: range) -> Trees:
             if not hasattr(own, "grower"):
                 own.grower = Grower(*problem, n_trees=len(batches[0]))
-            return own.grower.grow(rules, indices[batch.start : batch.stop])
+            return own.grower.grow(rules, range(first_tree + batch.start, first_tree + batch.stop))
 
-        return join_trees(list(map_threads(grow_batch, batches, self.n_jobs, "Growing trees")))
+        return grow_batch
+
+    def grow(self, indices: range) -> Trees:
+        """Algorithm 1 for each of these trees, on its structure half."""
+        batches = self._batches(len(indices))
+        grow_batch = self._grower(batches, indices.start)
+        return join_trees(list(map_threads(grow_batch, batches, self.n_jobs, "Growing trees", bounded=False)))
 
     def node_values(self, trees: Trees, first_tree: int = 0) -> tuple[Floats, Bools]:
         """What each node's estimation rows say, and whether that identifies the parameters."""
@@ -127,14 +133,21 @@ class Engine:
         layout, columns = self.rows.scale.layout, self._columns
         return estimate(statistics, layout, columns, self.sampling, trees, first_tree, self.estimation_half)
 
-    def estimate(self, trees: Trees, other: Floats | None = None) -> tuple[Trees, list[Floats]]:
+    def estimate(self, trees: Trees | None, other: Floats | None = None) -> tuple[Trees, list[Floats]]:
         """Re-estimate trees 0, 1, ... on their estimation halves, and prune what those cannot support.
 
         Returns the nodes' values, followed by those for `other` statistics with different outcomes.
+        Without `trees`, each batch is grown first, which spares threads the wait between the two steps.
         """
+        if trees is None:
+            batches = self._batches(self.options.n_trees or 0)
+            trees_of, label = self._grower(batches), "Growing trees"
+        else:
+            batches = self._batches(len(trees.sizes), _ESTIMATION_COST)
+            trees_of, label = trees.take, "Estimating"
 
         def estimate_batch(batch: range) -> tuple[Trees, list[Floats]]:
-            part = trees.take(batch)
+            part = trees_of(batch)
             values, valid = self.node_values(part, batch.start)
             versions = [values]
             if other is not None:
@@ -143,8 +156,8 @@ class Engine:
             return pruned, [each.take(sources, axis=0) for each in versions]
 
         _ = self.rows.statistics, self._columns  # made once, not by every thread
-        batches = self._batches(len(trees.sizes), _ESTIMATION_COST)
-        parts, values = zip(*map_threads(estimate_batch, batches, self.n_jobs, "Estimating"), strict=True)
+        estimated = map_threads(estimate_batch, batches, self.n_jobs, label, bounded=False)
+        parts, values = zip(*estimated, strict=True)
         return join_trees(parts), [np.concatenate(version) for version in zip(*values, strict=True)]
 
     def bag(self, n_trees: int) -> Bag:

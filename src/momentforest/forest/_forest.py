@@ -136,7 +136,7 @@ class MomentForest(Specification["Leaves"]):
     def _grow_trees(self, prepared: Prepared, indices: range) -> Trees:
         return prepared.engine.grow(indices)
 
-    def _estimate(self, prepared: Prepared, grown: Trees, tuning: pd.DataFrame | None) -> "Leaves":
+    def _estimate(self, prepared: Prepared, grown: Trees | None, tuning: pd.DataFrame | None) -> "Leaves":
         engine, notes, pooled = prepared.engine, prepared.notes, self._pooled(prepared)
         estimated = estimate_leaves(engine, grown, prepared.shrinkage)
         if not estimated.values[:, 0].any():

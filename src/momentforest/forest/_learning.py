@@ -32,8 +32,8 @@ class Estimated:
         return Predictor(self.trees, table, rule, self.scale, self.trend)
 
 
-def estimate_leaves(engine: Engine, grown: Trees, shrinkage: Shrinkage | None = None) -> Estimated:
-    """Honest re-estimation, then shrinkage: as given, or tuned if the options ask for it."""
+def estimate_leaves(engine: Engine, grown: Trees | None, shrinkage: Shrinkage | None = None) -> Estimated:
+    """Growth, unless `grown`; honest re-estimation; shrinkage as given, or tuned if the options ask."""
     rows, options = engine.rows, engine.options
     if shrinkage is None and options.tune is not True:
         trees, (values,) = engine.estimate(grown)
@@ -56,8 +56,7 @@ def _at_leaves(trees: Trees, values: Floats) -> Floats:
 
 def learn(engine: Engine, shrinkage: Shrinkage | None = None) -> Predictor:
     """Grow, estimate, aggregate."""
-    grown = engine.grow(range(engine.options.n_trees or 0))
-    return estimate_leaves(engine, grown, shrinkage).aggregate(engine.options.aggregate)
+    return estimate_leaves(engine, None, shrinkage).aggregate(engine.options.aggregate)
 
 
 def predict_out_of_bag(engine: Engine, predictor: Predictor, bag: Bag | None = None) -> Floats:

@@ -77,7 +77,8 @@ class Specification(Generic[Estimates]):
     def _grow_trees(self, prepared: Prepared, indices: range) -> Trees:
         raise NotImplementedError
 
-    def _estimate(self, prepared: Prepared, grown: Trees, tuning: pd.DataFrame | None) -> Estimates:
+    def _estimate(self, prepared: Prepared, grown: Trees | None, tuning: pd.DataFrame | None) -> Estimates:
+        """Estimate the trees, which are grown here if `grown` is None."""
         raise NotImplementedError
 
     def _grow(
@@ -112,8 +113,7 @@ class Specification(Generic[Estimates]):
     def _fit(self, data: pd.DataFrame, weights: PerRow, cluster: PerRow) -> Estimates:
         """`grow` then `estimate`, with the data prepared once."""
         prepared, tuning = _tuned(prepare(self, data, weights, cluster))
-        grown = self._grow_trees(prepared, range(prepared.engine.options.n_trees or 0))
-        return self._estimate(prepared, grown, tuning)
+        return self._estimate(prepared, None, tuning)
 
 
 def _tuned(prepared: Prepared) -> tuple[Prepared, pd.DataFrame | None]:

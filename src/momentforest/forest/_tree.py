@@ -109,8 +109,9 @@ class MomentTree(Specification[TreeFit]):
     def _grow_trees(self, prepared: Prepared, indices: range) -> Trees:
         return _grow(prepared.engine, self.significance)
 
-    def _estimate(self, prepared: Prepared, grown: Trees, tuning: pd.DataFrame | None) -> TreeFit:
+    def _estimate(self, prepared: Prepared, grown: Trees | None, tuning: pd.DataFrame | None) -> TreeFit:
         engine, equations = prepared.engine, prepared.equations
+        grown = _grow(engine, self.significance) if grown is None else grown
         linear, pooled = isinstance(equations, LinearEquations), self._pooled(prepared)
         shared = isinstance(equations, LinearEquations) and equations.controls is not None
         start = None if linear else solve(equations, covariance=False).parameters

@@ -35,33 +35,37 @@ def n_workers(n_jobs: int | None) -> int:
 
 
 def map_threads(
-    function: Callable[[Item], Result], items: Iterable[Item], n_jobs: int | None, label: str | None = None
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    n_jobs: int | None,
+    label: str | None = None,
+    bounded: bool = True,
 ) -> Iterator[Result]:
-    """Yield `function(item)` in the items' order, holding at most two results per thread.
+    """Yield `function(item)` in the items' order, holding at most two results per thread if `bounded`.
 
+    The bound makes threads wait for a slow item, so a caller that keeps every result may lift it.
     A call from inside another's worker runs on that worker alone. With a `label`, long work shows a
     bar on a terminal. Ctrl-C drops the items not yet started, so keep each item short.
     """
     listed = list(items)
     workers = min(n_workers(n_jobs), len(listed))
     nested = getattr(_thread, "is_worker", False)
-    results = (
-        (function(item) for item in listed) if workers < 2 or nested else _pooled(function, listed, workers)
-    )
+    if workers < 2 or nested:
+        results = (function(item) for item in listed)
+    else:
+        results = _pooled(function, listed, workers, 2 * workers if bounded else len(listed))
     if label is None or nested or len(listed) < 2 or not (sys.stderr and sys.stderr.isatty()):
         return results
     return _with_bar(results, len(listed), label)
 
 
 def _pooled(
-    function: Callable[[Item], Result], items: list[Item], workers: int
+    function: Callable[[Item], Result], items: list[Item], workers: int, ahead: int
 ) -> Generator[Result, None, None]:
     pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_thread, "is_worker", True))
     waiting = iter(items)
     try:
-        running: deque[Future[Result]] = deque(
-            pool.submit(function, item) for item in islice(waiting, 2 * workers)
-        )
+        running: deque[Future[Result]] = deque(pool.submit(function, item) for item in islice(waiting, ahead))
         while running:
             # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
             while not wait([running[0]], timeout=0.2).done:
