@@ -4,7 +4,7 @@ import pytest
 
 from momentforest.studies.benchmark import write_report
 from momentforest.studies.benchmark.dml import bootstrap_memory, bootstrap_speed
-from momentforest.studies.benchmark.forest import beside_econml
+from momentforest.studies.benchmark.forest import beside_econml, threads
 
 
 def test_speed_has_a_row_for_each_scheme_and_a_target_for_the_default():
@@ -26,3 +26,9 @@ def test_the_forest_and_its_peer_do_comparable_work(tmp_path):
     assert table.loc[table.unit != "s", "ratio"].between(0.5, 2).tolist() == [True, True]
     write_report(table, tmp_path / "benchmark.csv", tmp_path / "benchmark.md")
     assert "Leaves per tree" in (tmp_path / "benchmark.md").read_text()
+
+
+def test_the_threads_target_is_the_forests_and_not_the_controls():
+    table = threads(n_rows=300, n_columns=2, n_trees=4, seconds=0)
+    assert table.target.fillna(0).tolist() == [1.7, 0]
+    assert table.task[1].startswith("The machine's own gain")

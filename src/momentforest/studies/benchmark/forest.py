@@ -1,11 +1,13 @@
 """The forest's speed beside EconML's, how it scales, and its memory."""
 
+import hashlib
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -115,12 +117,26 @@ def _logit_moments(theta: np.ndarray, data: pd.DataFrame) -> np.ndarray:
     return x * (data["k"].to_numpy() - 1 / (1 + np.exp(-x @ theta)))[:, None]
 
 
+def _hash_apart(pieces: list[bytes], n_jobs: int) -> None:
+    """Work that shares nothing and has no serial part."""
+    with ThreadPoolExecutor(n_jobs) as pool:
+        list(pool.map(hashlib.blake2b, pieces))
+
+
 def threads(n_rows: int, n_columns: int, n_trees: int, seconds: float) -> pd.DataFrame:
+    """With a control in the same turns, which shows whether the machine gave two whole cores."""
     data, by = simulate(n_rows, n_columns)
     fits = [partial(_plain(TREATMENT, by, n_trees, n_jobs).fit, data) for n_jobs in (2, 1)]
-    two, one = _in_turns(seconds, *fits)
-    task = f"Two threads against one, {n_rows:,} rows × {n_columns} columns × {n_trees} trees"
-    return pd.DataFrame([_against(task, two, one, 1.7)], columns=COLUMNS)
+    pieces = [bytes(n_rows * n_columns * n_trees // 10)] * 100
+    two, one, *control = _in_turns(
+        seconds, *fits, *(partial(_hash_apart, pieces, n_jobs) for n_jobs in (2, 1))
+    )
+    size = f"{n_rows:,} rows × {n_columns} columns × {n_trees} trees"
+    lines = [
+        _against(f"Two threads against one, {size}", two, one, 1.7),
+        _against(f"The machine's own gain from two threads, beside {size}", control[0], control[1]),
+    ]
+    return pd.DataFrame(lines, columns=COLUMNS)
 
 
 def scaling(n_rows: int, n_trees: int, seconds: float) -> pd.DataFrame:
