@@ -9,7 +9,8 @@ import numpy as np
 from momentforest.data._storage import storable
 from momentforest.data._types import Floats, Ints
 from momentforest.resampling._parallel import map_threads
-from momentforest.trees._arrays import Columns, index_columns
+from momentforest.trees._arrays import Columns
+from momentforest.trees._index import index_columns
 
 _ROWS_FOR_THREADS = 20_000  # fewer are sorted before threads have started
 

@@ -1,8 +1,7 @@
 """The arrays that kernels exchange. Kernels see nothing else."""
 
-import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -131,44 +130,3 @@ def check_trees(trees: Trees, n_leaves: int | None = None) -> None:
         raise ValueError("a split points outside its tree")
     if n_leaves is not None and n_leaves != n_nodes - splits.sum():
         raise ValueError("the leaves and their values differ in number")
-
-
-def index_columns(values: Floats, n_levels: Ints, spread: Callable[..., Iterable[Any]]) -> Columns:
-    """Sort each column once for the whole forest, and merge identical rows where few can differ.
-
-    `spread` is a `map` over the columns, which may use threads.
-    """
-    n_rows, columns = len(values), np.ascontiguousarray(values.T)
-    ranks = np.empty(columns.shape, np.int64)
-    tops = list(spread(lambda j: _rank(columns[j], int(n_levels[j]), ranks[j]), range(len(columns))))
-    cell_of_row = np.arange(n_rows, dtype=np.uint32)
-    if math.prod(top + 1 for top in tops) <= 4 * n_rows:
-        pattern = np.zeros(n_rows, np.int64)
-        for rank, top in zip(ranks, tops, strict=True):
-            pattern = pattern * (top + 1) + np.minimum(rank, top)
-        example = np.full(pattern.max() + 1, -1)
-        example[pattern] = cell_of_row
-        cell_of_row = (np.cumsum(example >= 0) - 1).astype(np.uint32)[pattern]
-        example = example[example >= 0]
-        columns, ranks = columns.take(example, axis=1), ranks.take(example, axis=1)
-    list(spread(_sort_into_keys, ranks))
-    return Columns(columns, ranks, n_levels, cell_of_row)
-
-
-def _sort_into_keys(ranks: Ints) -> None:
-    ranks <<= 32
-    ranks |= np.arange(len(ranks))
-    ranks.sort()
-
-
-def _rank(column: Floats, n_levels: int, ranks: Ints) -> int:
-    """Fill in dense ranks from 0, or `MISSING_RANK`. Returns a bound above all ranks but that."""
-    if n_levels:
-        ranks[:] = np.fmin(column, MISSING_RANK)
-        return n_levels
-    gaps = np.isnan(column)
-    order = np.flatnonzero(~gaps)[np.argsort(column[~gaps])] if gaps.any() else np.argsort(column)
-    ordered = column[order]
-    rises = np.cumsum(ordered[1:] != ordered[:-1])
-    ranks[gaps], ranks[order[:1]], ranks[order[1:]] = MISSING_RANK, 0, rises
-    return int(rises[-1]) + 1 if len(rises) else len(order)
