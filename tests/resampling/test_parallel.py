@@ -70,6 +70,23 @@ def test_ctrl_c_returns_while_workers_are_busy_and_drops_the_rest():
         signal.signal(signal.SIGINT, previous)
 
 
+def test_no_thread_is_left_waiting_when_another_cannot_start(monkeypatch):
+    start, started = threading.Thread.start, []
+
+    def start_only_one(thread):
+        if started:
+            raise RuntimeError("can't start new thread")
+        thread.daemon = True
+        started.append(thread)
+        start(thread)
+
+    monkeypatch.setattr(threading.Thread, "start", start_only_one)
+    with pytest.raises(RuntimeError, match="start new thread"):
+        list(map_threads(abs, range(9), 2))
+    started[0].join(30)
+    assert not started[0].is_alive()
+
+
 @pytest.mark.parametrize(
     ("stream", "quiet", "shown"), [(Terminal, 0, True), (Terminal, 1e9, False), (io.StringIO, 0, False)]
 )

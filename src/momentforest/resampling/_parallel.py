@@ -62,10 +62,16 @@ def map_threads(
 def _pooled(
     function: Callable[[Item], Result], items: list[Item], workers: int, ahead: int
 ) -> Generator[Result, None, None]:
-    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_thread, "is_worker", True))
-    waiting = iter(items)
+    waiting, all_started = iter(items), threading.Event()
+
+    def enter() -> None:
+        _thread.is_worker = True
+        all_started.wait()  # a busy first thread would take the core on which the others are being started
+
+    pool = ThreadPoolExecutor(workers, initializer=enter)
     try:
         running: deque[Future[Result]] = deque(pool.submit(function, item) for item in islice(waiting, ahead))
+        all_started.set()
         while running:
             # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
             while not wait([running[0]], timeout=0.2).done:
@@ -74,6 +80,7 @@ def _pooled(
             running.extend(pool.submit(function, item) for item in islice(waiting, 1))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+        all_started.set()
 
 
 def _with_bar(results: Generator[Result, None, None], total: int, label: str) -> Iterator[Result]:
