@@ -44,10 +44,18 @@ def _rank(column: Floats, n_levels: int, ranks: Ints) -> int:
         return n_levels
     gaps = np.isnan(column)
     order = np.flatnonzero(~gaps)[np.argsort(column[~gaps])] if gaps.any() else np.argsort(column)
-    ordered = column[order]
-    rises = np.cumsum(ordered[1:] != ordered[:-1])
-    ranks[gaps], ranks[order[:1]], ranks[order[1:]] = MISSING_RANK, 0, rises
-    return int(rises[-1]) + 1 if len(rises) else len(order)
+    ranks[:] = MISSING_RANK
+    return _number_values(column, order, ranks)
+
+
+@kernel
+def _number_values(column: Floats, order: Ints, ranks: Ints) -> int:
+    """Give the rows in `order` their dense ranks. Returns the number of distinct values."""
+    n_values, previous = 0, np.nan
+    for row in order:
+        n_values += column[row] != previous
+        ranks[row], previous = n_values - 1, column[row]
+    return n_values
 
 
 @kernel
