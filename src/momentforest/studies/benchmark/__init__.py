@@ -24,7 +24,7 @@ def measure(small: bool = False) -> pd.DataFrame:
             forest.beside_econml(100_000 // shrink, 20, 20, seconds / 3),
             forest.default_fit(peer_trees=8 if small else 500),
             forest.threads(10_000 // shrink, 10, 100, seconds),
-            forest.threads(100_000 // shrink, 20, 20, seconds),
+            forest.threads(100_000 // shrink, 20, 20, 4 * seconds),  # a turn takes three seconds
             forest.scaling(10_000 // shrink, 100, seconds),
             forest.large_fit(1_000_000 // shrink**2),
             dml.bootstrap_speed(100_000 // shrink),
