@@ -15,7 +15,7 @@ properties:
     description: Studies with the same stream see the same draws in equal cells. Without this key, its name.
     type: string
   uses:
-    description: Parts of the library that it runs beyond those of its pipelines.
+    description: Accepted and ignored, since the code that a study runs is found from its imports.
     type: array
     items: {enum: [forest, dml, reading]}
   replications: {$ref: "#/$defs/count"}
@@ -49,6 +49,11 @@ properties:
         finish: {description: Seen by its last stage only., type: object}
         replications: {$ref: "#/$defs/count"}
         where: {description: The cells that it runs in., type: [object, array]}
+        peer:
+          description: >-
+            Whether its numbers pass through another package's forests or boosting, which may differ between
+            processors. The audit then judges them within sampling error.
+          type: boolean
   tables:
     type: object
     propertyNames: {$ref: "#/$defs/name"}
@@ -59,8 +64,9 @@ properties:
       properties:
         caption: {type: string}
         keys: {description: The columns that name a row., $ref: "#/$defs/names"}
+        estimators: {description: "Those that feed it. Without this key, all.", $ref: "#/$defs/names"}
         replicates: {description: The source paper's name for it., type: string}
-        unaudited: {description: Columns that depend on the machine., type: array, items: {type: string}}
+        unaudited: {description: Columns and measures that depend on the machine., type: array, items: {type: string}}
   figures:
     type: object
     propertyNames: {$ref: "#/$defs/name"}
