@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from momentforest.data._display import Printable, format_value, summarize
+from momentforest.core.display import Printable, format_value, summarize
 
 
 @dataclass(frozen=True)

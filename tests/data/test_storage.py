@@ -9,24 +9,39 @@ import pandas as pd
 import pytest
 
 import momentforest as mf
-from momentforest.data import _container, _storage
-from momentforest.data._files import atomic_path
-from momentforest.data._storage import NotStored, Saveable, storable
+from momentforest.core.files import atomic_path
+from momentforest.storage import _container, _migrations, saving, schema
+from momentforest.storage.saving import NotStored, Saveable
 
 
-@storable("test.pair")
 class Pair(NamedTuple):
     left: Any
     right: Any = 7
 
 
-@storable("test.box", external=["score"])
 @dataclass(frozen=True)
 class Box(Saveable):
     content: Any
     moments: Any = None
     score: Any = None
     added_later: list = field(default_factory=list)
+
+
+@pytest.fixture(autouse=True)
+def kinds(monkeypatch):
+    for cls, kind in {
+        Pair: schema.Kind("test.pair", "", "left right", added={"right": 7}),
+        Box: schema.Kind(
+            "test.box",
+            "",
+            "content moments score added_later",
+            ("score",),
+            {"moments": None, "score": None, "added_later": []},
+        ),
+    }.items():
+        vars(kind)["cls"] = cls
+        monkeypatch.setitem(schema.BY_TAG, kind.tag, kind)
+        monkeypatch.setitem(schema.BY_HOME, f"{cls.__module__}:{cls.__qualname__}", kind)
 
 
 @pytest.fixture
@@ -150,8 +165,8 @@ def test_every_truncation_and_every_changed_byte_is_caught(path):
 
 def test_foreign_and_newer_files(path):
     Box(1).save(path)
-    path.write_bytes(path.read_bytes()[:12] + struct.pack("<I", 2) + path.read_bytes()[16:])
-    with pytest.raises(mf.InputError, match="format 2, from a newer"):
+    path.write_bytes(path.read_bytes()[:12] + struct.pack("<I", 3) + path.read_bytes()[16:])
+    with pytest.raises(mf.InputError, match="format 3, from a newer"):
         mf.load(path)
     path.write_text("a,b\n1,2\n")
     with pytest.raises(mf.InputError, match="read_table"):
@@ -178,6 +193,8 @@ def test_older_files_take_defaults_and_migrations(path, monkeypatch):
         path, ["object", "test.box", {"content": ["object", "test.pair", {"left": 1}]}], []
     )
     assert mf.load(path) == Box(Pair(1, 7), added_later=[])
-    monkeypatch.setattr(_storage, "FORMAT", 2)
-    monkeypatch.setitem(_storage.MIGRATIONS, 1, lambda root, arrays: (["list", root], arrays))
-    assert mf.load(path) == [Box(Pair(1, 7))]
+    monkeypatch.setattr(saving, "FORMAT", _container.FORMAT + 1)
+    monkeypatch.setitem(
+        _migrations.STEPS, (_container.FORMAT, "test.pair"), lambda fields, build: {"left": -fields["left"]}
+    )
+    assert mf.load(path) == Box(Pair(-1, 7))

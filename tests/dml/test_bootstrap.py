@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from sklearn.linear_model import LinearRegression
 
 import momentforest as mf
-from momentforest.dml._solution import solve_linear
+from momentforest.inference.solution import solve_means
 from momentforest.resampling import Scheme, as_scheme
 
 X = ["x1", "x2"]
@@ -106,7 +106,7 @@ def test_every_interval_divides_by_c(df, name):
 
 
 def test_simultaneous_bands_are_wider_than_pointwise_and_near_sidaks():
-    solution = solve_linear(1.0, np.random.default_rng(0).normal(size=(500, 6)), list("abcdef"))
+    solution = solve_means(1.0, np.random.default_rng(0).normal(size=(500, 6)), list("abcdef"))
     for method in ("normal", "studentized"):
         table = solution.bootstrap().tidy(method=method, simultaneous=True)
         assert ((table.upper - table.estimate) / table.se).to_numpy() == pytest.approx(2.63, abs=0.12)
@@ -124,7 +124,7 @@ def test_a_fold_without_treated_weight_is_left_out_and_counted(df):
 
 
 def test_memory_does_not_grow_with_rows_times_draws():
-    solution = solve_linear(1.0, np.random.default_rng(0).normal(size=20_000), ["mean"])
+    solution = solve_means(1.0, np.random.default_rng(0).normal(size=20_000), ["mean"])
     tracemalloc.start()
     solution.bootstrap(n_draws=1500, n_jobs=2)
     peak = tracemalloc.get_traced_memory()[1]

@@ -11,7 +11,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.svm import LinearSVC
 
 import momentforest as mf
-from momentforest.dml._cross_fit import cross_predict
+from momentforest.learners.cross_fit import cross_predict
 
 SIPP = Path(__file__).parents[3] / "shared" / "data" / "sipp1991.dta"
 X = ["x1", "x2"]

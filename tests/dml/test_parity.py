@@ -6,7 +6,7 @@ import pytest
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import momentforest as mf
-from momentforest.dml._solution import solve_linear, solve_projection
+from momentforest.inference.solution import solve_means, solve_projection
 
 X = ["x1", "x2"]
 ARMS = {"ml_g0": "outcome_0", "ml_g1": "outcome_1"}
@@ -122,7 +122,7 @@ def test_group_means_equal_a_projection_on_group_indicators(df, clustered):
     groups, outcomes = np.arange(len(df)) % 3, df[["y", "dose"]].to_numpy()
     shared = {"weights": df.w.to_numpy(), "clusters": pd.factorize(df.site)[0] if clustered else None}
     labels = pd.DataFrame({"group": np.repeat([0, 1, 2], 2), "term": ["y", "dose"] * 3})
-    means = solve_linear(1.0, outcomes, labels, groups=groups, **shared)
+    means = solve_means(1.0, outcomes, labels, groups=groups, **shared)
     projection = solve_projection(outcomes, np.eye(3)[groups], list("abc"), list("uvwxyz"), **shared)
     order = [0, 3, 1, 4, 2, 5]
     assert means.estimate == pytest.approx(projection.estimate[order])
@@ -136,7 +136,7 @@ def test_group_means_equal_a_projection_on_group_indicators(df, clustered):
 
 def test_a_group_of_one_has_no_standard_error():
     with pytest.warns(mf.DataWarning, match="no standard error: 'b'"):
-        solution = solve_linear(1.0, np.arange(30.0), ["a", "b"], groups=(np.arange(30) == 7) * 1)
+        solution = solve_means(1.0, np.arange(30.0), ["a", "b"], groups=(np.arange(30) == 7) * 1)
     for table in (solution.tidy(), solution.bootstrap("bayesian", 99).tidy(simultaneous=True)):
         assert table.estimate[1] == 7
         assert table[["se", "lower", "p_value"]].isna().to_numpy().tolist() == [[False] * 3, [True] * 3]

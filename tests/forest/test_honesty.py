@@ -7,11 +7,11 @@ from forest_data import BY, MODEL, forest, plain_forest, trial
 from scipy.optimize import linprog
 
 import momentforest as mf
-from momentforest.forest._separation import overlap
-from momentforest.trees._arrays import Sampling
-from momentforest.trees._prune import cut, split_strengths
-from momentforest.trees._route import find_leaves, members
-from momentforest.trees._sampling import ESTIMATION, STRUCTURE, half_rows, out_of_bag
+from momentforest.forest.engine.separation import overlap
+from momentforest.trees.arrays import Sampling
+from momentforest.trees.prune import cut, split_strengths
+from momentforest.trees.route import find_leaves, members
+from momentforest.trees.sampling import ESTIMATION, STRUCTURE, half_rows, out_of_bag
 
 
 def halves(fit, tree):

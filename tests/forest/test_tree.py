@@ -8,9 +8,9 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.utils.estimator_checks import check_estimator
 
 import momentforest as mf
-from momentforest.forest._rules import _shortest
-from momentforest.forest._training import prepare
-from momentforest.trees._sampling import ESTIMATION, half_rows
+from momentforest.forest.prepare.training import prepare
+from momentforest.forest.single_tree._rules import _shortest
+from momentforest.trees.sampling import ESTIMATION, half_rows
 
 
 def estimation_rows(tree, df):

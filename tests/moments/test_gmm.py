@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 import momentforest as mf
-from momentforest.moments._solve import Unidentified, solve
+from momentforest.moments.solve import Unidentified, solve
 
 START = {"intercept": 0.0, "x1": 0.0, "w": 0.0}
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import momentforest as mf
-from momentforest.moments._solve import Unidentified, solve, solve_groups, subtract_controls
+from momentforest.moments.solve import Unidentified, solve, solve_groups, subtract_controls
 
 
 def exponential(theta, data):

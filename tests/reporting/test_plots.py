@@ -4,7 +4,7 @@ import pytest
 from command_line import trial
 
 import momentforest as mf
-from momentforest.reporting._style import figure_bytes
+from momentforest.reporting.style import figure_bytes
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,7 @@
 import matplotlib as mpl
 import pytest
 
-from momentforest.reporting._style import figure_bytes, new_figure, styled
+from momentforest.reporting.style import figure_bytes, new_figure, styled
 
 
 @styled()

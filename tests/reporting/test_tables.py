@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
 
-from momentforest.reporting._tables import to_csv, to_latex, to_markdown, to_typst, write_table
+from momentforest.reporting.tables import to_csv, to_latex, to_markdown, to_typst, write_table
 
 TEXTS = ["=SUM(A1)", "+x", "@a", " -b", "a;=1+1", "a\r=1", "<b>&amp;", "a|b", "*a* _b_ `c`", '#panic("x") \\']
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from momentforest.resampling._intervals import METHODS, bootstrap_interval, normal_table
+from momentforest.resampling.intervals import METHODS, bootstrap_interval, normal_table
 
 ONE = np.ones(1)
 

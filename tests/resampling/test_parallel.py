@@ -6,8 +6,8 @@ import threading
 import pytest
 
 import momentforest as mf
-from momentforest.resampling import _parallel
-from momentforest.resampling._parallel import map_threads, n_workers
+from momentforest.core import parallel as _parallel
+from momentforest.core.parallel import map_threads, n_workers
 
 
 class Terminal(io.StringIO):

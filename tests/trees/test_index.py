@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import rankdata
 
-from momentforest.trees._arrays import MISSING_RANK
-from momentforest.trees._index import index_columns
+from momentforest.trees.arrays import MISSING_RANK
+from momentforest.trees.index import index_columns
 
 #: Each kind of column: its number of levels, and how to draw it.
 KINDS = {

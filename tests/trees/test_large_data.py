@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.stats import rankdata
 
-from momentforest.forest._engine import Engine
-from momentforest.forest._options import Options
-from momentforest.forest._rows import mean_rows
-from momentforest.forest._space import Space
-from momentforest.trees._arrays import MISSING_RANK
-from momentforest.trees._route import block_size, members
-from momentforest.trees._sampling import ESTIMATION, half_rows
+from momentforest.forest.engine.growing import Engine
+from momentforest.forest.engine.options import Options
+from momentforest.forest.engine.rows import mean_rows
+from momentforest.forest.engine.space import Space
+from momentforest.trees.arrays import MISSING_RANK
+from momentforest.trees.route import block_size, members
+from momentforest.trees.sampling import ESTIMATION, half_rows
 
 N = 120_000
 

@@ -8,14 +8,14 @@ import sys
 import numpy as np
 import pytest
 
-from momentforest.forest._engine import Engine
-from momentforest.forest._options import Options
-from momentforest.forest._rows import mean_rows
-from momentforest.forest._space import Space
-from momentforest.trees._arrays import LEAF, Trees, join_trees
+from momentforest.forest.engine.growing import Engine
+from momentforest.forest.engine.options import Options
+from momentforest.forest.engine.rows import mean_rows
+from momentforest.forest.engine.space import Space
 from momentforest.trees._eights import MOST_ROWS
-from momentforest.trees._route import _sum_leaves, find_leaves, leaf_slots, new_routing, sum_leaves
-from momentforest.trees._sampling import ESTIMATION, half_rows
+from momentforest.trees.arrays import LEAF, Trees, join_trees
+from momentforest.trees.route import _sum_leaves, find_leaves, leaf_slots, new_routing, sum_leaves
+from momentforest.trees.sampling import ESTIMATION, half_rows
 
 
 def walk(tree, row):
@@ -112,7 +112,7 @@ def test_a_processor_without_wide_instructions_finds_the_same_leaves(tmp_path):
     rng = np.random.default_rng(0)
     tree, values = random_tree(rng), random_rows(rng, 500)
     code = (
-        "import pickle, sys; from momentforest.trees._route import find_leaves; "
+        "import pickle, sys; from momentforest.trees.route import find_leaves; "
         "print(*find_leaves(*pickle.load(sys.stdin.buffer)))"
     )
     plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from momentforest.forest._engine import LEVEL_HANDICAP, Engine
-from momentforest.forest._options import Options
-from momentforest.forest._rows import LinearRows
-from momentforest.forest._space import Space
-from momentforest.trees._route import members
+from momentforest.forest.engine.growing import LEVEL_HANDICAP, Engine
+from momentforest.forest.engine.options import Options
+from momentforest.forest.engine.rows import LinearRows
+from momentforest.forest.engine.space import Space
 from momentforest.trees._score import PRIOR_ROWS
+from momentforest.trees.route import members
 
 MODELS = ("mean", "treatment", "arms", "outcomes", "linear", "iv", "overidentified")
 

@@ -25,7 +25,7 @@ def load_analysis(name, block):
     from momentforest.cli._build import check
     from momentforest.cli._run import check_outputs, output_files
     from momentforest.data import InputError
-    from momentforest.data._files import existing_file
+    from momentforest.core.files import existing_file
 
     settings = {key: value for key, value in block.items() if key not in ("file", *JOB_SETTINGS)}
     try:

@@ -99,7 +99,7 @@ def _guarded(work: Callable[[], None]) -> None:
 
 
 def _tell(kind: str, message: str) -> None:
-    from momentforest.data._display import visible
+    from momentforest.core.display import visible
 
     print(f"{kind}: {visible(as_options(message))}", file=sys.stderr)
 

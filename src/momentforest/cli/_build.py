@@ -5,7 +5,7 @@ from typing import Any
 
 import momentforest as mf
 from momentforest.cli._settings import MODELS, SCORES, Analysis, names_in
-from momentforest.data._errors import InputError, check_integer, listing
+from momentforest.core.errors import InputError, check_integer, listing
 
 #: The settings that name the columns of a fit.
 ROLES = (

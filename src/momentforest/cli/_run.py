@@ -9,13 +9,13 @@ from typing import Any
 from momentforest.cli._build import check
 from momentforest.cli._settings import Analysis, as_options
 from momentforest.cli._stages import State, read_columns, run_stage, stages_of
+from momentforest.core.display import summarize, visible
+from momentforest.core.errors import check_choice
+from momentforest.core.files import as_path, write_text
 from momentforest.data import InputError, load, save
-from momentforest.data._display import summarize, visible
-from momentforest.data._errors import check_choice
-from momentforest.data._files import as_path, write_text
-from momentforest.reporting._findings import row_estimates, with_columns
-from momentforest.reporting._tables import TABLE_SUFFIXES, write_table
-from momentforest.reporting._wording import percent, sentences
+from momentforest.reporting.findings import row_estimates, with_columns
+from momentforest.reporting.tables import TABLE_SUFFIXES, write_table
+from momentforest.reporting.wording import percent, sentences
 
 RESULT = "result.mf"
 
@@ -63,7 +63,7 @@ def run_analysis(analysis: Analysis, out: str, n_jobs: int, on_warning: Callable
 
 
 def write_outputs(analysis: Analysis, state: State, folder: Path) -> None:
-    from momentforest.reporting._report import render_report
+    from momentforest.reporting.report import render_report
 
     findings = state["findings"]
     record = {"File's SHA-256": state["sha256"]} if state["sha256"] else {}

@@ -172,7 +172,7 @@ class Analysis:
     @classmethod
     def of(cls, file: str, values: Mapping[str, Any], command: str | None = None) -> "Analysis":
         """Check values as a shell or a configuration gives them. A `score` implies the command dml."""
-        from momentforest.data._errors import suggestion
+        from momentforest.core.errors import suggestion
 
         values = {str(name).replace("-", "_"): value for name, value in values.items() if value is not None}
         command = command or (DML if "score" in values else FIT)
@@ -265,7 +265,7 @@ def _parse(setting: Setting, value: Any) -> Any:
 
 
 def _parse_one(setting: Setting, value: Any) -> Any:
-    from momentforest.data._errors import check_choice
+    from momentforest.core.errors import check_choice
 
     name, kind = f"`{setting.name}`", setting.kind.removesuffix("s")
     if kind == "flag":

@@ -13,10 +13,10 @@ import pandas as pd
 
 from momentforest.cli._build import ROLES, build_dml, build_forest, build_model
 from momentforest.cli._settings import Analysis
+from momentforest.core.files import as_path
 from momentforest.data import DataWarning, read_table
-from momentforest.data._columns import is_categorical
-from momentforest.data._files import as_path
-from momentforest.reporting import _findings
+from momentforest.data.columns import is_categorical
+from momentforest.reporting import findings as _findings
 
 #: Results by name. Under "warnings" are the messages so far, in order.
 State: TypeAlias = dict[str, Any]

@@ -1,7 +1,7 @@
-"""Reading files, checking and encoding columns, and storing results."""
+"""Reading files; checking and encoding columns; the sample and its design."""
 
-from momentforest.data._errors import DataWarning, InputError
+from momentforest.core.errors import DataWarning, InputError
 from momentforest.data._reading import read_table
-from momentforest.data._storage import load, save
+from momentforest.storage.saving import load, save
 
 __all__ = ["DataWarning", "InputError", "load", "read_table", "save"]

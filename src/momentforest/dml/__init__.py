@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from momentforest.dml._bootstrap import Bootstrap
-from momentforest.dml._custom import Score
 from momentforest.dml._estimator import DML
 from momentforest.dml._fit import DMLFit
-from momentforest.dml._interactive import IIVM, IRM
-from momentforest.dml._partially_linear import PLIV, PLR
-from momentforest.dml._quantile import QTE
-from momentforest.dml._solution import Solution
+from momentforest.dml.scores.custom import Score
+from momentforest.dml.scores.interactive import IIVM, IRM
+from momentforest.dml.scores.partially_linear import PLIV, PLR
+from momentforest.dml.scores.quantile import QTE
+from momentforest.inference.bootstrap import Bootstrap
+from momentforest.inference.solution import Solution
 
 __all__ = [
     "DML",
@@ -30,6 +30,6 @@ def __getattr__(name: str) -> Any:
     if name != "DefaultLearner":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     # Importing scikit-learn takes a second, which a job that only bootstraps need not spend.
-    from momentforest.dml._default_learner import DefaultLearner
+    from momentforest.learners.default import DefaultLearner
 
     return DefaultLearner

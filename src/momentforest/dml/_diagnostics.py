@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from momentforest.data._columns import factorize, is_categorical
-from momentforest.data._sample import Sample
-from momentforest.data._types import Ints
-from momentforest.dml._fitting import BaseScore, Fitting, Problem
-from momentforest.dml._linear import RatioScores
-from momentforest.dml._scores import Scores
-from momentforest.dml._solution import Solution
-from momentforest.moments._estimate import FEW_CLUSTERS, WEAK_F
+from momentforest.core.types import Ints
+from momentforest.data.columns import factorize, is_categorical
+from momentforest.data.sample import Sample
+from momentforest.dml.fitting import BaseScore, Fitting, Problem
+from momentforest.inference.linear import RatioScores
+from momentforest.inference.scores import Scores
+from momentforest.inference.solution import Solution
+from momentforest.moments.estimate import FEW_CLUSTERS, WEAK_F
 
 MAX_FOLD_INFLATION = 1.2
 MAX_STRATA = 20  # a numeric control with no more values than this is checked like a category

@@ -8,25 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from momentforest.data._columns import require_columns
-from momentforest.data._errors import InputError, check_choice, check_integer, warn
-from momentforest.data._sample import Sample, select_rows
-from momentforest.data._storage import storable
-from momentforest.data._types import Ints, PerRow
-from momentforest.dml._controls import Controls
-from momentforest.dml._cross_fit import unweighted_note
+from momentforest.core.blas import one_blas_thread
+from momentforest.core.errors import InputError, check_choice, check_integer, warn
+from momentforest.core.parallel import map_threads, n_workers
+from momentforest.core.types import Ints, PerRow
+from momentforest.data.columns import require_columns
+from momentforest.data.sample import Sample, select_rows
 from momentforest.dml._diagnostics import cautions, first_stage_f, unsteady_folds
 from momentforest.dml._fit import DMLFit, Overlap
-from momentforest.dml._fitting import BaseScore, Fitting, Problem
-from momentforest.dml._folds import draw_folds
-from momentforest.dml._learners import Learner, check_learner
-from momentforest.dml._solution import solve_scores
 from momentforest.dml._supplied import supplied_folds, supplied_predictions
-from momentforest.resampling._blas import one_blas_thread
-from momentforest.resampling._parallel import map_threads, n_workers
+from momentforest.dml.fitting import BaseScore, Fitting, Problem
+from momentforest.inference.solution import solve_scores
+from momentforest.learners.adapter import Learner, check_learner
+from momentforest.learners.cross_fit import unweighted_note
+from momentforest.learners.features import Features
+from momentforest.learners.folds import draw_folds
 
 
-@storable("dml", external=["learner"])
 @dataclass(frozen=True)
 class DML:
     """Double/debiased machine learning.
@@ -156,8 +154,8 @@ class _Learners:
                 check_choice("Each key of learner", name, known)
 
     @cached_property
-    def _controls(self) -> Controls:
-        return Controls(self._sample.frame, self._dml.score.controls, self._dml.score.categorical)
+    def _controls(self) -> Features:
+        return Features(self._sample.frame, self._dml.score.controls, self._dml.score.categorical)
 
     def get(self, name: str) -> Learner | None:
         if not self._dml.score.controls:

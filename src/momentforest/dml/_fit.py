@@ -6,19 +6,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from momentforest.data._display import format_value, summarize
-from momentforest.data._errors import InputError
-from momentforest.data._storage import storable
-from momentforest.data._types import Floats, Ints
+from momentforest.core.display import format_value, summarize
+from momentforest.core.errors import InputError
+from momentforest.core.types import Floats, Ints
 from momentforest.dml._diagnostics import anderson_rubin
-from momentforest.dml._solution import Solution
-from momentforest.resampling._intervals import normal_critical
+from momentforest.inference.solution import Solution
+from momentforest.resampling.intervals import normal_critical
 
 if TYPE_CHECKING:
     from momentforest.dml._estimator import DML
 
 
-@storable("dml.overlap")
 class Overlap(NamedTuple):
     """The predicted probabilities' range before clipping, and the most rows clipped in a cross-fitting."""
 
@@ -27,7 +25,6 @@ class Overlap(NamedTuple):
     n_clipped: int
 
 
-@storable("dml.fit")
 @dataclass(frozen=True, eq=False)
 class DMLFit(Solution):
     """Estimates, diagnostics, and all that a bootstrap needs. No fitted learner is kept.

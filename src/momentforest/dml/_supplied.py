@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from momentforest.data._columns import factorize, numeric
-from momentforest.data._errors import InputError, check_choice
-from momentforest.data._sample import Sample, per_row
-from momentforest.data._types import Floats, Ints
+from momentforest.core.errors import InputError, check_choice
+from momentforest.core.types import Floats, Ints
+from momentforest.data.columns import factorize, numeric
+from momentforest.data.sample import Sample, per_row
 
 
 def supplied_folds(data: pd.DataFrame, folds: Any, sample: Sample) -> list[Ints]:

@@ -5,9 +5,9 @@ from typing import Any
 from momentforest.forest._bootstrap import ForestBootstrap
 from momentforest.forest._fit import ForestFit
 from momentforest.forest._forest import Leaves, MomentForest
-from momentforest.forest._specification import Structure
-from momentforest.forest._tree import MomentTree
-from momentforest.forest._tree_fit import TreeFit
+from momentforest.forest.single_tree.fit import TreeFit
+from momentforest.forest.single_tree.tree import MomentTree
+from momentforest.forest.specification import Structure
 
 __all__ = [
     "ForestBootstrap",

@@ -6,21 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from momentforest.data._display import Printable, summarize
-from momentforest.data._encoding import Encoding
-from momentforest.data._errors import InputError
-from momentforest.data._storage import Saveable, storable
-from momentforest.data._types import Floats
-from momentforest.forest._aggregate import Predictor
-from momentforest.forest._engine import Engine
-from momentforest.forest._learning import learn
-from momentforest.forest._shrinkage import Shrinkage
-from momentforest.forest._space import subkey
-from momentforest.moments._pooled import Derived, evaluate
+from momentforest.core.blas import one_blas_thread
+from momentforest.core.display import Printable, summarize
+from momentforest.core.errors import InputError
+from momentforest.core.parallel import map_threads
+from momentforest.core.types import Floats
+from momentforest.data.encoding import Encoding
+from momentforest.forest.components.learning import learn
+from momentforest.forest.components.shrinkage import Shrinkage
+from momentforest.forest.engine.aggregate import Predictor
+from momentforest.forest.engine.growing import Engine
+from momentforest.forest.engine.space import subkey
+from momentforest.moments.pooled import Derived, evaluate
 from momentforest.resampling import Jackknife, Scheme
-from momentforest.resampling._blas import one_blas_thread
-from momentforest.resampling._intervals import normal_critical, normal_table, standardize
-from momentforest.resampling._parallel import map_threads
+from momentforest.resampling.intervals import normal_critical, normal_table, standardize
+from momentforest.storage.saving import Saveable
 
 #: Smoothing bias grows less than twofold on half the rows, so the draws show only a part of it.
 BIAS_WEIGHT = 1.5
@@ -73,7 +73,6 @@ def _expand(engine: Engine, copies: np.ndarray) -> Engine:
     return replace(engine, space=replace(engine.space, clusters=clusters))
 
 
-@storable("forest-bootstrap", external=["scheme"])
 @dataclass(frozen=True, eq=False)
 class ForestBootstrap(Saveable, Printable):
     """Regrown forests, from which any row gets a standard error: the result of `fit.bootstrap`.

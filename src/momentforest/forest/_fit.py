@@ -8,35 +8,38 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from momentforest.data._columns import require_columns
-from momentforest.data._display import Printable, summarize
-from momentforest.data._encoding import Encoding
-from momentforest.data._errors import InputError, as_names, check_choice, check_integer, warn
-from momentforest.data._storage import Saveable, storable
-from momentforest.data._types import Floats, Ints
-from momentforest.dml._solution import Solution
+from momentforest.analysis.averages import average
+from momentforest.analysis.projection import project
+from momentforest.core.blas import one_blas_thread
+from momentforest.core.display import Printable, summarize
+from momentforest.core.errors import InputError, as_names, check_choice, check_integer, warn
+from momentforest.core.types import Floats, Ints
+from momentforest.data.columns import require_columns
+from momentforest.data.design import Design
+from momentforest.data.encoding import Encoding
 from momentforest.forest import _averages, _importance
-from momentforest.forest._aggregate import Predictor
 from momentforest.forest._bootstrap import BIAS_WEIGHT, ForestBootstrap, draw_forests, undersmooth
-from momentforest.forest._engine import Engine
 from momentforest.forest._held_out import HeldOut, hold_out
-from momentforest.forest._learning import predict_out_of_bag
-from momentforest.forest._options import Options
-from momentforest.forest._rows import LinearRows
-from momentforest.forest._shrinkage import Shrinkage
-from momentforest.forest._space import subkey
-from momentforest.forest._training import Training, WholeTable
-from momentforest.forest._tree import summary_tree
-from momentforest.forest._tree_fit import TreeFit
-from momentforest.moments._pooled import PooledFit
+from momentforest.forest.components.learning import predict_out_of_bag
+from momentforest.forest.components.shrinkage import Shrinkage
+from momentforest.forest.engine.aggregate import Predictor
+from momentforest.forest.engine.growing import Engine
+from momentforest.forest.engine.options import Options
+from momentforest.forest.engine.rows import LinearRows
+from momentforest.forest.engine.space import subkey
+from momentforest.forest.prepare.training import Training, WholeTable
+from momentforest.forest.single_tree.fit import TreeFit
+from momentforest.forest.single_tree.tree import summary_tree
+from momentforest.inference.row_scores import RowScores
+from momentforest.inference.solution import Solution
+from momentforest.moments.pooled import PooledFit
 from momentforest.resampling import Scheme, as_scheme
-from momentforest.resampling._blas import one_blas_thread
+from momentforest.storage.saving import Saveable
 
 if TYPE_CHECKING:
     from momentforest.forest._forest import MomentForest
 
 
-@storable("forest-fit")
 @dataclass(frozen=True, eq=False)
 class ForestFit(Saveable, Printable):
     """A fitted moment forest.
@@ -190,6 +193,16 @@ class ForestFit(Saveable, Printable):
     def _scores(self) -> _averages.RobustScores:
         return _averages.robust_scores(self._engine, self._data, self._out_of_bag[0])
 
+    @property
+    def _row_scores(self) -> RowScores:
+        scores = self._scores
+        return RowScores(
+            self.terms,
+            scores.values,
+            Design(scores.weights, scores.engine.space.clusters),
+            notes=scores.notes,
+        )
+
     def _columns(self, argument: str, given: Any) -> pd.DataFrame:
         """Named columns of the rows used, or a Series or array with a value for each row given."""
         data = self._data
@@ -216,13 +229,13 @@ class ForestFit(Saveable, Printable):
         `by` names columns of the training data, or is a Series with a label for each of their rows.
         """
         groups = self._columns("by", by)
-        return _averages.average(self._scores, self.terms, groups)
+        return average(self._row_scores, groups)
 
     @one_blas_thread
     def projection(self, columns: str | Iterable[str] | pd.Series) -> Solution:
         """The best linear projection of each parameter on an intercept and these columns."""
         table = self._columns("columns", columns)
-        return _averages.project(self._scores, self.terms, table, self.forest.categorical)
+        return project(self._row_scores, table, self.forest.categorical)
 
     @cached_property
     @one_blas_thread

@@ -6,20 +6,20 @@ from typing import Any
 
 import pandas as pd
 
-from momentforest.data._display import Printable, summarize
-from momentforest.data._encoding import Encoding
-from momentforest.data._errors import check_choice, warn
-from momentforest.data._storage import Saveable, storable
-from momentforest.data._types import Ints, PerRow
+from momentforest.core.blas import one_blas_thread
+from momentforest.core.display import Printable, summarize
+from momentforest.core.errors import check_choice, warn
+from momentforest.core.types import Ints, PerRow
+from momentforest.data.encoding import Encoding
 from momentforest.forest._fit import ForestFit
-from momentforest.forest._learning import Estimated, estimate_leaves
-from momentforest.forest._options import AGGREGATES, PUBLISHED, Options, with_grid
-from momentforest.forest._specification import Specification, Structure
-from momentforest.forest._training import Prepared, Training, prepare
-from momentforest.moments._model import Model
-from momentforest.moments._pooled import PooledFit
-from momentforest.resampling._blas import one_blas_thread
-from momentforest.trees._arrays import Trees
+from momentforest.forest.components.learning import Estimated, estimate_leaves
+from momentforest.forest.engine.options import AGGREGATES, PUBLISHED, Options, with_grid
+from momentforest.forest.prepare.training import Prepared, Training, prepare
+from momentforest.forest.specification import Specification, Structure
+from momentforest.moments.model import Model
+from momentforest.moments.pooled import PooledFit
+from momentforest.storage.saving import Saveable
+from momentforest.trees.arrays import Trees
 
 _NO_TREE = (
     "No tree's estimation rows identify the parameters (too few rows in an arm, or a weak first stage), "
@@ -27,7 +27,6 @@ _NO_TREE = (
 )
 
 
-@storable("forest")
 @dataclass(frozen=True, init=False, repr=False)
 class MomentForest(Specification["Leaves"]):
     """An honest forest for how a moment model's parameters vary with the `by` columns.
@@ -146,7 +145,6 @@ class MomentForest(Specification["Leaves"]):
         return Leaves(self, engine.options, pooled, tuning, notes, prepared.encoding, estimated, training)
 
 
-@storable("leaves")
 @dataclass(frozen=True, eq=False)
 class Leaves(Saveable, Printable):
     """Honestly estimated and pruned trees: the result of `Structure.estimate`."""

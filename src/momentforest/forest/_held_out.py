@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from momentforest.data._errors import InputError, check_integer
-from momentforest.data._types import Floats, Ints
+from momentforest.core.errors import InputError, check_integer
+from momentforest.core.types import Floats, Ints
 from momentforest.forest._averages import RobustScores
-from momentforest.forest._engine import Engine
-from momentforest.forest._learning import learn
-from momentforest.forest._shrinkage import Shrinkage
-from momentforest.forest._space import subkey
-from momentforest.resampling._intervals import normal_p_value, normal_table, standardize
+from momentforest.forest.components.learning import learn
+from momentforest.forest.components.shrinkage import Shrinkage
+from momentforest.forest.engine.growing import Engine
+from momentforest.forest.engine.space import subkey
+from momentforest.resampling.intervals import normal_p_value, normal_table, standardize
 
 STARTS = np.array([0.3, 0.45, 0.6, 0.8])  # where each predicted stretch begins
 MAX_TREES = 60

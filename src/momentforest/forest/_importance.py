@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from momentforest.data._types import Floats
-from momentforest.forest._aggregate import Predictor
-from momentforest.forest._engine import Engine
-from momentforest.forest._space import Space, subkey
+from momentforest.core.types import Floats
+from momentforest.forest.engine.aggregate import Predictor
+from momentforest.forest.engine.growing import Engine
+from momentforest.forest.engine.space import Space, subkey
 
 MAX_ROWS = 20_000
 BACKGROUND_ROWS = 500

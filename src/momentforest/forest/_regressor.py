@@ -9,16 +9,16 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
 
-from momentforest.data._columns import is_categorical
-from momentforest.data._encoding import Encoding, learn_encoding
-from momentforest.data._errors import InputError
-from momentforest.data._types import Floats
-from momentforest.forest._engine import Engine
-from momentforest.forest._learning import learn
-from momentforest.forest._options import Options
-from momentforest.forest._rows import mean_rows
-from momentforest.forest._space import Space
-from momentforest.resampling._blas import one_blas_thread
+from momentforest.core.blas import one_blas_thread
+from momentforest.core.errors import InputError
+from momentforest.core.types import Floats
+from momentforest.data.columns import is_categorical
+from momentforest.data.encoding import Encoding, learn_encoding
+from momentforest.forest.components.learning import learn
+from momentforest.forest.engine.growing import Engine
+from momentforest.forest.engine.options import Options
+from momentforest.forest.engine.rows import mean_rows
+from momentforest.forest.engine.space import Space
 
 
 class MomentForestRegressor(RegressorMixin, BaseEstimator):

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momentforest.data._types import Bools, Floats, Ints
-from momentforest.moments._algebra import centred, full_rank
-from momentforest.moments._equations import Unidentified
-from momentforest.moments._estimate import unit_sums
+from momentforest.core.types import Bools, Floats, Ints
+from momentforest.moments.algebra import centred, full_rank
+from momentforest.moments.equations import Unidentified
+from momentforest.moments.estimate import unit_sums
 
 #: Each kernel's constant in the normal-reference bandwidth, which serves as the pilot.
 KERNELS = {"triangular": 2.576, "uniform": 1.843, "epanechnikov": 2.34}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momentforest.data._types import Floats
+from momentforest.core.types import Floats
 
 #: A step should move some moment by this share of its size: small against curvature, large against rounding.
 NARROW = 3e-5

@@ -6,16 +6,14 @@ from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 
-from momentforest.data._columns import code_treatment, factorize, numeric
-from momentforest.data._errors import InputError, as_names, listing
-from momentforest.data._sample import Sample, select_rows
-from momentforest.data._storage import storable
-from momentforest.data._types import Floats, PerRow
-from momentforest.moments import _design as design
-from momentforest.moments._equations import IndexEquations
-from momentforest.moments._model import Model
+from momentforest.core.errors import InputError, as_names, listing
+from momentforest.core.types import Floats
+from momentforest.data.columns import code_treatment, factorize, numeric
+from momentforest.data.sample import Sample
+from momentforest.moments import _regressors as regression
+from momentforest.moments.equations import IndexEquations
+from momentforest.moments.model import Model
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 
@@ -33,7 +31,7 @@ class _IndexModel(Model):
     def __post_init__(self) -> None:
         self._settle_names(("outcome",), regressors=True)
         self._settle(targets=as_names("targets", self.targets), intercept=bool(self.intercept))
-        design.check_targets(self.targets, self.regressors, self.intercept)
+        regression.check_targets(self.targets, self.regressors, self.intercept)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -71,12 +69,11 @@ class _IndexModel(Model):
         notes = (f"The model is of the probability that {self.outcome!r} is {coded.levels[1]!r}.",)
         return coded.values[:, 0], sample.weights, notes if coded.note else ()
 
-    def _bind(self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None) -> IndexEquations:
-        sample = select_rows(data, self.columns, weights, cluster)
+    def _equations(self, sample: Sample) -> IndexEquations:
         outcome, row_weights, notes = self._response(sample)
-        block = design.regressors(sample.frame, self.regressors, self.intercept)
-        design.require_variation(block, block.values[:, :0], None, row_weights)
-        nuisances, targets = design.split_targets(block, self.targets)
+        block = regression.regressors(sample.frame, self.regressors, self.intercept)
+        regression.require_variation(block, block.values[:, :0], None, row_weights)
+        nuisances, targets = regression.split_targets(block, self.targets)
         return IndexEquations(
             sample=sample,
             weights=row_weights,
@@ -91,7 +88,6 @@ class _IndexModel(Model):
         )
 
 
-@storable("logit")
 @dataclass(frozen=True, repr=False)
 class Logit(_IndexModel):
     """P(outcome = 1) = 1 / (1 + exp(-α(Z) - θ(Z)·regressors)).
@@ -113,7 +109,6 @@ class Logit(_IndexModel):
         return np.minimum(margin, 0) - np.log1p(odds), sign * miss, odds * likelier**2
 
 
-@storable("probit")
 @dataclass(frozen=True, repr=False)
 class Probit(_IndexModel):
     """P(outcome = 1) = Φ(α(Z) + θ(Z)·regressors), with the parameters of `Logit`."""
@@ -132,7 +127,6 @@ class Probit(_IndexModel):
         return -score * other, score  # φ² / (Φ (1 - Φ))
 
 
-@storable("poisson")
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Poisson(_IndexModel):
     """E[outcome] = exposure · exp(α(Z) + θ(Z)·regressors).

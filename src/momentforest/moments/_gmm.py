@@ -1,26 +1,21 @@
 """Any model that can be written as a moment function."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from momentforest.data._errors import InputError, as_names, check_between, check_choice, listing
-from momentforest.data._sample import select_rows
-from momentforest.data._storage import storable
-from momentforest.data._types import Floats, Ints, PerRow
+from momentforest.core.errors import InputError, as_names, check_between, check_choice, listing
+from momentforest.core.types import Floats, Ints
+from momentforest.data.sample import Sample
 from momentforest.moments._differences import differentiate, has_jumps
-from momentforest.moments._equations import FunctionEquations
-from momentforest.moments._model import Model
-
-MomentFunction = Callable[[Floats, pd.DataFrame], ArrayLike]
+from momentforest.moments.equations import FunctionEquations, MomentFunction
+from momentforest.moments.model import Model
 
 
-@storable("gmm")
 @dataclass(frozen=True, repr=False)
 class GMM(Model):
     """E[moments(θ(Z), row) | Z] = 0, solved by iterated efficient GMM.
@@ -79,8 +74,10 @@ class GMM(Model):
     def _remedy(self) -> str:
         return "check that each parameter moves the moments, centre large columns, or try another start."
 
-    def _bind(self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None) -> FunctionEquations:
-        sample = select_rows(data, self.columns, weights, cluster)
+    def _bind(self, *args: Any, **kwargs: Any) -> FunctionEquations:
+        return cast(FunctionEquations, super()._bind(*args, **kwargs))
+
+    def _equations(self, sample: Sample) -> FunctionEquations:
         names, terms = list(self.start), tuple(self.targets or self.start)
         order = np.array([names.index(name) for name in (*(n for n in names if n not in terms), *terms)])
         start, rows = np.array(list(self.start.values()))[order], np.arange(len(sample))

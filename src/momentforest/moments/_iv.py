@@ -5,20 +5,16 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from momentforest.data._errors import InputError, check_between, listing, warn
-from momentforest.data._sample import select_rows
-from momentforest.data._storage import storable
-from momentforest.data._types import PerRow
-from momentforest.moments import _design as design
-from momentforest.moments._equations import LinearEquations, Unidentified
-from momentforest.moments._estimate import WEAK_F
-from momentforest.moments._model import Model
-from momentforest.moments._solve import solve
+from momentforest.core.errors import InputError, check_between, listing, warn
+from momentforest.data.sample import Sample
+from momentforest.moments import _regressors as regression
+from momentforest.moments.equations import LinearEquations, Unidentified
+from momentforest.moments.estimate import WEAK_F
+from momentforest.moments.model import Model
+from momentforest.moments.solve import solve
 
 
-@storable("iv")
 @dataclass(frozen=True, repr=False)
 class IV(Model):
     """outcome = α(Z) + τ(Z)·treatment + β·controls + error, with instruments unrelated to the error.
@@ -57,20 +53,19 @@ class IV(Model):
     def describe(self) -> str:
         return (
             f"Effect of {listing(self.treatment)} on {self.outcome!r}, instrumented by "
-            f"{listing(self.instruments)}{design.adjusted_for(*self.controls, *self.fixed_effects)}"
+            f"{listing(self.instruments)}{regression.adjusted_for(*self.controls, *self.fixed_effects)}"
         )
 
     def _remedy(self) -> str:
         return "use instruments that move each treatment, more rows or fewer controls."
 
-    def _bind(self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None) -> LinearEquations:
-        sample = select_rows(data, self.columns, weights, cluster)
+    def _equations(self, sample: Sample) -> LinearEquations:
         frame, ones = sample.frame, np.ones((len(sample), 1))
-        treatment = design.treatments(frame, self.treatment, self.base)
-        instruments = design.treatments(frame, self.instruments)
-        controls, notes = design.bind_controls(frame, self.controls, self.fixed_effects, sample.weights)
-        design.require_variation(treatment, ones, controls, sample.weights)
-        design.require_variation(instruments, ones, controls, sample.weights)
+        treatment = regression.treatments(frame, self.treatment, self.base)
+        instruments = regression.treatments(frame, self.instruments)
+        controls, notes = regression.bind_controls(frame, self.controls, self.fixed_effects, sample.weights)
+        regression.require_variation(treatment, ones, controls, sample.weights)
+        regression.require_variation(instruments, ones, controls, sample.weights)
         if len(instruments.terms) < len(treatment.terms):
             raise InputError(
                 f"{listing(treatment.terms)} need at least {len(treatment.terms)} instruments, but there is "
@@ -82,7 +77,7 @@ class IV(Model):
             terms=treatment.terms,
             arms=instruments.arms,
             notes=(*treatment.notes, *notes),
-            outcomes=design.outcome_values(frame, [self.outcome]),
+            outcomes=regression.outcome_values(frame, [self.outcome]),
             targets=treatment.values,
             nuisances=ones,
             instruments=instruments.values,

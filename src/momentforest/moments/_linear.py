@@ -4,18 +4,14 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
-import pandas as pd
 
-from momentforest.data._errors import InputError, as_names, listing
-from momentforest.data._sample import select_rows
-from momentforest.data._storage import storable
-from momentforest.data._types import PerRow
-from momentforest.moments import _design as design
-from momentforest.moments._equations import LinearEquations
-from momentforest.moments._model import Model
+from momentforest.core.errors import InputError, as_names, listing
+from momentforest.data.sample import Sample
+from momentforest.moments import _regressors as regression
+from momentforest.moments.equations import LinearEquations
+from momentforest.moments.model import Model
 
 
-@storable("linear")
 @dataclass(frozen=True, repr=False)
 class Linear(Model):
     """outcome = α(Z) + θ(Z)·regressors + β·common + error.
@@ -52,7 +48,7 @@ class Linear(Model):
             regressors=varying, targets=as_names("targets", self.targets), intercept=bool(self.intercept)
         )
         self._settle_names(several=("outcome",), regressors=True, common=True, fixed_effects=True)
-        design.check_targets(self.targets, self.regressors, self.intercept)
+        regression.check_targets(self.targets, self.regressors, self.intercept)
         if not self.intercept and (self.common or self.fixed_effects):
             raise InputError("common and fixed_effects need an intercept; leave out intercept=False.")
 
@@ -61,28 +57,27 @@ class Linear(Model):
         return (*self.outcome, *self.regressors, *self.common, *self.fixed_effects)
 
     def describe(self) -> str:
-        adjusted = design.adjusted_for(*self.common, *self.fixed_effects)
+        adjusted = regression.adjusted_for(*self.common, *self.fixed_effects)
         regressors = listing(self.regressors) or "a constant"
         return f"Linear regression of {listing(self.outcome)} on {regressors}{adjusted}"
 
-    def _bind(self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None) -> LinearEquations:
-        sample = select_rows(data, self.columns, weights, cluster)
+    def _equations(self, sample: Sample) -> LinearEquations:
         frame, nothing = sample.frame, np.empty((len(sample), 0))
-        block = design.regressors(frame, self.regressors, self.intercept)
-        nuisances, targets = design.split_targets(block, self.targets)
-        controls, notes = design.bind_controls(frame, self.common, self.fixed_effects, sample.weights)
-        if controls is not None and controls.fixed_effects and design.INTERCEPT in targets.terms:
+        block = regression.regressors(frame, self.regressors, self.intercept)
+        nuisances, targets = regression.split_targets(block, self.targets)
+        controls, notes = regression.bind_controls(frame, self.common, self.fixed_effects, sample.weights)
+        if controls is not None and controls.fixed_effects and regression.INTERCEPT in targets.terms:
             raise InputError(
                 "Fixed effects absorb the intercept, so it cannot be a target; choose other targets."
             )
         slopes = np.arange(len(block.terms)) >= self.intercept
-        design.require_variation(block.pick(slopes), block.values[:, ~slopes], controls, sample.weights)
+        regression.require_variation(block.pick(slopes), block.values[:, ~slopes], controls, sample.weights)
         return LinearEquations(
             sample=sample,
             weights=sample.weights,
-            terms=design.outcome_terms(self.outcome, targets.terms),
+            terms=regression.outcome_terms(self.outcome, targets.terms),
             notes=(*block.notes, *notes),
-            outcomes=design.outcome_values(frame, self.outcome),
+            outcomes=regression.outcome_values(frame, self.outcome),
             targets=targets.values,
             nuisances=nuisances.values,
             instruments=nothing,

@@ -5,19 +5,17 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from momentforest.data._columns import numeric
-from momentforest.data._errors import InputError, check_between, check_choice, listing
-from momentforest.data._sample import Sample, select_rows
-from momentforest.data._storage import storable
-from momentforest.data._types import Bools, Floats, PerRow
-from momentforest.moments import _design as design
+from momentforest.core.errors import InputError, check_between, check_choice, listing
+from momentforest.core.types import Bools, Floats
+from momentforest.data.columns import numeric
+from momentforest.data.sample import Sample
+from momentforest.moments import _regressors as regression
 from momentforest.moments._bandwidth import KERNELS, kernel_weights, select_bandwidth
-from momentforest.moments._equations import LinearEquations
-from momentforest.moments._estimate import WEAK_F
 from momentforest.moments._iv import check_first_stage
-from momentforest.moments._model import Model
+from momentforest.moments.equations import LinearEquations
+from momentforest.moments.estimate import WEAK_F
+from momentforest.moments.model import Model
 
 #: Each rule's test of the distance from the cutoff, and its sign in a description.
 SIDES = {
@@ -28,7 +26,6 @@ SIDES = {
 }
 
 
-@storable("rdd")
 @dataclass(frozen=True, repr=False)
 class RDD(Model):
     """The jump in an outcome where a running variable crosses a cutoff.
@@ -90,7 +87,7 @@ class RDD(Model):
 
     def describe(self) -> str:
         rule = f"{self.running!r} {SIDES[self.treated][1]} {self._cutoff_text}"
-        adjusted = design.adjusted_for(*self.controls, *self.fixed_effects)
+        adjusted = regression.adjusted_for(*self.controls, *self.fixed_effects)
         if self.treatment is None:
             return f"Sharp regression discontinuity: jump in {self.outcome!r} where {rule}{adjusted}"
         effect = f"effect of {self.treatment!r} on {self.outcome!r}"
@@ -103,8 +100,7 @@ class RDD(Model):
     def _remedy(self) -> str:
         return "check the cutoff, or widen the bandwidth."
 
-    def _bind(self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None) -> LinearEquations:
-        sample = select_rows(data, self.columns, weights, cluster)
+    def _equations(self, sample: Sample) -> LinearEquations:
         cutoff = numeric(sample.frame[self.cutoff]) if isinstance(self.cutoff, str) else self.cutoff
         distance = numeric(sample.frame[self.running]) - cutoff
         assigned, outcome = SIDES[self.treated][0](distance, 0), numeric(sample.frame[self.outcome])
@@ -123,9 +119,14 @@ class RDD(Model):
         powers = [(distance / np.abs(distance).max()) ** power for power in range(1, self.order + 1)]
         slopes = [power * side for power in powers for side in (~assigned, assigned)]
         nuisances = np.array([np.ones(len(sample)), *slopes]).T  # whole columns are quicker to work on
-        jump = design.Block(assigned[:, None] * 1.0, ("jump",), ("jump",))
-        controls, notes = design.bind_controls(sample.frame, self.controls, self.fixed_effects, local_weights)
-        if controls is not None and design.redundant_terms(jump, nuisances, controls, local_weights).any():
+        jump = regression.Block(assigned[:, None] * 1.0, ("jump",), ("jump",))
+        controls, notes = regression.bind_controls(
+            sample.frame, self.controls, self.fixed_effects, local_weights
+        )
+        if (
+            controls is not None
+            and regression.redundant_terms(jump, nuisances, controls, local_weights).any()
+        ):
             raise InputError(
                 f"The controls {listing([*self.controls, *self.fixed_effects])} determine the side of the "
                 "cutoff, so no jump is left to estimate; remove the one that does."
@@ -152,7 +153,7 @@ class RDD(Model):
         return sharp if self.treatment is None else self._fuzzy(sharp, self.treatment)
 
     def _fuzzy(self, sharp: LinearEquations, name: str) -> LinearEquations:
-        treatment = design.treatments(sharp.sample.frame, [name], self.base)
+        treatment = regression.treatments(sharp.sample.frame, [name], self.base)
         if len(treatment.terms) > 1:
             raise InputError(
                 f"Column {name!r} has several arms, but one cutoff identifies one effect; merge arms."

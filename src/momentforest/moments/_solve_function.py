@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from momentforest.data._types import Floats, Ints
-from momentforest.moments._algebra import full_rank
-from momentforest.moments._equations import FunctionEquations, Unidentified
-from momentforest.moments._estimate import Estimate, clusters_of, sandwich, unit_sums
+from momentforest.core.types import Floats, Ints
+from momentforest.moments.algebra import full_rank
+from momentforest.moments.equations import FunctionEquations, Unidentified
+from momentforest.moments.estimate import Estimate, clusters_of, sandwich, unit_sums
 
 MAX_STEPS = 100
 #: Newton's method needs few undamped steps. Many mean a drift to infinity, as in a separated logit.

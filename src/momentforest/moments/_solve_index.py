@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from momentforest.data._types import Floats, Ints
-from momentforest.moments._algebra import full_rank, gram, independent, standardize
-from momentforest.moments._equations import IndexEquations, Unidentified
-from momentforest.moments._estimate import Estimate, clusters_of, sandwich
+from momentforest.core.types import Floats, Ints
+from momentforest.moments.algebra import full_rank, gram, independent, standardize
+from momentforest.moments.equations import IndexEquations, Unidentified
+from momentforest.moments.estimate import Estimate, clusters_of, sandwich
 
 MAX_STEPS = 60
 SEPARATED = "the regressors predict some outcomes perfectly (separation), so the likelihood has no maximum"

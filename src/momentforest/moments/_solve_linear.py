@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momentforest.data._types import Bools, Floats, Ints
-from momentforest.moments._algebra import (
+from momentforest.core.types import Bools, Floats, Ints
+from momentforest.moments.algebra import (
     Standard,
     absorb,
     centred,
@@ -17,8 +17,8 @@ from momentforest.moments._algebra import (
     partial_out,
     standardize,
 )
-from momentforest.moments._equations import LinearEquations, Unidentified
-from momentforest.moments._estimate import Estimate, clusters_of, sandwich, unit_sums
+from momentforest.moments.equations import LinearEquations, Unidentified
+from momentforest.moments.estimate import Estimate, clusters_of, sandwich, unit_sums
 
 
 class _System(NamedTuple):

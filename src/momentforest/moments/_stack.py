@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from momentforest.data._columns import code_treatment, factorize, is_categorical, numeric, require_columns
-from momentforest.data._errors import InputError, listing
+from momentforest.core.errors import InputError, listing
+from momentforest.data.columns import code_treatment, factorize, is_categorical, numeric, require_columns
 from momentforest.moments._treatment import Treatment
 
 

@@ -7,19 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from momentforest.data._errors import listing, warn
-from momentforest.data._sample import select_rows
-from momentforest.data._storage import storable
-from momentforest.data._types import PerRow
-from momentforest.moments import _design as design
-from momentforest.moments._equations import LinearEquations
-from momentforest.moments._model import Model
+from momentforest.core.errors import listing, warn
+from momentforest.data.sample import Sample
+from momentforest.moments import _regressors as regression
+from momentforest.moments.equations import LinearEquations
+from momentforest.moments.model import Model
 
 if TYPE_CHECKING:
     from momentforest.moments._stack import Stacked
 
 
-@storable("treatment")
 @dataclass(frozen=True, repr=False)
 class Treatment(Model):
     """outcome = α(Z) + τ(Z)·treatment + β·controls + error, where τ is the target.
@@ -55,7 +52,7 @@ class Treatment(Model):
         return (*self.outcome, *self.treatment, *self.controls, *self.fixed_effects)
 
     def describe(self) -> str:
-        adjusted = design.adjusted_for(*self.controls, *self.fixed_effects)
+        adjusted = regression.adjusted_for(*self.controls, *self.fixed_effects)
         return f"Effect of {listing(self.treatment)} on {listing(self.outcome)}{adjusted}"
 
     def stack(self, data: pd.DataFrame) -> "Stacked":
@@ -68,13 +65,12 @@ class Treatment(Model):
 
         return stack(self, data)
 
-    def _bind(self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None) -> LinearEquations:
-        sample = select_rows(data, self.columns, weights, cluster)
+    def _equations(self, sample: Sample) -> LinearEquations:
         frame, ones = sample.frame, np.ones((len(sample), 1))
-        treatment = design.treatments(frame, self.treatment, self.base)
-        controls, notes = design.bind_controls(frame, self.controls, self.fixed_effects, sample.weights)
+        treatment = regression.treatments(frame, self.treatment, self.base)
+        controls, notes = regression.bind_controls(frame, self.controls, self.fixed_effects, sample.weights)
         if controls is not None or len(self.treatment) > 1:
-            design.require_variation(treatment, ones, controls, sample.weights)
+            regression.require_variation(treatment, ones, controls, sample.weights)
         if treatment.arms is not None and (np.bincount(treatment.arms) == 1).any():
             warn(
                 f"An arm of {listing(self.treatment)} has a single row, so standard errors are far too small."
@@ -82,10 +78,10 @@ class Treatment(Model):
         return LinearEquations(
             sample=sample,
             weights=sample.weights,
-            terms=design.outcome_terms(self.outcome, treatment.terms),
+            terms=regression.outcome_terms(self.outcome, treatment.terms),
             arms=treatment.arms,
             notes=(*treatment.notes, *notes),
-            outcomes=design.outcome_values(frame, self.outcome),
+            outcomes=regression.outcome_values(frame, self.outcome),
             targets=treatment.values,
             nuisances=ones,
             instruments=ones[:, :0],

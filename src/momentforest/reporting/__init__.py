@@ -1,5 +1,5 @@
 """Tables, figures and reports. The figures are in `plot`, which alone imports matplotlib."""
 
-from momentforest.reporting._tables import write_table
+from momentforest.reporting.tables import write_table
 
 __all__ = ["write_table"]

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from momentforest.data._display import format_value, visible
-from momentforest.data._errors import InputError, listing
-from momentforest.reporting._style import (
+from momentforest.core.display import format_value, visible
+from momentforest.core.errors import InputError, listing
+from momentforest.reporting.style import (
     BLUE,
     GREY,
     INK,
@@ -24,7 +24,7 @@ from momentforest.reporting._style import (
     new_figure,
     styled,
 )
-from momentforest.reporting._tree_plot import plot_tree as plot_tree
+from momentforest.reporting.tree_plot import plot_tree as plot_tree
 
 MAX_PANELS = 12
 _MAX_LABELS = 40

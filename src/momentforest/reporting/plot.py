@@ -14,8 +14,8 @@ from momentforest.reporting._plots import plot_importance as importance
 from momentforest.reporting._plots import plot_partial_dependence as partial_dependence
 from momentforest.reporting._plots import plot_projection as projection
 from momentforest.reporting._plots import plot_targeting_curve as targeting_curve
-from momentforest.reporting._style import save_figure as save
-from momentforest.reporting._tree_plot import plot_tree as tree
+from momentforest.reporting.style import save_figure as save
+from momentforest.reporting.tree_plot import plot_tree as tree
 
 __all__ = [
     "averages",

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from momentforest.data._errors import InputError, check_between, check_choice, check_integer
-from momentforest.data._storage import storable
-from momentforest.data._types import Floats
+from momentforest.core.errors import InputError, check_between, check_choice, check_integer
+from momentforest.core.types import Floats
 
 _FEW_UNITS = 500  # below this, Efron's counts are quickest tallied pick by pick
 
@@ -31,7 +30,6 @@ class Scheme(ABC):
         return self.draws(n, 1, rng)[0]
 
 
-@storable("scheme.efron")
 @dataclass(frozen=True)
 class Efron(Scheme):
     """Resampling with replacement: multinomial counts, with c = 1."""
@@ -52,7 +50,6 @@ class Efron(Scheme):
         return counts.astype(np.float64)
 
 
-@storable("scheme.bayesian")
 @dataclass(frozen=True)
 class Bayesian(Scheme):
     """Rubin's Bayesian bootstrap: exponential multipliers over their mean, with c = 1."""
@@ -64,7 +61,6 @@ class Bayesian(Scheme):
         return _normalise(rng.standard_exponential((size, n)))
 
 
-@storable("scheme.gamma")
 @dataclass(frozen=True)
 class Gamma(Scheme):
     """Gamma multipliers over their mean, with c² = 1 / shape.
@@ -87,7 +83,6 @@ class Gamma(Scheme):
         return _normalise(rng.standard_gamma(self.shape, (size, n)))
 
 
-@storable("scheme.multiplier")
 @dataclass(frozen=True)
 class Multiplier(Scheme):
     """Independent positive multipliers Y over their mean, with c² = Var Y / (E Y)².
@@ -142,7 +137,6 @@ class Multiplier(Scheme):
         return _normalise(np.asarray(self._law.rvs(size=(size, n), random_state=rng), dtype=np.float64))
 
 
-@storable("scheme.double")
 @dataclass(frozen=True)
 class Double(Scheme):
     """A resample of a resample, with c² = 2."""
@@ -157,7 +151,6 @@ class Double(Scheme):
         return _tally(first.take(second))
 
 
-@storable("scheme.jackknife")
 @dataclass(frozen=True)
 class Jackknife(Scheme):
     """The delete-h jackknife: weight n / (n − h) on a random n − h units, with c² = h / (n − h).

@@ -9,7 +9,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 
-from momentforest.data._files import PathLike, write_text
+from momentforest.core.files import PathLike, write_text
 
 
 def execute(source: PathLike, destination: PathLike) -> Any:

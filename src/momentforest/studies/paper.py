@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from momentforest.data._files import atomic_path
+from momentforest.core.files import atomic_path
 from momentforest.studies.frame._tables import write_table
 from momentforest.studies.plan import Settings
 

@@ -8,8 +8,8 @@ import ast
 from functools import cache
 from pathlib import Path
 
-_FOREST = ("data", "moments", "resampling", "dml", "trees", "forest")
-_DML = ("data", "moments", "resampling", "dml")
+_DML = ("core", "storage", "data", "moments", "resampling", "learners", "inference", "dml")
+_FOREST = (*_DML, "analysis", "trees", "forest")
 _UNUSED = ("data/_reading/*", "data/_display.py")
 _BOOTSTRAP = ("resampling/_schemes.py", "resampling/_intervals.py", "*/_bootstrap.py")
 _FOREST_RESULTS = tuple(f"forest/_{name}.py" for name in ("fit", "averages", "held_out", "importance"))

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from momentforest.data._types import Floats, Ints
+from momentforest.core.types import Floats, Ints
 from momentforest.trees._lanes import start_of, vector_of
 
 #: Eight row numbers fill 16 bytes, which x86 and ARM both reorder in one instruction.

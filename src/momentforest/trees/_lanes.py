@@ -11,9 +11,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-from momentforest.data._types import Floats
-from momentforest.trees._arrays import LANES
+from momentforest.core.types import Floats
 from momentforest.trees._jit import as_int, inlined
+from momentforest.trees.arrays import LANES
 
 Lanes = NewType("Lanes", object)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momentforest.data._types import Floats
-from momentforest.trees._arrays import Layout, Rules
+from momentforest.core.types import Floats
 from momentforest.trees._jit import as_int, inlined, passage, step
+from momentforest.trees.arrays import Layout, Rules
 
 BATCH = 136  # fits the first-level cache, and is no power of two, whose rows would evict each other
 SINGULAR = 1e-10  # a pivot this small, against its variable's sum of squares, is rank deficiency

@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momentforest.data._types import Floats, Ints
-from momentforest.trees._arrays import LANES, LEAF, MISSING_RANK, Layout, Rules, Trees
+from momentforest.core.types import Floats, Ints
 from momentforest.trees._jit import as_int, inlined, passage, step
 from momentforest.trees._lanes import load, plus, store
-from momentforest.trees._sampling import Half
 from momentforest.trees._score import (
     BATCH,
     ROUNDING,
@@ -21,6 +19,8 @@ from momentforest.trees._score import (
     score,
     solve,
 )
+from momentforest.trees.arrays import LANES, LEAF, MISSING_RANK, Layout, Rules, Trees
+from momentforest.trees.sampling import Half
 
 MAX_EXHAUSTIVE_LEVELS = 10
 N_BINS = 32  # a node with at least two cells to a bin is scanned coarsely first

@@ -11,17 +11,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from momentforest.data._errors import InputError, listing, warn
+from momentforest.core.errors import InputError, listing, warn
+from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data._reading._layout import Cells
 from momentforest.data._reading._numbers import GAPS, GAPS_AMONG_NUMBERS, Spellings, matches
-from momentforest.data._reading._options import Options, Wanted
-from momentforest.data._types import Bools, Floats, Ints
+from momentforest.data._reading._options import ReadOptions, Wanted
 
 _INVISIBLE = str.maketrans("\xa0\u2007\u2009\u202f", "    ", "\u200b\u2060\ufeff\xad")
 _MISSING_CODES = [sign * (10.0**digits - 1) for digits in range(2, 10) for sign in (1, -1)]
 
 
-def convert(cells: Cells, options: Options, delimiter: str | None) -> list[pd.Series]:
+def convert(cells: Cells, options: ReadOptions, delimiter: str | None) -> list[pd.Series]:
     table = _Table(cells, options, delimiter)
     return [_Column(table, wanted).series() for wanted in options.wanted(cells.names)]
 
@@ -51,7 +51,7 @@ def warn_of_missing_code(name: str, values: Floats) -> None:
 
 
 class _Table:
-    def __init__(self, cells: Cells, options: Options, delimiter: str | None) -> None:
+    def __init__(self, cells: Cells, options: ReadOptions, delimiter: str | None) -> None:
         self.cells, self.options, self.delimiter = cells, options, delimiter
 
     @cached_property

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from momentforest.data._errors import InputError, warn
+from momentforest.core.errors import InputError, warn
 
 _MARKS = (  # UTF-32 first, as its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),

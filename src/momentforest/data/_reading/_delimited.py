@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from momentforest.data._errors import InputError, warn
+from momentforest.core.errors import InputError, warn
 from momentforest.data._reading._layout import Cells, Row, lay_out
 from momentforest.data._reading._numbers import looks_numeric
-from momentforest.data._reading._options import Options
+from momentforest.data._reading._options import ReadOptions
 
 _DELIMITERS = ("\t", ";", "|", ",")  # in a tie the comma loses, as it also stands inside numbers and names
 _LINE = re.compile(r"(?=[\s\S])[^\r\n]*(?:\r\n?|\n)?")
@@ -20,7 +20,7 @@ class _BadQuote(Exception):
     """A quotation mark that the dialect cannot explain, in the row that starts at this line."""
 
 
-def read_delimited(text: str, options: Options) -> tuple[Cells, str]:
+def read_delimited(text: str, options: ReadOptions) -> tuple[Cells, str]:
     """The table's cells, and the delimiter between them."""
     delimiter, skip = options.delimiter, set(options.skip_rows)
     if declared := re.match(r'(?i)"?sep=([^"\r\n])"?[,;\t]*[\r\n]', text):  # Excel's own hint

@@ -10,10 +10,10 @@ from functools import partial
 from itertools import islice
 from typing import Any, TypeAlias
 
-from momentforest.data._errors import InputError, listing, suggestion, warn
+from momentforest.core.errors import InputError, listing, suggestion, warn
 from momentforest.data._reading._layout import HEAD_ROWS, Cells, Row, filled, find_names, lay_out
 from momentforest.data._reading._numbers import STORED, looks_numeric
-from momentforest.data._reading._options import Options
+from momentforest.data._reading._options import ReadOptions
 
 #: A sheet's name -> whether it is visible, and a function that gives its rows of values.
 Sheets: TypeAlias = dict[str, tuple[bool, Callable[[], Iterable[Iterable[Any]]]]]
@@ -22,7 +22,7 @@ _UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(<v ?/>|
 _MERGED = re.compile(rb'<mergeCell ref="([A-Z]+(\d+):[A-Z]+(\d+))"')
 
 
-def read_excel(raw: bytes, kind: str, options: Options) -> Cells:
+def read_excel(raw: bytes, kind: str, options: ReadOptions) -> Cells:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, never values
         sheets = _xlsx_sheets(raw) if kind == "xlsx" else _xls_sheets(raw)
@@ -72,7 +72,7 @@ def _xls_sheets(raw: bytes) -> Sheets:
     return {sheet.name: (not sheet.visibility, partial(values, sheet)) for sheet in book.sheets()}
 
 
-def _rows(values: Iterable[Iterable[Any]], options: Options) -> Iterator[Row]:
+def _rows(values: Iterable[Iterable[Any]], options: ReadOptions) -> Iterator[Row]:
     for number, row in enumerate(values, 1):
         if number not in options.skip_rows:
             yield number, [_cell(value) for value in row]
@@ -88,7 +88,7 @@ def _cell(value: Any) -> str:
     return str(value)
 
 
-def _choose(sheets: Sheets, options: Options) -> str:
+def _choose(sheets: Sheets, options: ReadOptions) -> str:
     """The sheet asked for, or else the only one that can be meant."""
     names, asked = list(sheets), options.sheet
     if asked is not None:

@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from momentforest.data._errors import InputError, listing, warn
+from momentforest.core.errors import InputError, listing, warn
+from momentforest.core.types import Ints
 from momentforest.data._reading._numbers import STORED, is_gap, looks_numeric
-from momentforest.data._reading._options import SPACES, Options, clean_name, name_key
-from momentforest.data._types import Ints
+from momentforest.data._reading._options import SPACES, ReadOptions, clean_name, name_key
 
 #: A row's number as an editor or a spreadsheet shows it, and its cells.
 Row: TypeAlias = tuple[int, list[str]]
@@ -37,7 +37,7 @@ def filled(cells: list[str]) -> list[str]:
     return [text for cell in cells if (text := cell.strip(SPACES))]
 
 
-def lay_out(rows: Iterable[Row], options: Options, cut_off: bool = False, ragged: bool = False) -> Cells:
+def lay_out(rows: Iterable[Row], options: ReadOptions, cut_off: bool = False, ragged: bool = False) -> Cells:
     """`cut_off`: the last row may be incomplete. `ragged`: rows are expected to stop at their last value."""
     rest = (row for row in rows if "".join(row[1]).strip(SPACES))
     head = list(islice(rest, HEAD_ROWS + (options.header_row or 0)))
@@ -73,7 +73,7 @@ def lay_out(rows: Iterable[Row], options: Options, cut_off: bool = False, ragged
     )
 
 
-def _header_position(head: list[Row], options: Options) -> int:
+def _header_position(head: list[Row], options: ReadOptions) -> int:
     if options.header_row is not None:
         for position, (number, _) in enumerate(head):
             if number == options.header_row:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from momentforest.data._types import Bools
+from momentforest.core.types import Bools
 
 #: Marks a cell that a spreadsheet stores as a number, to which no convention of writing applies.
 STORED = "\0"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from momentforest.data._errors import InputError, check_choice, check_integer, listing, suggestion
+from momentforest.core.errors import InputError, check_choice, check_integer, listing, suggestion
 
 #: Everything that is trimmed from the ends of a cell: spaces of all widths, and stray byte-order marks.
 SPACES = " \t\r\n\x0b\x0c\x1a\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
@@ -61,7 +61,7 @@ class Wanted:
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The arguments of `read_table`, checked."""
 
     columns: tuple[str, ...] | None

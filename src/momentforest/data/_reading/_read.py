@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from momentforest.data._errors import DataWarning, InputError, as_names
-from momentforest.data._files import PathLike, existing_file
+from momentforest.core.errors import DataWarning, InputError, as_names
+from momentforest.core.files import PathLike, existing_file
 from momentforest.data._reading._convert import convert
 from momentforest.data._reading._decode import decode
 from momentforest.data._reading._delimited import read_delimited
 from momentforest.data._reading._excel import read_excel
-from momentforest.data._reading._options import Options, as_values
+from momentforest.data._reading._options import ReadOptions, as_values
 from momentforest.data._reading._typed import read_typed
 from momentforest.data._reading._unpack import unpack
 
@@ -72,7 +72,7 @@ def read_table(
     InputError
         If the file is damaged or ambiguous, or a column of numbers holds a stray word.
     """
-    options = Options(
+    options = ReadOptions(
         columns=as_names("columns", columns) or None,
         categorical=as_names("categorical", categorical),
         codes=codes if isinstance(codes, bool) else as_names("codes", codes),
@@ -95,7 +95,7 @@ def read_table(
     return pd.concat(series, axis=1) if series else pd.DataFrame()
 
 
-def _read(kind: str, raw: bytes, options: Options) -> list[pd.Series]:
+def _read(kind: str, raw: bytes, options: ReadOptions) -> list[pd.Series]:
     if kind == "text":
         cells, delimiter = read_delimited(decode(raw, options.encoding), options)
         return convert(cells, options, delimiter)

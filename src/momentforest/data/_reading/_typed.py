@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from momentforest.data._errors import listing, warn
+from momentforest.core.errors import listing, warn
 from momentforest.data._reading._convert import text_series, warn_of_missing_code
 from momentforest.data._reading._numbers import looks_numeric
-from momentforest.data._reading._options import SPACES, Options, Wanted, clean_name
+from momentforest.data._reading._options import SPACES, ReadOptions, Wanted, clean_name
 
 _NO_ANSWER = re.compile(
     r"(?i)refus|know|missing|applicable|no (answer|response)|not (asked|stated|in universe)|^(n/?a|dk|niu)$"
 )
 
 
-def read_typed(raw: bytes, kind: str, options: Options) -> list[pd.Series]:
+def read_typed(raw: bytes, kind: str, options: ReadOptions) -> list[pd.Series]:
     frame, labels = (
         _read_arrow(raw, kind) if kind in ("parquet", "feather") else _read_stat(raw, kind, options)
     )
@@ -39,7 +39,7 @@ def _read_arrow(raw: bytes, kind: str) -> tuple[pd.DataFrame, dict[str, Any]]:
     return frame.reset_index(drop=not any(frame.index.names), allow_duplicates=True), {}
 
 
-def _read_stat(raw: bytes, kind: str, options: Options) -> tuple[pd.DataFrame, dict[str, Any]]:
+def _read_stat(raw: bytes, kind: str, options: ReadOptions) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Stata's .a to .z, SAS's special missing values and SPSS's user-missing values all arrive as NaN."""
     import pyreadstat
 

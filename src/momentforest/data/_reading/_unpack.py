@@ -13,7 +13,7 @@ from pathlib import PurePosixPath
 
 import pyarrow as pa
 
-from momentforest.data._errors import InputError, listing
+from momentforest.core.errors import InputError, listing
 
 _MAX_LAYERS = 3
 _DECOMPRESS: dict[bytes, Callable[[bytes], bytes]] = {

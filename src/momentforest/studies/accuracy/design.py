@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import momentforest as mf
-from momentforest.data._types import Floats
+from momentforest.core.types import Floats
 from momentforest.studies.frame import Task
 
 TEST_ROWS = 500

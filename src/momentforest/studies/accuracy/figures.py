@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from momentforest.reporting._style import BLUE, GREEN, REFERENCE, VERMILION, new_figure, plain_log_ticks
+from momentforest.reporting.style import BLUE, GREEN, REFERENCE, VERMILION, new_figure, plain_log_ticks
 
 _ESTIMATORS = {
     "default": ("Default forest", GREEN, "D"),

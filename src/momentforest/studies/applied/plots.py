@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from momentforest.reporting._style import BLUE, GREY, INK, REFERENCE, new_figure
+from momentforest.reporting.style import BLUE, GREY, INK, REFERENCE, new_figure
 
 
 def draw_discontinuity(axes: Sequence[Axes], bins: pd.DataFrame, running: str, labels: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 
-from momentforest.data._files import write_text
+from momentforest.core.files import write_text
 from momentforest.studies.frame._tables import checksum
 from momentforest.studies.plan import Settings
 

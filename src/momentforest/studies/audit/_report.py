@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from momentforest.data._files import write_text
+from momentforest.core.files import write_text
 from momentforest.studies.audit._cells import TOLERANCES, differences, row_names, shown
 from momentforest.studies.audit._manifest import intact, read_manifest, write_manifest
 from momentforest.studies.frame._tables import checksum, read_table, write_table

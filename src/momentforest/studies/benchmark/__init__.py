@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from momentforest.data._files import PathLike, write_text
-from momentforest.reporting._tables import to_markdown, write_table
+from momentforest.core.files import PathLike, write_text
+from momentforest.reporting.tables import to_markdown, write_table
 from momentforest.studies.benchmark import dml, forest
 
 

@@ -16,7 +16,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from momentforest.dml import DML, PLR, DMLFit
-from momentforest.resampling._schemes import SCHEMES
+from momentforest.resampling import SCHEMES
 
 COLUMNS = ["task", "ours", "peer", "ratio", "target", "unit"]
 MEMORY_LIMIT_MB = 500

@@ -1,6 +1,6 @@
 """The first two stages: draw a sample, then cross-fit it once for all bootstrap schemes."""
 
-from momentforest.dml._solution import Solution
+from momentforest.inference.solution import Solution
 from momentforest.studies.bootstrap.fitting import fit_variants
 from momentforest.studies.bootstrap.worlds import Draw, draw
 from momentforest.studies.frame import Task

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from momentforest.reporting._style import (
+from momentforest.reporting.style import (
     COLORS,
     INK,
     MARKERS,

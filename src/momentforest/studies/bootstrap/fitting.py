@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from momentforest.dml import DML, IIVM, IRM, PLIV, PLR, QTE, DMLFit
-from momentforest.dml._linear import ratio_scores
-from momentforest.dml._solution import Solution, solve_scores
+from momentforest.inference.linear import ratio_scores
+from momentforest.inference.solution import Solution, solve_scores
 from momentforest.studies.bootstrap.worlds import Draw, as_frame
 
 

@@ -11,7 +11,7 @@ from sklearn.linear_model import LinearRegression, enet_path
 from sklearn.tree import DecisionTreeRegressor
 
 import momentforest as mf
-from momentforest.data._types import Floats
+from momentforest.core.types import Floats
 
 
 class PostLasso:

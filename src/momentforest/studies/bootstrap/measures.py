@@ -10,9 +10,9 @@ import numpy as np
 
 from momentforest.data import DataWarning
 from momentforest.dml import Bootstrap
-from momentforest.dml._solution import Solution
+from momentforest.inference.solution import Solution
 from momentforest.resampling import Multiplier, Scheme, as_scheme
-from momentforest.resampling._intervals import METHODS, bootstrap_interval, normal_critical
+from momentforest.resampling.intervals import METHODS, bootstrap_interval, normal_critical
 from momentforest.studies.bootstrap.fitting import fit_variants, specify
 from momentforest.studies.bootstrap.refitting import refitted_draws
 from momentforest.studies.bootstrap.worlds import Draw, as_frame, draw

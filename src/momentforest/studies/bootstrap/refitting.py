@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from momentforest.data._types import Floats, Ints
+from momentforest.core.types import Floats, Ints
 
 
 def refitted_draws(x: Floats, y: Floats, d: Floats, folds: Ints, weights: Floats) -> Floats:

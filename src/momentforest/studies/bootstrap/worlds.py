@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from momentforest.data._types import Floats
+from momentforest.core.types import Floats
 
 EFFECT = 0.5
 CLUSTER_SIZE = 10

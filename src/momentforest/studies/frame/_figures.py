@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from momentforest.reporting._style import save_figure, styled
+from momentforest.reporting.style import save_figure, styled
 from momentforest.studies.frame._tables import read_table, write_table
 from momentforest.studies.plan import Settings
 

@@ -18,8 +18,8 @@ from typing import Any
 
 import pandas as pd
 
-from momentforest.data._files import atomic_path
-from momentforest.data._storage import load, save
+from momentforest.core.files import atomic_path
+from momentforest.storage.saving import load, save
 from momentforest.studies.frame._task import Rows, Task
 from momentforest.studies.plan import STAGES, Settings
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from momentforest.data._files import write_text
+from momentforest.core.files import write_text
 from momentforest.studies.plan import Settings
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from momentforest.reporting._style import new_figure
+from momentforest.reporting.style import new_figure
 from momentforest.studies.applied.plots import draw_discontinuity, draw_forests
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from momentforest.reporting._style import COLORS, REFERENCE, new_figure
+from momentforest.reporting.style import COLORS, REFERENCE, new_figure
 
 _PANELS = {
     "inc": ("Income ($1,000)", "age", "Age {:.0f}"),

@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from momentforest.reporting._style import BLUE, GREEN, GREY, INK, VERMILION, new_figure, plain_log_ticks
+from momentforest.reporting.style import BLUE, GREEN, GREY, INK, VERMILION, new_figure, plain_log_ticks
 
 _CURVES = {
     "ols": ("OLS by subgroup", GREY, "s"),

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
-from momentforest.data._storage import storable
-from momentforest.data._types import Floats
+from momentforest.core.types import Floats
 from momentforest.moments import GMM, IV, RDD, Logit, Model, Probit, Treatment
 
 COVARIATES = ("x1", "x2", "x3")
@@ -19,7 +18,6 @@ N_MARKETS = 24
 EQUILIBRIA = np.array([[0.0, 1.0, -0.2], [0.6, 0.4, -0.8], [-0.6, 1.0, -0.8]])
 
 
-@storable("recovery-world")
 class World(NamedTuple):
     """A sample, how to model it, and which columns truly move the effect."""
 

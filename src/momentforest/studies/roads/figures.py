@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from momentforest.reporting._style import BLUE, INK, SEQUENTIAL, SKY, VERMILION, new_figure
-from momentforest.reporting._tree_plot import plot_tree
+from momentforest.reporting.style import BLUE, INK, SEQUENTIAL, SKY, VERMILION, new_figure
+from momentforest.reporting.tree_plot import plot_tree
 from momentforest.studies.applied.plots import draw_discontinuity
 
 _RUNNING = "Population minus the threshold"

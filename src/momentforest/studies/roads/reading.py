@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 import momentforest as mf
-from momentforest.data._columns import numeric
-from momentforest.data._errors import InputError, as_names, listing, suggestion
+from momentforest.core.errors import InputError, as_names, listing, suggestion
+from momentforest.data.columns import numeric
 
 NEEDED = ("outcome", "road", "population")
 OPTIONAL = ("state", "bus_2001", "latitude", "longitude")

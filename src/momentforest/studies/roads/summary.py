@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from momentforest.reporting._tables import spreadsheet_text
+from momentforest.reporting.tables import spreadsheet_text
 from momentforest.studies.applied.parts import unpack
 from momentforest.studies.frame import published
 

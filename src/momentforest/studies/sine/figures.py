@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from momentforest.reporting._style import BLUE, VERMILION, new_figure
+from momentforest.reporting.style import BLUE, VERMILION, new_figure
 
 
 def figure_1(curves: pd.DataFrame) -> Figure:

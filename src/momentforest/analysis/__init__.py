@@ -1,0 +1,1 @@
+"""What can be asked of row scores, one file for each question."""

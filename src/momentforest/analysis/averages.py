@@ -1,0 +1,48 @@
+"""The mean of row scores, overall or in groups."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from momentforest.core.errors import InputError, listing, warn
+from momentforest.core.types import Ints
+from momentforest.data.columns import factorize
+from momentforest.inference.row_scores import RowScores
+from momentforest.inference.solution import Solution, solve_means
+
+_TIDY_COLUMNS = ("term", "estimate", "se", "lower", "upper", "p_value", "n")
+
+
+def group_codes(groups: pd.DataFrame) -> Ints:
+    """Each row's combination of the columns, numbered in their order; a gap is a group too."""
+    n_rows, coded = len(groups), [factorize(column) for _, column in groups.items()]
+    codes = np.column_stack(
+        [np.zeros(n_rows, np.int64), *(np.where(code < 0, len(levels), code) for code, levels in coded)]
+    )
+    numbers = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
+    if (n_groups := numbers.max() + 1) > max(n_rows // 2, 1):
+        raise InputError(
+            f"{listing(groups.columns)} makes {n_groups:,} groups of {n_rows:,} rows; cut it into a few "
+            "bins first, for example with pandas.qcut."
+        )
+    return numbers
+
+
+def average(scores: RowScores, groups: pd.DataFrame) -> Solution:
+    """The scores' mean in each combination of the `groups` columns, of which there may be none."""
+    numbers, terms, design = group_codes(groups), scores.terms, scores.design
+    _, first, counts = np.unique(numbers, return_index=True, return_counts=True)
+    labels = groups.iloc[first.repeat(len(terms))].reset_index(drop=True)
+    labels = labels.rename(columns={name: f"{name}_group" for name in _TIDY_COLUMNS})
+    labels = labels.assign(term=list(terms) * len(first), n=counts.repeat(len(terms)))
+    slopes, group = 1.0 if scores.slopes is None else scores.slopes, numbers if groups.shape[1] else None
+    return with_notes(
+        solve_means(slopes, scores.values, labels, design.weights, design.groups, group), scores
+    )
+
+
+def with_notes(solution: Solution, scores: RowScores) -> Solution:
+    for note in scores.notes:
+        warn(note)
+    return replace(solution, notes=(*solution.notes, *scores.notes)) if scores.notes else solution

@@ -1,0 +1,46 @@
+"""The best linear projection of row scores on some columns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from momentforest.analysis.averages import with_notes
+from momentforest.core.errors import InputError, listing, warn
+from momentforest.data.columns import factorize, is_categorical, numeric
+from momentforest.inference.row_scores import RowScores
+from momentforest.inference.solution import Solution, solve_projection
+
+
+def project(scores: RowScores, columns: pd.DataFrame, categorical: Sequence[str]) -> Solution:
+    """Least squares of the scores on an intercept and the columns; a category's first level is its base."""
+    terms, complete = scores.terms, columns.notna().all(axis=1).to_numpy()
+    if not complete.all():
+        warn(
+            f"The projection leaves out {(~complete).sum():,} rows with a gap in "
+            f"{listing(columns.columns[columns.isna().any()])}."
+        )
+    if not complete.any():
+        raise InputError(f"No row has all of {listing(columns.columns)}; project on fewer columns.")
+    names, regressors = ["intercept"], [np.ones(complete.sum())]
+    for name, column in columns[complete].items():
+        if name in categorical or is_categorical(column):
+            codes, levels = factorize(column)
+            names += [f"{name}[{level}]" for level in levels[1:]]
+            regressors += [1.0 * (codes == code) for code in range(1, len(levels))]
+        else:
+            names.append(str(name))
+            regressors.append(numeric(column))
+    labels = pd.DataFrame(
+        {"column": names * len(terms), "term": np.repeat(np.array(terms, dtype=object), len(names))}
+    )
+    clusters = scores.design.take(complete).groups
+    solution = solve_projection(
+        scores.values[complete],
+        np.column_stack(regressors),
+        names,
+        labels,
+        scores.design.weights[complete],
+        clusters,
+    )
+    return with_notes(solution, scores)

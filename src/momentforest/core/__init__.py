@@ -1,0 +1,1 @@
+"""What every layer uses: errors, types, printing, safe writing and threads."""

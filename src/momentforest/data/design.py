@@ -1,0 +1,87 @@
+"""How the rows came about. Every split, fold, resample and variance asks this for the independent units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from momentforest.core.types import Floats, Ints
+
+#: Rows in an average block. Up to the first, the correlation is 0.1 or more and blocks are always kept whole.
+#: Up to the second it is 0.02 or more, and they are kept whole if that leaves enough units for inference.
+TINY_BLOCK, SMALL_BLOCK = 11, 50
+ENOUGH_BLOCKS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The rows' sampling weights, and which rows may depend on one another."""
+
+    weights: Floats  # positive, with mean one
+    clusters: Ints | None = None  # codes 0 .. G-1, as are the blocks
+    blocks: Ints | None = None  # whole clusters, joined where small absorbed effects tie their rows
+    propensities: Floats | None = None  # (rows, arms), if the assignment is known
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def groups(self) -> Ints | None:
+        """Codes 0 .. U-1 of the rows that are sampled and held out together; None if every row is alone."""
+        return self.clusters if self.blocks is None else self.blocks
+
+    @cached_property
+    def units(self) -> Ints:
+        """Each row's independent unit."""
+        return np.arange(len(self)) if self.groups is None else self.groups
+
+    @cached_property
+    def n_units(self) -> int:
+        return int(self.units.max()) + 1
+
+    def take(self, rows: np.ndarray) -> "Design":
+        """The design of some rows, given as positions or as a mask."""
+        weights = self.weights[rows]
+        return Design(
+            weights / weights.mean(),
+            renumber(self.clusters, rows),
+            renumber(self.blocks, rows),
+            None if self.propensities is None else self.propensities[rows],
+        )
+
+    def tied_by(self, factors: Sequence[Ints]) -> "Design":
+        """With rows kept together where absorbing these fixed effects makes them depend on one another.
+
+        Demeaning a block of m rows correlates them by -1 / (m - 1), which matters only in small blocks.
+        """
+        design = self
+        for codes in sorted(factors, key=lambda codes: -int(codes.max())):
+            size, joined = len(self) / (codes.max() + 1), _join(design.units, codes)
+            n_left = int(joined.max()) + 1
+            # A factor that crosses the units, as years cross firms, would join them all.
+            affordable = n_left >= (
+                ENOUGH_BLOCKS if size > TINY_BLOCK else min(codes.max() + 1, ENOUGH_BLOCKS)
+            )
+            if size <= SMALL_BLOCK and affordable and 1 < n_left < design.n_units:
+                design = replace(design, blocks=joined)
+        return design
+
+
+def _join(first: Ints, second: Ints) -> Ints:
+    """The smallest groups that keep both groupings whole."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    offset = int(first.max()) + 1
+    size = offset + int(second.max()) + 1
+    links = coo_array(
+        (np.ones(len(first)), (first.astype(np.int32), (offset + second).astype(np.int32))),
+        shape=(size, size),
+    )
+    return connected_components(links, directed=False)[1][first].astype(np.int64)
+
+
+def renumber(codes: Ints | None, rows: np.ndarray) -> Ints | None:
+    """Some rows' codes, again from 0 with none skipped."""
+    return None if codes is None else np.unique(codes[rows], return_inverse=True)[1]

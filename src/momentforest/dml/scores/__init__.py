@@ -1,0 +1,1 @@
+"""The orthogonal scores that `DML` solves."""

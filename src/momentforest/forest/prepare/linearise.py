@@ -1,0 +1,105 @@
+"""Turning any model into linear rows, so that one compiled scan serves them all.
+
+A nonlinear model is solved exactly in the leaves of one coarse tree, its anchors. Each row is then
+linearised at its anchor, and a leaf of the forest takes one Newton step from there.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from momentforest.core.types import Floats, Ints
+from momentforest.forest.engine.growing import Engine
+from momentforest.forest.engine.options import Options
+from momentforest.forest.engine.rows import LinearRows, MomentRows, Rows
+from momentforest.forest.engine.separation import Separation
+from momentforest.forest.engine.space import Space
+from momentforest.moments.algebra import standardize
+from momentforest.moments.equations import Equations, FunctionEquations, IndexEquations, LinearEquations
+from momentforest.moments.solve import Unidentified, solve
+from momentforest.trees.prune import cut, split_strengths
+from momentforest.trees.route import members
+
+_ANCHOR_TREE = Options(n_trees=1, max_depth=6, sample_share=1.0, criterion="fit", tune=False, honest=False)
+_LEAST_INFORMATION = 1e-10  # against the mean; keeps a working outcome finite
+
+#: Groups of rows, each with the parameters at which it is linearised.
+Anchors = list[tuple[Ints, Floats]]
+
+
+def linearise(equations: Equations, space: Space, local_nuisances: bool) -> Rows:
+    """With `local_nuisances`, a moment function's nuisances count from their anchors, which centres it."""
+    if isinstance(equations, LinearEquations):
+        columns = (equations.nuisances, equations.instruments, equations.targets, equations.outcomes)
+        return LinearRows(*columns, equations.weights, equations.arms, equations.min_first_stage_f)
+    everyone, pooled = np.arange(len(space)), solve(equations, covariance=False).parameters
+    anchors = _find_anchors(equations, _at(equations, [(everyone, pooled)], False), space, pooled)
+    return _at(equations, anchors, local_nuisances)
+
+
+def separation_of(equations: Equations) -> Separation | None:
+    if not (isinstance(equations, IndexEquations) and equations.binary):
+        return None
+    regressors = standardize(equations.regressors, equations.weights).columns
+    return Separation(np.ascontiguousarray(regressors * (2 * equations.outcome - 1)[:, None]))
+
+
+def _find_anchors(equations: Equations, rows: Rows, space: Space, pooled: Floats) -> Anchors:
+    least = max(10 * len(pooled), len(space) // 200)
+    tree = Engine(rows, space, replace(_ANCHOR_TREE, min_leaf=least), key=0).grow(range(1))
+    penalty = 2 * math.log(len(space)) + len(pooled)
+    tree, _ = cut(tree, split_strengths(tree, np.array([penalty])) > 0)
+    inside, parameters, anchors = members(tree, space.values), {0: pooled}, []
+    for node, to_left in enumerate(tree.to_left):
+        if node:
+            with suppress(Unidentified):  # it then keeps its parent's
+                parameters[node] = solve(
+                    equations, inside[node], start=parameters[node], covariance=False
+                ).parameters
+        if to_left:
+            parameters[node + to_left] = parameters[node + to_left + 1] = parameters[node]
+        else:
+            anchors.append((inside[node], parameters[node]))
+    return anchors
+
+
+def _at(equations: Equations, anchors: Anchors, local_nuisances: bool) -> Rows:
+    if isinstance(equations, IndexEquations):
+        return _working_regression(equations, anchors)
+    assert isinstance(equations, FunctionEquations)
+    return _first_order(equations, anchors, local_nuisances)
+
+
+def _working_regression(equations: IndexEquations, anchors: Anchors) -> LinearRows:
+    """One step of Fisher scoring is weighted least squares on index + score / information."""
+    regressors, index = equations.regressors, np.empty(len(equations.outcome))
+    for rows, parameters in anchors:
+        index[rows] = regressors[rows] @ parameters
+    information, score = equations.scoring(index, equations.outcome)
+    information = np.maximum(information, _LEAST_INFORMATION * information.mean())
+    nuisances, targets = np.split(regressors, [regressors.shape[1] - len(equations.terms)], axis=1)
+    outcomes = (index + score / information)[:, None]
+    return LinearRows(
+        nuisances, nuisances[:, :0], targets, outcomes, equations.weights * information, equations.arms
+    )
+
+
+def _first_order(equations: FunctionEquations, anchors: Anchors, local_nuisances: bool) -> MomentRows:
+    """g(θ) ≈ g(a) + J(a)(θ − a) at each row's anchor a."""
+    weights, n_targets = equations.weights, len(equations.terms)
+    back = np.argsort(np.concatenate([rows for rows, _ in anchors]))
+    moments = np.concatenate([equations.moments(theta, rows) for rows, theta in anchors])[back]
+    slopes = -np.concatenate([equations.jacobian(theta, rows) for rows, theta in anchors])[back]
+    points = np.concatenate([np.tile(theta, (len(rows), 1)) for rows, theta in anchors])[back]
+    if local_nuisances:
+        points[:, :-n_targets] = 0.0
+    size = np.sqrt(((weights[:, None] * moments) ** 2).mean(axis=0))
+    size[size == 0] = 1.0
+    scaled = weights[:, None] * moments / size
+    variances, axes = np.linalg.eigh(scaled.T @ scaled / len(weights))
+    whitening = axes / np.sqrt(np.where(variances > 1e-12, variances, 1.0)) @ axes.T / size
+    moments, slopes = moments @ whitening.T, whitening @ slopes
+    values = moments + np.einsum("imk,ik->im", slopes, points)
+    return MomentRows(values, slopes, moments, n_targets, weights, equations.arms)

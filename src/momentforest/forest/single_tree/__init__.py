@@ -1,0 +1,1 @@
+"""One honest tree, small enough to read."""

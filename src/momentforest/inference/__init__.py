@@ -1,0 +1,1 @@
+"""Scores with their nuisances held fixed: solving them, their variance and their bootstrap."""

@@ -1,0 +1,161 @@
+"""The result of fitting a model to all rows at once."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from momentforest.core.display import Printable, summarize
+from momentforest.core.errors import InputError, check_between, listing
+from momentforest.core.types import Floats
+from momentforest.moments.equations import Equations
+from momentforest.moments.estimate import FEW_CLUSTERS, Estimate
+from momentforest.storage.saving import Saveable
+
+#: A function of the estimates, which it receives by term.
+Derived = Callable[[Mapping[str, float]], float]
+
+
+@dataclass(frozen=True, eq=False)
+class PooledFit(Saveable, Printable):
+    """A model's estimate on all rows, with robust or clustered standard errors.
+
+    Attributes
+    ----------
+    terms : tuple of str
+    estimates, covariance : ndarray
+        In the order of `terms`.
+    n, n_given, n_clusters : int
+        Rows used, rows given, and clusters (None without them).
+    dropped : dict
+        How many rows were left out, by reason.
+    first_stage_f : float
+        The robust first-stage F of an instrumented model, else NaN.
+    j_statistic, j_freedom, j_p_value
+        Hansen's test of an over-identified model; NaN, 0 and NaN for another.
+    notes, details
+        Choices made from the data, such as a bandwidth, as sentences and as values.
+    """
+
+    description: str
+    terms: tuple[str, ...]
+    estimates: Floats
+    covariance: Floats
+    n: int
+    n_given: int
+    n_clusters: int | None
+    dropped: dict[str, int]
+    first_stage_f: float
+    j_statistic: float
+    j_freedom: int
+    notes: tuple[str, ...]
+    details: dict[str, Any]
+
+    @classmethod
+    def _of(cls, description: str, equations: Equations, estimate: Estimate) -> "PooledFit":
+        sample, notes = equations.sample, equations.notes
+        n_clusters = None if sample.clusters is None else int(sample.clusters.max()) + 1
+        if n_clusters is not None and n_clusters < FEW_CLUSTERS:
+            notes += (f"With only {n_clusters} clusters, the intervals are likely to be too narrow.",)
+        assert estimate.covariance is not None
+        return cls(
+            description=description,
+            terms=equations.terms,
+            estimates=estimate.targets,
+            covariance=estimate.covariance,
+            n=estimate.n,
+            n_given=sample.n_given,
+            n_clusters=n_clusters,
+            dropped=sample.dropped,
+            first_stage_f=estimate.first_stage_f,
+            j_statistic=estimate.j_statistic,
+            j_freedom=estimate.j_freedom,
+            notes=notes,
+            details=equations.details,
+        )
+
+    @property
+    def j_p_value(self) -> float:
+        from scipy.special import chdtrc
+
+        return float(chdtrc(self.j_freedom, self.j_statistic)) if self.j_freedom else np.nan
+
+    def tidy(self, level: float = 0.95) -> pd.DataFrame:
+        """One line per term: estimate, se, the normal interval (lower, upper) and p_value."""
+        from scipy.special import ndtr, ndtri
+
+        check_between("level", level, 0, 1)
+        estimates, se = self.estimates, np.sqrt(np.maximum(np.diag(self.covariance), 0.0))
+        margin = ndtri(0.5 + level / 2) * se
+        distance = np.divide(np.abs(estimates), se, out=np.where(estimates == 0, 0.0, np.inf), where=se > 0)
+        columns = {"estimate": estimates, "se": se, "lower": estimates - margin, "upper": estimates + margin}
+        return pd.DataFrame({"term": self.terms, **columns, "p_value": 2 * ndtr(-distance)})
+
+    def derive(self, **functions: Derived) -> "PooledFit":
+        """Functions of the parameters, with their covariance by the delta method.
+
+        Each keyword names a new term, and its function receives the estimates by term:
+        ``fit.derive(vsl=lambda b: -b["hazard"] / b["bonus"]).tidy()``.
+        """
+        estimates, covariance = delta_method(functions, self.terms, self.estimates, self.covariance)
+        notes = (*self.notes, f"Derived from {listing(self.terms)} by the delta method.")
+        return replace(self, terms=tuple(functions), estimates=estimates, covariance=covariance, notes=notes)
+
+    def _dropped_notes(self) -> list[str]:
+        return [f"Dropped {count:,} rows with {reason}." for reason, count in self.dropped.items()]
+
+    def summary(self, level: float = 0.95) -> str:
+        """The model, the sample, the estimates and every note."""
+        table = self.tidy(level)
+        facts: dict[str, object] = {
+            "Rows": f"{self.n:,} of {self.n_given:,}",
+            "Standard errors": "robust"
+            if self.n_clusters is None
+            else f"robust, {self.n_clusters:,} clusters",
+            "Intervals": f"{100 * level:g}%",
+        }
+        if not np.isnan(self.first_stage_f):
+            facts["First-stage F"] = self.first_stage_f
+        if self.j_freedom:
+            facts["Hansen's J"] = f"{self.j_statistic:.2f} on {self.j_freedom} df, p = {self.j_p_value:.3g}"
+        return summarize(self.description, facts, table, [*self._dropped_notes(), *self.notes])
+
+
+def evaluate(functions: Mapping[str, Derived], terms: tuple[str, ...], estimates: Floats) -> Floats:
+    """Each function's value at (terms,) `estimates`."""
+    if not functions:
+        raise InputError("derive needs a named function, as in derive(ratio=lambda b: b['x'] / b['z']).")
+    values = np.empty(len(functions))
+    for position, (name, function) in enumerate(functions.items()):
+        try:
+            values[position] = function(dict(zip(terms, estimates, strict=True)))
+        except Exception as error:
+            raise InputError(
+                f"The function for {name!r} failed with {type(error).__name__}: {error}. It receives the "
+                f"estimates of {listing(terms)} by name, and must return one number."
+            ) from error
+    return values
+
+
+def delta_method(
+    functions: Mapping[str, Derived], terms: tuple[str, ...], estimates: Floats, covariance: Floats
+) -> tuple[Floats, Floats]:
+    """The functions' values and covariance. Differences are taken on the scale of the standard errors."""
+    se = np.sqrt(np.diag(covariance))
+    with np.errstate(all="ignore"):
+        values = evaluate(functions, terms, estimates)
+        gradient = np.zeros((len(values), len(terms)))
+        for position in np.flatnonzero(se):
+            step = np.zeros(len(terms))
+            step[position] = max(1e-5 * se[position], 1e-9 * abs(estimates[position]))
+            above, below = estimates + step, estimates - step
+            rise = evaluate(functions, terms, above) - evaluate(functions, terms, below)
+            gradient[:, position] = rise / (above - below)[position]
+    for name, value, slopes in zip(functions, values, gradient, strict=True):
+        if not np.isfinite([value, *slopes]).all():
+            raise InputError(
+                f"The function for {name!r} is not finite at or near the estimates; check its domain."
+            )
+    return values, gradient @ covariance @ gradient.T

@@ -1,0 +1,1 @@
+"""Saving and loading results: the container, one explicit schema, and migrations from older formats."""

@@ -1,0 +1,16 @@
+"""Bringing objects from older files up to the present schema.
+
+A step gets one object's stored fields, already decoded and brought up to date themselves, and returns the
+fields of the next format. It sees only arrays and stored objects, and repeats whatever it needs of the
+version that wrote the file, so no later change to an estimator can alter a loaded result.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+Fields: TypeAlias = dict[str, Any]
+#: (tag, **stored fields) -> a new object of that kind.
+Build: TypeAlias = Callable[..., Any]
+
+#: (the format that a step reads, tag) -> the step. A field that is only added needs none; see `Kind.added`.
+STEPS: dict[tuple[int, str], Callable[[Fields, Build], Fields]] = {}

@@ -1,0 +1,8 @@
+"""What is stored of tables' encodings and designs."""
+
+from momentforest.storage.schema._kind import Kind
+
+KINDS = (
+    Kind("design", "data.design:Design", "weights clusters blocks propensities"),
+    Kind("encoding", "data.encoding:Encoding", "names levels"),
+)

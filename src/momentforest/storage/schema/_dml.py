@@ -1,0 +1,40 @@
+"""What is stored of DML specifications and fits."""
+
+from momentforest.storage.schema._kind import Kind
+
+KINDS = (
+    Kind(
+        "dml.score",
+        "dml.scores.custom:Score",
+        "moments start nuisances controls jacobian columns stratify categorical",
+    ),
+    Kind("dml.function_scores", "dml.scores.custom:FunctionScores", "layout model data weights"),
+    Kind("dml.overlap", "dml._fit:Overlap", "lowest highest n_clipped"),
+    Kind(
+        "dml.fit",
+        "dml._fit:DMLFit",
+        "terms estimate se repeat_estimates repeat_errors scores per_fold labels notes dml n_given n_used "
+        "n_clusters weighted dropped folds predictions overlap first_stage_f n_instruments quality",
+    ),
+    Kind(
+        "dml",
+        "dml._estimator:DML",
+        "score learner n_folds n_repeats solve seed n_jobs",
+        external=("learner",),
+    ),
+    Kind("dml.irm", "dml.scores.interactive:IRM", "outcome treatment controls effect clip categorical base"),
+    Kind(
+        "dml.iivm",
+        "dml.scores.interactive:IIVM",
+        "outcome treatment controls instrument clip categorical base",
+    ),
+    Kind("dml.plr", "dml.scores.partially_linear:PLR", "outcome treatment controls categorical base"),
+    Kind(
+        "dml.pliv",
+        "dml.scores.partially_linear:PLIV",
+        "outcome treatment controls instrument categorical base",
+    ),
+    Kind("dml.qte", "dml.scores.quantile:QTE", "outcome treatment controls quantiles clip categorical base"),
+    Kind("dml.quantile_arm", "dml.scores.quantile:_Arm", "rows mass offsets bandwidth"),
+    Kind("dml.quantile_scores", "dml.scores.quantile:QuantileScores", "layout outcome arms"),
+)

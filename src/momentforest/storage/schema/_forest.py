@@ -1,0 +1,76 @@
+"""What is stored of trees and forests."""
+
+from momentforest.storage.schema._kind import Kind
+
+KINDS = (
+    Kind("grid", "forest.engine.options:Grid", "min_share min_leaf min_gain n_folds holdout"),
+    Kind(
+        "options",
+        "forest.engine.options:Options",
+        "n_trees min_leaf min_share min_gain max_depth max_features structure_share sample_share sampling "
+        "criterion aggregate center tune trend studentize keep_sibling honest",
+    ),
+    Kind(
+        "layout",
+        "trees.arrays:Layout",
+        "n_arms n_exogenous n_instruments n_nuisances n_targets n_outcomes size efficient min_first_stage_f",
+    ),
+    Kind("trees", "trees.arrays:Trees", "sizes column to_left threshold left_levels missing_left gain"),
+    Kind("scale", "forest.engine.rows:Scale", "layout offset factor"),
+    Kind(
+        "linear-rows",
+        "forest.engine.rows:LinearRows",
+        "exogenous instruments targets outcomes weights arms min_first_stage_f",
+    ),
+    Kind("moment-rows", "forest.engine.rows:MomentRows", "values slopes noise n_targets weights arms"),
+    Kind("separation", "forest.engine.separation:Separation", "signed"),
+    Kind("space", "forest.engine.space:Space", "values n_levels clusters"),
+    Kind("basis", "forest.components.trend:Basis", "columns knots"),
+    Kind("trend", "forest.components.trend:Trend", "basis at_nodes key"),
+    Kind("predictor", "forest.engine.aggregate:Predictor", "trees table rule scale trend"),
+    Kind("shrinkage", "forest.components.shrinkage:Shrinkage", "weights shares"),
+    Kind("estimated", "forest.components.learning:Estimated", "trees values scale trend shrinkage"),
+    Kind(
+        "forest-bootstrap",
+        "forest._bootstrap:ForestBootstrap",
+        "terms scheme c seed _encoding _estimate _draws _bias_weight _n_jobs",
+        external=("scheme",),
+    ),
+    Kind(
+        "training",
+        "forest.prepare.training:Training",
+        "frame positions weights space rows kind centred precision separation table",
+        external=("table",),
+    ),
+    Kind(
+        "structure",
+        "forest.specification:Structure",
+        "_specification options indices tuning _trees _fingerprint _pooled _weights _cluster",
+    ),
+    Kind(
+        "node-estimates",
+        "forest.single_tree.fit:NodeEstimates",
+        "n valid theta covariance first_stage_f j_statistic",
+    ),
+    Kind(
+        "tree-fit",
+        "forest.single_tree.fit:TreeFit",
+        "tree options pooled tuning _encoding _has_gaps _grown _nodes",
+    ),
+    Kind(
+        "tree",
+        "forest.single_tree.tree:MomentTree",
+        "model by categorical seed n_jobs options significance standard_errors",
+    ),
+    Kind(
+        "forest-fit",
+        "forest._fit:ForestFit",
+        "forest options pooled tuning _notes _encoding _predictor _shrinkage _training",
+    ),
+    Kind("forest", "forest._forest:MomentForest", "model by categorical seed n_jobs options"),
+    Kind(
+        "leaves",
+        "forest._forest:Leaves",
+        "forest options pooled tuning _notes _encoding _estimated _training",
+    ),
+)

@@ -1,0 +1,27 @@
+"""What is stored of schemes, solved scores and their bootstraps."""
+
+from momentforest.storage.schema._kind import Kind
+
+KINDS = (
+    Kind("scheme.efron", "resampling._schemes:Efron", ""),
+    Kind("scheme.bayesian", "resampling._schemes:Bayesian", ""),
+    Kind("scheme.gamma", "resampling._schemes:Gamma", "shape"),
+    Kind("scheme.multiplier", "resampling._schemes:Multiplier", "distribution parameters"),
+    Kind("scheme.double", "resampling._schemes:Double", ""),
+    Kind("scheme.jackknife", "resampling._schemes:Jackknife", "share h"),
+    Kind("dml.layout", "inference.scores:Arrangement", "folds units"),
+    Kind(
+        "dml.bootstrap",
+        "inference.bootstrap:Bootstrap",
+        "draws c estimate se deviations t scheme within_folds seed n_unidentified labels notes",
+        external=("scheme",),
+    ),
+    Kind("dml.ratio_scores", "inference.linear:RatioScores", "layout a psi centre"),
+    Kind("dml.group_scores", "inference.linear:GroupScores", "layout a psi centre groups cell_units"),
+    Kind("dml.projection_scores", "inference.linear:ProjectionScores", "layout basis back residuals centre"),
+    Kind(
+        "dml.solution",
+        "inference.solution:Solution",
+        "terms estimate se repeat_estimates repeat_errors scores per_fold labels notes",
+    ),
+)

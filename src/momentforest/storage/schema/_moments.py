@@ -1,0 +1,27 @@
+"""What is stored of models and pooled fits."""
+
+from momentforest.storage.schema._kind import Kind
+
+KINDS = (
+    Kind(
+        "pooled_fit",
+        "moments.pooled:PooledFit",
+        "description terms estimates covariance n n_given n_clusters dropped first_stage_f j_statistic "
+        "j_freedom notes details",
+    ),
+    Kind("logit", "moments._glm:Logit", "outcome regressors targets intercept"),
+    Kind("probit", "moments._glm:Probit", "outcome regressors targets intercept"),
+    Kind("poisson", "moments._glm:Poisson", "outcome regressors targets intercept exposure"),
+    Kind("gmm", "moments._gmm:GMM", "moments start jacobian targets columns smooth"),
+    Kind(
+        "iv", "moments._iv:IV", "outcome treatment instruments controls fixed_effects base min_first_stage_f"
+    ),
+    Kind("linear", "moments._linear:Linear", "outcome regressors common fixed_effects targets intercept"),
+    Kind(
+        "rdd",
+        "moments._rdd:RDD",
+        "outcome running cutoff treatment bandwidth kernel treated order controls fixed_effects base "
+        "min_first_stage_f",
+    ),
+    Kind("treatment", "moments._treatment:Treatment", "outcome treatment controls fixed_effects base"),
+)

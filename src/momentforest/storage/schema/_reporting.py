@@ -1,0 +1,12 @@
+"""What is stored of the command line's findings and the studies' artifacts."""
+
+from momentforest.storage.schema._kind import Kind
+
+KINDS = (
+    Kind(
+        "findings",
+        "reporting.findings:Findings",
+        "kind title level estimates summary n_given n_used dropped facts notes parts omitted",
+    ),
+    Kind("recovery-world", "studies.recovery.worlds:World", "data model by relevant cluster"),
+)
