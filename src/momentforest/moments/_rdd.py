@@ -50,6 +50,9 @@ class RDD(Model):
         As in `Treatment`.
     min_first_stage_f : float
         In a fuzzy design, no leaf may have a first-stage F below this.
+    inference : {"robust", "conventional"}, optional
+        Whether the estimate is corrected for smoothing bias, with a standard error that allows for
+        the correction. By default it is if the bandwidth is chosen from the data.
     """
 
     outcome: str
@@ -65,12 +68,14 @@ class RDD(Model):
     fixed_effects: Sequence[str] = ()
     base: Any = None
     min_first_stage_f: float = WEAK_F
+    inference: str | None = None
 
     def __post_init__(self) -> None:
         self._settle_names(("outcome", "running"), treatment=False, controls=True, fixed_effects=True)
         check_choice("kernel", self.kernel, list(KERNELS))
         check_choice("treated", self.treated, list(SIDES))
         check_choice("order", self.order, (0, 1, 2))
+        check_choice("inference", self.inference, ("robust", "conventional", None))
         check_between("min_first_stage_f", self.min_first_stage_f, 0, np.inf, "[)")
         self._settle(order=int(self.order), min_first_stage_f=float(self.min_first_stage_f))
         if not isinstance(self.cutoff, str):
@@ -97,6 +102,10 @@ class RDD(Model):
     def _cutoff_text(self) -> str:
         return repr(self.cutoff) if isinstance(self.cutoff, str) else f"{self.cutoff:.12g}"
 
+    @property
+    def _robust(self) -> bool:
+        return self.bandwidth is None if self.inference is None else self.inference == "robust"
+
     def _remedy(self) -> str:
         return "check the cutoff, or widen the bandwidth."
 
@@ -116,9 +125,9 @@ class RDD(Model):
         local_weights = sample.weights * closeness[inside]
         local_weights /= local_weights.mean()
 
-        powers = [(distance / np.abs(distance).max()) ** power for power in range(1, self.order + 1)]
+        powers = [(distance / np.abs(distance).max()) ** power for power in range(1, self.order + 2)]
         slopes = [power * side for power in powers for side in (~assigned, assigned)]
-        nuisances = np.array([np.ones(len(sample)), *slopes]).T  # whole columns are quicker to work on
+        nuisances = np.array([np.ones(len(sample)), *slopes[:-2]]).T  # whole columns are quicker to work on
         jump = regression.Block(assigned[:, None] * 1.0, ("jump",), ("jump",))
         controls, notes = regression.bind_controls(
             sample.frame, self.controls, self.fixed_effects, local_weights
@@ -149,6 +158,7 @@ class RDD(Model):
             instruments=nuisances[:, :0],
             controls=controls,
             kind="rdd",
+            bias_terms=np.array(slopes[-2:]).T if self._robust else None,
         )
         return sharp if self.treatment is None else self._fuzzy(sharp, self.treatment)
 

@@ -68,6 +68,9 @@ class LinearEquations(Equations):
     controls: Controls | None = None
     min_first_stage_f: float = 0.0
     kind: Literal["treatment", "linear", "iv", "rdd"] = "linear"
+    #: (rows, 2), in an RDD with robust inference: the next power of the running variable on each side.
+    #: Adding them to a leaf's nuisances removes its leading smoothing bias.
+    bias_terms: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -21,7 +21,8 @@ KINDS = (
         "rdd",
         "moments._rdd:RDD",
         "outcome running cutoff treatment bandwidth kernel treated order controls fixed_effects base "
-        "min_first_stage_f",
+        "min_first_stage_f inference",
+        added={"inference": "conventional"},
     ),
     Kind("treatment", "moments._treatment:Treatment", "outcome treatment controls fixed_effects base"),
 )
