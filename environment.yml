@@ -5,7 +5,7 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.14  # some locked packages have no wheels for later versions
   - pip
   - pip:
       - --requirement requirements.lock

@@ -1,13 +1,14 @@
 """The moment forest for a conditional mean, as a scikit-learn regressor."""
 
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from momentforest.core.blas import one_blas_thread
 from momentforest.core.errors import InputError
@@ -67,7 +68,7 @@ class MomentForestRegressor(RegressorMixin, BaseEstimator):
         values, y = validate_data(
             self, pd.DataFrame(values, columns=X.columns) if labelled else X, y, **checks
         )
-        weights = _check_sample_weight(sample_weight, values, dtype=np.float64, ensure_non_negative=True)
+        weights = _row_weights(sample_weight, len(values))
         used, y = weights > 0, np.asarray(y, dtype=np.float64)
         if used.sum() < 2:
             raise InputError(
@@ -93,6 +94,20 @@ class MomentForestRegressor(RegressorMixin, BaseEstimator):
         else:
             values = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
         return np.clip(self.predictor_.predict(values, self.n_jobs or 1)[:, 0], *self.range_)
+
+
+def _row_weights(given: Any, n_rows: int) -> Floats:
+    """scikit-learn's `sample_weight`: nothing, one number for all rows, or one for each."""
+    if given is None or isinstance(given, Real):
+        given = np.full(n_rows, 1.0 if given is None else given)
+    weights = check_array(
+        given, ensure_2d=False, dtype=np.float64, ensure_non_negative=True, input_name="sample_weight"
+    )
+    if weights.shape != (n_rows,):
+        raise InputError(
+            f"sample_weight must hold one number for each of {n_rows} rows; got {weights.shape}."
+        )
+    return weights
 
 
 def _named(frame: pd.DataFrame) -> pd.DataFrame:

@@ -9,10 +9,10 @@ from typing import Any, cast
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from momentforest.core.types import Floats, Ints
+from momentforest.trees._jit import target_features
 from momentforest.trees._lanes import start_of, vector_of
 
 #: Eight row numbers fill 16 bytes, which x86 and ARM both reorder in one instruction.
@@ -45,21 +45,18 @@ def _comparison(compare: Callable[[Any, Any, Any], Any]) -> Callable[[Floats, In
     return cast(Callable[[Floats, Ints, int, float], int], intrinsic(define))
 
 
-def _shuffle_instruction(context: Any) -> str | None:
+def _shuffle_instruction(triple: str) -> str | None:
     """The processor's way to reorder 16 bytes. LLVM's portable form can make routing 7 times slower."""
-    triple, _, features = context.codegen().magic_tuple()
     if triple.startswith(("aarch64", "arm64")):
         return "llvm.aarch64.neon.tbl1.v16i8"
-    return "llvm.x86.ssse3.pshuf.b.128" if "+ssse3" in features else None
+    return "llvm.x86.ssse3.pshuf.b.128" if "+ssse3" in target_features() else None
 
 
 def _shuffle(context: Any, builder: Any, instruction: str, source: Any, chosen: Any, target: Any) -> None:
     table = context.insert_const_bytes(builder.module, _ORDERS.tobytes(), "momentforest_orders")
     source, target, table = (builder.bitcast(each, _BYTES.as_pointer()) for each in (source, target, table))
     eight, order = builder.load(source, align=2), builder.load(builder.gep(table, [chosen]), align=1)
-    shuffle = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(_BYTES, [_BYTES] * 2), instruction
-    )
+    shuffle = builder.module.declare_intrinsic(instruction, fnty=ir.FunctionType(_BYTES, [_BYTES] * 2))
     builder.store(builder.call(shuffle, [eight, order]), target, align=2)
 
 
@@ -74,7 +71,7 @@ def _pack(_: Any, rows: Any, first: Any, chosen: Any, place: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = start_of(context, builder, rows, values[0], types.uint16)
         move = builder.gep(data, [values[1]]), values[2], builder.gep(data, [values[3]])
-        if instruction := _shuffle_instruction(context):
+        if instruction := _shuffle_instruction(builder.module.triple):
             _shuffle(context, builder, instruction, *move)
         else:
             _one_by_one(builder, *move)
