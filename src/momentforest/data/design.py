@@ -18,10 +18,13 @@ ENOUGH_BLOCKS = 30
 class Design:
     """The rows' sampling weights, and which rows may depend on one another."""
 
-    weights: Floats  # positive, with mean one
+    weights: Floats  # sampling weights times `counts`, with mean one
     clusters: Ints | None = None  # codes 0 .. G-1, as are the blocks
     blocks: Ints | None = None  # whole clusters, joined where small absorbed effects tie their rows
-    propensities: Floats | None = None  # (rows, arms), if the assignment is known
+    propensities: Floats | None = None  # (rows, arms), base first, if the assignment is known
+    crossing: Ints | None = None  # a second dimension of clusters, with at least as many as the first
+    counts: Ints | None = None  # how many observations each row stands for; only pooled fits keep these
+    small_sample: bool = True  # False in results saved before few clusters were corrected for
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -40,6 +43,15 @@ class Design:
     def n_units(self) -> int:
         return int(self.units.max()) + 1
 
+    @property
+    def copies(self) -> Floats:
+        """How many observations each row stands for."""
+        return np.ones(len(self)) if self.counts is None else self.counts.astype(np.float64)
+
+    @property
+    def n_observations(self) -> int:
+        return len(self) if self.counts is None else int(self.counts.sum())
+
     def take(self, rows: np.ndarray) -> "Design":
         """The design of some rows, given as positions or as a mask."""
         weights = self.weights[rows]
@@ -48,6 +60,9 @@ class Design:
             renumber(self.clusters, rows),
             renumber(self.blocks, rows),
             None if self.propensities is None else self.propensities[rows],
+            renumber(self.crossing, rows),
+            None if self.counts is None else self.counts[rows],
+            self.small_sample,
         )
 
     def tied_by(self, factors: Sequence[Ints]) -> "Design":
@@ -80,6 +95,13 @@ def _join(first: Ints, second: Ints) -> Ints:
         shape=(size, size),
     )
     return connected_components(links, directed=False)[1][first].astype(np.int64)
+
+
+def nested(inner: Ints, outer: Ints) -> bool:
+    """Whether each group of `inner` lies within one of `outer`."""
+    home = np.empty(int(inner.max()) + 1, outer.dtype)
+    home[inner] = outer
+    return bool((home[inner] == outer).all())
 
 
 def renumber(codes: Ints | None, rows: np.ndarray) -> Ints | None:

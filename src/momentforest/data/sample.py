@@ -1,7 +1,9 @@
 """Choosing the rows that a fit uses, with their weights and clusters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,10 @@ import pandas as pd
 from momentforest.core.errors import InputError, warn
 from momentforest.core.types import Bools, Floats, Ints, PerRow
 from momentforest.data.columns import factorize, numeric, require_columns
-from momentforest.data.design import Design
+from momentforest.data.design import Design, nested
+
+#: Rows that counts may expand to: with 20 columns, several copies of them still fit in 8 GB.
+MAX_EXPANDED = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +22,7 @@ class Sample:
     """The usable rows of a table."""
 
     frame: pd.DataFrame
-    rows: Ints  # their positions in the table given
+    rows: Ints  # their positions in the table given, repeated once counts are expanded
     design: Design
     n_given: int
     dropped: dict[str, int]  # reason -> rows
@@ -44,29 +49,85 @@ class Sample:
             raise InputError(f"No usable rows are left of {self.n_given}: {causes}.")
         return Sample(self.frame[mask], self.rows[mask], self.design.take(mask), self.n_given, dropped)
 
+    def expanded(self) -> "Sample":
+        """With each row repeated as often as its count says, for methods that split or resample rows."""
+        counts = self.design.counts
+        if counts is None:
+            return self
+        if counts.sum() > MAX_EXPANDED:
+            raise InputError(
+                f"frequency adds up to {counts.sum():,} rows, but forests, trees and DML repeat each row and "
+                f"take at most {MAX_EXPANDED:,}. A pooled fit takes any number; sampling weights belong in "
+                "weights."
+            )
+        copies = np.repeat(np.arange(len(self)), counts)
+        design = replace(self.design, weights=self.weights / counts, counts=None).take(copies)
+        return Sample(self.frame.take(copies), self.rows[copies], design, self.n_given, self.dropped)
+
 
 def select_rows(
-    data: pd.DataFrame, complete: Sequence[str], weights: PerRow = None, cluster: PerRow = None
+    data: pd.DataFrame,
+    complete: Sequence[str],
+    weights: PerRow = None,
+    cluster: PerRow = None,
+    frequency: PerRow = None,
 ) -> Sample:
-    """Drop rows of zero weight, and with a warning those that have a gap in a `complete` column."""
+    """Drop rows of zero weight or count, and with a warning those with a gap in a cluster or `complete`."""
     require_columns(data, complete)
     n_rows = len(data)
     if n_rows == 0:
         raise InputError("The data have no rows.")
-    clusters = None if cluster is None else _cluster_codes(per_row(data, cluster, "cluster"))
+    clusters = [(column.name, factorize(column)[0]) for column in cluster_columns(data, cluster)]
     values = np.ones(n_rows) if weights is None else _weights(per_row(data, weights, "weights"))
-    sample = Sample(data, np.arange(n_rows), Design(values / values.mean(), clusters), n_rows, {})
+    counts = None if frequency is None else _counts(per_row(data, frequency, "frequency"))
+    sample = Sample(data, np.arange(n_rows), Design(values / values.mean(), counts=counts), n_rows, {})
     sample = sample.keep(values > 0, "zero weight")
+    if counts is not None:
+        sample = sample.keep(counts[sample.rows] > 0, "zero frequency")
+        counted = sample.weights * sample.design.copies
+        sample = replace(sample, design=replace(sample.design, weights=counted / counted.mean()))
     before = len(sample)
     for name in complete:
         sample = sample.keep(~pd.isna(sample.frame[name].array), f"missing {name!r}")
+    for label, codes in clusters:
+        sample = sample.keep(codes[sample.rows] >= 0, f"missing {label!r}")
     if len(sample) < before:
-        causes = ", ".join(f"{n} {cause}" for cause, n in sample.dropped.items() if cause != "zero weight")
+        causes = ", ".join(f"{n} {cause}" for cause, n in sample.dropped.items() if "missing" in cause)
         warn(f"Dropped {before - len(sample)} of {n_rows} rows with missing values: {causes}.")
-    if sample.clusters is not None and sample.clusters.max() == 0:
-        name = f"Column {cluster!r}" if isinstance(cluster, str) else "cluster"
-        raise InputError(f"{name} puts every row in one cluster; at least two are needed.")
-    return sample
+    return _clustered(sample, clusters) if clusters else sample
+
+
+def cluster_columns(data: pd.DataFrame, cluster: Any) -> list[pd.Series]:
+    """No, one or two columns, from names or from labels for each row."""
+    if cluster is None:
+        return []
+    given = [cluster]
+    if isinstance(cluster, pd.DataFrame):
+        given = [column for _, column in cluster.items()]
+    elif isinstance(cluster, np.ndarray) and cluster.ndim == 2 and len(cluster) == len(data):
+        given = list(cluster.T)
+    elif isinstance(cluster, list | tuple | pd.Index) and len(cluster) != len(data):
+        names = all(isinstance(each, str) for each in cluster)
+        if (len(cluster) <= 2 and not any(isinstance(each, Real) for each in cluster)) or (
+            names and all(each in data.columns for each in cluster)
+        ):
+            given = list(cluster)
+    if len(given) > 2:
+        raise InputError(f"cluster takes one or two columns; got {len(given)}.")
+    return [per_row(data, each, "cluster") for each in given]
+
+
+def _clustered(sample: Sample, clusters: list[tuple[Any, Ints]]) -> Sample:
+    dimensions = []
+    for name, codes in clusters:
+        dimensions.append(np.unique(codes[sample.rows], return_inverse=True)[1])
+        if dimensions[-1].max() == 0:
+            source = name if name == "cluster" else f"Column {name!r}"
+            raise InputError(f"{source} puts every row in one cluster; at least two are needed.")
+    first, *others = sorted(dimensions, key=np.max)
+    # Clusters that lie within the first dimension's add nothing to it.
+    crossing = next((codes for codes in others if not nested(codes, first)), None)
+    return replace(sample, design=replace(sample.design, clusters=first, crossing=crossing))
 
 
 def per_row(data: pd.DataFrame, given: PerRow, argument: str) -> pd.Series:
@@ -100,11 +161,14 @@ def _weights(column: pd.Series) -> Floats:
     return values
 
 
-def _cluster_codes(column: pd.Series) -> Ints:
-    codes, _ = factorize(column)
-    if (codes < 0).any():
+def _counts(column: pd.Series) -> Ints:
+    values = numeric(column)
+    bad = ~((values >= 0) & (values == np.floor(values)))
+    if bad.any():
         raise InputError(
-            f"Column {column.name!r} leaves {(codes < 0).sum()} rows without a cluster; fill it in or "
-            "drop them."
+            f"Column {column.name!r} has {bad.sum()} frequencies that are negative, missing or not whole. A "
+            "frequency counts identical rows; sampling weights belong in weights."
         )
-    return codes
+    if not 0 < values.sum() < 2**53:  # beyond which floats no longer count exactly
+        raise InputError(f"The frequencies in {column.name!r} sum to {values.sum():g}, which counts no rows.")
+    return values.astype(np.int64)

@@ -83,6 +83,7 @@ class DML:
         cluster: PerRow = None,
         folds: Any = None,
         predictions: Mapping[str, Any] | None = None,
+        frequency: PerRow = None,
     ) -> DMLFit:
         """Estimate θ. Rows with a gap anywhere but in the controls are dropped, with a warning.
 
@@ -90,15 +91,18 @@ class DML:
         ----------
         data : DataFrame
         weights, cluster : str or array, optional
-            Sampling weights and cluster labels: a column's name, or one value per row.
+            Sampling weights and cluster labels: a column's name, or one value per row. A list of two
+            names clusters both ways.
         folds : str or array, optional
             Each row's fold, in place of `n_folds`; for repeated cross-fitting, one column for each repeat.
         predictions : dict, optional
             Out-of-fold predictions of any of the nuisances, which are then not learned: a column's name,
             an array, or one known number. Several treatments or quantiles add an axis; so do repeats, last.
+        frequency : str or array, optional
+            How many identical observations each row stands for. Each row is repeated that often.
         """
         require_columns(data, [*self.score.variables, *self.score.controls])
-        sample = select_rows(data, self.score.variables, weights, cluster)
+        sample = select_rows(data, self.score.variables, weights, cluster, frequency).expanded()
         problem = self.score._bind(sample.frame)
         splits = self._draw_folds(sample, problem) if folds is None else supplied_folds(data, folds, sample)
         if self.n_repeats not in (1, len(splits)):

@@ -28,6 +28,8 @@ def stack(model: Treatment, data: pd.DataFrame) -> Stacked:
         raise InputError(
             f"stack needs one treatment column; combine {listing(model.treatment)} into one of labels."
         )
+    if model.propensity is not None:
+        raise InputError("stack cannot carry a propensity; fit the stacked data with its inverse as weights.")
     name, outcomes = model.treatment[0], model.outcome
     assigned = np.flatnonzero(data[name].notna())
     if len(assigned) == 0:

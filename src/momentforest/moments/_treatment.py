@@ -1,14 +1,15 @@
 """The effect of a treatment: binary, a dose or several arms, on one outcome or several."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from momentforest.core.errors import listing, warn
+from momentforest.core.errors import InputError, listing, warn
 from momentforest.data.sample import Sample
+from momentforest.moments import _propensity
 from momentforest.moments import _regressors as regression
 from momentforest.moments.equations import LinearEquations
 from momentforest.moments.model import Model
@@ -34,6 +35,9 @@ class Treatment(Model):
         Columns to absorb as fixed effects even if they hold numbers.
     base : optional
         The arm that the others are compared with. Naming one makes a numeric column's values arms.
+    propensity : float, str or dict, optional
+        The known probability of treatment: a number or a column. For several arms, a dict of either by
+        arm, which may leave one out. Rows are weighted by its inverse, and a forest does not estimate it.
     """
 
     outcome: str | Sequence[str]
@@ -42,14 +46,21 @@ class Treatment(Model):
     _: KW_ONLY
     fixed_effects: Sequence[str] = ()
     base: Any = None
+    propensity: Any = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         self._settle_names(several=("outcome", "treatment"), controls=True, fixed_effects=True)
         self._settle(base=self.base.item() if isinstance(self.base, np.generic) else self.base)
+        self._settle(propensity=_propensity.checked(self.propensity))
+        if self.propensity is not None and len(self.treatment) > 1:
+            raise InputError(
+                f"propensity needs one treatment column; combine {listing(self.treatment)} into one."
+            )
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (*self.outcome, *self.treatment, *self.controls, *self.fixed_effects)
+        names = (*self.outcome, *self.treatment, *self.controls, *self.fixed_effects)
+        return tuple(dict.fromkeys((*names, *_propensity.named_columns(self.propensity))))
 
     def describe(self) -> str:
         adjusted = regression.adjusted_for(*self.controls, *self.fixed_effects)
@@ -68,16 +79,23 @@ class Treatment(Model):
     def _equations(self, sample: Sample) -> LinearEquations:
         frame, ones = sample.frame, np.ones((len(sample), 1))
         treatment = regression.treatments(frame, self.treatment, self.base)
-        controls, notes = regression.bind_controls(frame, self.controls, self.fixed_effects, sample.weights)
+        weights = sample.weights
+        if self.propensity is not None:
+            sample, weights = _propensity.with_propensities(
+                sample, self.propensity, self.treatment[0], self.base
+            )
+        controls, notes = regression.bind_controls(frame, self.controls, self.fixed_effects, weights)
+        if np.ptp(weights / sample.weights) > 1e-9:
+            notes += ("Rows are weighted by the inverse of their known probability of assignment.",)
         if controls is not None or len(self.treatment) > 1:
-            regression.require_variation(treatment, ones, controls, sample.weights)
-        if treatment.arms is not None and (np.bincount(treatment.arms) == 1).any():
+            regression.require_variation(treatment, ones, controls, weights)
+        if treatment.arms is not None and (np.bincount(treatment.arms, sample.design.copies) == 1).any():
             warn(
                 f"An arm of {listing(self.treatment)} has a single row, so standard errors are far too small."
             )
         return LinearEquations(
             sample=sample,
-            weights=sample.weights,
+            weights=weights,
             terms=regression.outcome_terms(self.outcome, treatment.terms),
             arms=treatment.arms,
             notes=(*treatment.notes, *notes),

@@ -30,10 +30,22 @@ class Model(ABC):
     def _equations(self, sample: Sample) -> Equations:
         """Check the usable rows and turn them into equations."""
 
-    def _bind(self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None) -> Equations:
-        return self._equations(select_rows(data, self.columns, weights, cluster))
+    def _bind(
+        self,
+        data: pd.DataFrame,
+        weights: PerRow = None,
+        cluster: PerRow = None,
+        frequency: PerRow = None,
+        *,
+        expand: bool = False,
+    ) -> Equations:
+        """`expand` repeats counted rows, for methods that split or resample them."""
+        sample = select_rows(data, self.columns, weights, cluster, frequency)
+        return self._equations(sample.expanded() if expand else sample)
 
-    def fit(self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None) -> PooledFit:
+    def fit(
+        self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None, frequency: PerRow = None
+    ) -> PooledFit:
         """Estimate one set of parameters for all rows.
 
         Parameters
@@ -41,10 +53,12 @@ class Model(ABC):
         data : DataFrame
         weights : str or array, optional
             Sampling weights: a column's name, or one value per row. Weight 0 drops a row.
-        cluster : str or array, optional
-            Groups of rows that may be dependent, for the standard errors.
+        cluster : str, list of two str, or array, optional
+            Groups of rows that may be dependent, for the standard errors. Two columns cluster both ways.
+        frequency : str or array, optional
+            How many identical observations each row stands for.
         """
-        return self._pooled(self._bind(data, weights, cluster))
+        return self._pooled(self._bind(data, weights, cluster, frequency))
 
     def _pooled(self, equations: Equations) -> PooledFit:
         try:

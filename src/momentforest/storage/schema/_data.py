@@ -3,6 +3,6 @@
 from momentforest.storage.schema._kind import Kind
 
 KINDS = (
-    Kind("design", "data.design:Design", "weights clusters blocks propensities"),
+    Kind("design", "data.design:Design", "weights clusters blocks propensities crossing counts small_sample"),
     Kind("encoding", "data.encoding:Encoding", "names levels"),
 )

@@ -24,5 +24,10 @@ KINDS = (
         "min_first_stage_f inference",
         added={"inference": "conventional"},
     ),
-    Kind("treatment", "moments._treatment:Treatment", "outcome treatment controls fixed_effects base"),
+    Kind(
+        "treatment",
+        "moments._treatment:Treatment",
+        "outcome treatment controls fixed_effects base propensity",
+        added={"propensity": None},
+    ),
 )
