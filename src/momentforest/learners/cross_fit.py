@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from momentforest.core.blas import one_blas_thread, one_openmp_thread
 from momentforest.core.errors import InputError, warn
 from momentforest.core.parallel import map_threads
 from momentforest.core.types import Bools, Floats, Ints
-from momentforest.learners.adapter import MAX_CLASSES, Learner, check_learner, thread_pools
+from momentforest.learners.adapter import MAX_CLASSES, Learner, check_learners, estimator_for
 from momentforest.learners.features import Features
 from momentforest.learners.folds import draw_folds
 
@@ -27,6 +28,8 @@ class Nuisance:
     labels: Sequence[str] = ()  # a name for each of several columns
     #: For a target that itself depends on the training data: training rows -> the target of every row.
     retarget: Callable[[Bools], Floats] | None = None
+    #: Adds what no learner is asked for, such as fixed effects, to the predictions of all folds.
+    complete: Callable[[Floats], Floats] | None = None
 
 
 def cross_fit(
@@ -59,7 +62,7 @@ def cross_fit(
             )
         stream = np.random.SeedSequence([*seed, zlib.crc32(nuisance.name.encode()), column, fold])
         try:
-            with openmp.limit(limits=1):  # OpenMP's limit belongs to the calling thread
+            with one_openmp_thread():
                 return learner.fit_predict(
                     target, train, test, weights, clusters, int(stream.generate_state(1)[0] >> 2)
                 )
@@ -80,10 +83,8 @@ def cross_fit(
         for column in range(nuisance.target.size // len(folds))
         for fold in range(int(folds.max()) + 1)
     ]
-    pools = thread_pools()
-    openmp = pools.select(user_api="openmp")
     # One thread per learner: folds run side by side, and sums are rounded alike on every machine size.
-    with pools.limit(limits=1, user_api="blas"):
+    with one_blas_thread:
         results = map_threads(predict, jobs, n_jobs, label="Cross-fitting")
         for (nuisance, column, fold), values in zip(jobs, results, strict=True):
             if not np.isfinite(values).all():
@@ -91,6 +92,9 @@ def cross_fit(
                     f"The learner of {nuisance.name!r} predicted NaN or infinite values; try another."
                 )
             predictions[nuisance.name].reshape(len(folds), -1)[folds == fold, column] = values
+    for nuisance in nuisances:
+        if nuisance.complete is not None:
+            predictions[nuisance.name] = nuisance.complete(predictions[nuisance.name])
     return predictions
 
 
@@ -105,13 +109,19 @@ def _check_target(nuisance: Nuisance, learner: Learner | None) -> None:
 
 
 def unweighted_note(learners: Sequence[Learner | None]) -> str | None:
-    names = sorted({learner.name for learner in learners if learner and learner.weight_argument is None})
-    if not names:
-        return None
-    return (
-        f"{' and '.join(names)} cannot take sampling weights and was fitted without them, which is "
-        "valid only if the weights depend on the controls alone."
-    )
+    """What to tell a user whose sampling weights do not reach every part of these learners."""
+    used = [learner for learner in learners if learner is not None]
+    if names := sorted({name for learner in used for name in learner.unweighted}):
+        return (
+            f"{' and '.join(names)} cannot take sampling weights, so the learner was fitted without them, "
+            "which is valid only if the weights depend on the controls alone."
+        )
+    if any(learner.scores_unweighted for learner in used):
+        return (
+            "A search fitted its candidates with the sampling weights but could not score them with the "
+            "weights, so it may have chosen one that predicts the population less well."
+        )
+    return None
 
 
 def cross_predict(
@@ -130,10 +140,12 @@ def cross_predict(
 ) -> Floats:
     """Out-of-fold E[targets | controls], shaped like `targets`, by any learner (None for the default).
 
-    The folds depend only on the seed, clusters and strata, so that calls which share those share folds.
+    `learner` may be a dict, of which the entry `name` is used. The default also stands in for a missing
+    entry, and for a classifier if a target has more than two values. The folds depend only on the seed,
+    clusters and strata, so that calls which share those share folds.
     """
-    if learner is not None:
-        check_learner(learner)
+    check_learners(learner)
+    learner = estimator_for(learner, name, targets)
     table = Features(controls, list(controls.columns), categorical)
     prepared = Learner(learner, table) if controls.shape[1] else None
     if weights is not None and np.ptp(weights) == 0:
