@@ -4,10 +4,7 @@ from typing import Any
 
 from momentforest.dml._estimator import DML
 from momentforest.dml._fit import DMLFit
-from momentforest.dml.scores.custom import Score
-from momentforest.dml.scores.interactive import IIVM, IRM
-from momentforest.dml.scores.partially_linear import PLIV, PLR
-from momentforest.dml.scores.quantile import QTE
+from momentforest.dml.scores import IIVM, IRM, PLIV, PLR, QTE, Score
 from momentforest.inference.bootstrap import Bootstrap
 from momentforest.inference.solution import Solution
 

@@ -19,7 +19,7 @@ from momentforest.moments import GMM
 from momentforest.moments.equations import FunctionEquations, MomentFunction, Unidentified
 from momentforest.moments.solve import solve
 
-MAX_QUICK_STEPS = 15
+MAX_QUICK_STEPS = 15  # affects speed only: where Broyden's method needs more, the full solver takes over
 
 
 @dataclass(frozen=True)

@@ -19,12 +19,13 @@ from momentforest.core.errors import InputError, check_between
 from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data.columns import numeric
 from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name
-from momentforest.dml.scores.interactive import by_arm, code_binary
+from momentforest.dml.scores._arms import by_arm, code_binary
 from momentforest.inference.scores import Scores, arrange, weighted_sums
 from momentforest.learners.cross_fit import Nuisance
 
+# Both only trigger warnings, and are rules of thumb.
 MAX_TIED = 0.05  # a larger share of an arm at its quantile is a mass point
-FEW_BEYOND = 10
+FEW_BEYOND = 10  # the expected count from which a binomial is usually taken as normal
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,88 @@
+"""Partially linear instrumental variables."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+import pandas as pd
+
+from momentforest.core.errors import InputError, listing
+from momentforest.core.types import Floats
+from momentforest.data.columns import numeric
+from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name, some_names
+from momentforest.dml.scores._partialling import code_regressors, partial_out
+from momentforest.inference.scores import Scores
+from momentforest.learners.cross_fit import Nuisance
+
+
+@dataclass(frozen=True)
+class PLIV(BaseScore):
+    """Partially linear instrumental variables: PLR with a treatment that is confounded beyond the controls.
+
+    The nuisances are `outcome`, `treatment` and `instrument`, the conditional means given the controls.
+
+    Parameters
+    ----------
+    outcome, treatment : str
+        The treatment is a quantity or has two values.
+    controls, categorical, base
+        As in `PLR`.
+    instrument : str or list of str
+        Several instruments are combined by the first stage of two-stage least squares.
+    """
+
+    outcome: str
+    treatment: str
+    controls: Sequence[str] = ()
+    instrument: str | Sequence[str] = ()
+    _: KW_ONLY
+    categorical: Sequence[str] = ()
+    base: object = None
+
+    def __post_init__(self) -> None:
+        names = some_names("instrument", self.instrument)
+        self._settle(
+            outcome=one_name("outcome", self.outcome),
+            treatment=one_name("treatment", self.treatment),
+            instrument=names[0] if len(names) == 1 else names,
+        )
+        self._check_roles()
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (self.outcome, self.treatment, *some_names("instrument", self.instrument))
+
+    def describe(self) -> str:
+        return (
+            f"Partially linear effect of {self.treatment!r} on {self.outcome!r}, "
+            f"instrumented by {listing(self.variables[2:])}"
+        )
+
+    def _bind(self, frame: pd.DataFrame) -> Problem:
+        outcome = Nuisance("outcome", numeric(frame[self.outcome]))
+        treatment = code_regressors("treatment", frame, [self.treatment], self.base)
+        instrument = code_regressors("instrument", frame, self.variables[2:], None)
+        if len(treatment.terms) > 1:
+            raise InputError(f"Column {self.treatment!r} has more than two labels; PLIV takes one treatment.")
+
+        def scores(fitting: Fitting) -> Scores:
+            y, d, z = partial_out(fitting, outcome, treatment, instrument)
+            slopes, fitting.first_stage_f = _first_stage(fitting, d[:, 0], z)
+            combined = z[:, 0] if z.shape[1] == 1 else z @ slopes
+            return fitting.linear(combined * d[:, 0], combined * y)
+
+        nuisances = {"outcome": 1, "treatment": 1, "instrument": len(instrument.terms)}
+        strata = treatment.arms if instrument.arms is None else instrument.arms
+        return Problem(treatment.terms, nuisances, scores, strata, notes=treatment.notes)
+
+
+def _first_stage(fitting: Fitting, treatment: Floats, instruments: Floats) -> tuple[Floats, float]:
+    """The instruments' slopes, and the robust Wald statistic that all are zero over their number."""
+    weighted = instruments.T * fitting.sample.weights
+    moment = weighted @ treatment
+    slopes = np.linalg.solve(weighted @ instruments, moment).astype(np.float64)
+    sums = fitting.unit_sums(instruments * (treatment - instruments @ slopes)[:, None])
+    try:
+        return slopes, float(moment @ np.linalg.solve(sums.T @ sums, moment)) / len(slopes)
+    except np.linalg.LinAlgError:  # the instruments predict the treatment without error
+        return slopes, np.inf

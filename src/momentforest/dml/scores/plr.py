@@ -1,0 +1,76 @@
+"""Partially linear regression."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import pandas as pd
+
+from momentforest.core.errors import InputError, listing
+from momentforest.data.columns import numeric
+from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name, some_names
+from momentforest.dml.scores._partialling import code_regressors, partial_out
+from momentforest.inference.linear import projection_scores
+from momentforest.inference.scores import Scores
+from momentforest.learners.cross_fit import Nuisance
+
+
+@dataclass(frozen=True)
+class PLR(BaseScore):
+    """Partially linear regression: outcome = θ·treatment + g(controls) + noise.
+
+    The nuisances are `outcome` and `treatment`, the conditional means given the controls.
+
+    Parameters
+    ----------
+    outcome : str
+        A numeric column.
+    treatment : str or list of str
+        One or several columns, estimated jointly. Labels become one indicator per arm beside the base.
+    controls : list of str
+        Columns to adjust for. They may hold text and gaps.
+    categorical : list of str
+        Controls whose numbers are labels.
+    base : optional
+        The untreated level of a single treatment, if it is not the lowest or a word such as "control".
+    """
+
+    outcome: str
+    treatment: str | Sequence[str]
+    controls: Sequence[str] = ()
+    _: KW_ONLY
+    categorical: Sequence[str] = ()
+    base: object = None
+
+    def __post_init__(self) -> None:
+        names = some_names("treatment", self.treatment)
+        self._settle(
+            outcome=one_name("outcome", self.outcome), treatment=names[0] if len(names) == 1 else names
+        )
+        self._check_roles()
+        if self.base is not None and len(names) > 1:
+            raise InputError(
+                "base applies to a single treatment; order the categories of each column instead."
+            )
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (self.outcome, *some_names("treatment", self.treatment))
+
+    def describe(self) -> str:
+        return f"Partially linear effect of {listing(self.variables[1:])} on {self.outcome!r}"
+
+    def _bind(self, frame: pd.DataFrame) -> Problem:
+        outcome = Nuisance("outcome", numeric(frame[self.outcome]))
+        treatment = code_regressors("treatment", frame, self.variables[1:], self.base)
+
+        def scores(fitting: Fitting) -> Scores:
+            y, d = partial_out(fitting, outcome, treatment)
+            if d.shape[1] == 1:
+                return fitting.linear(d[:, 0] ** 2, d[:, 0] * y)
+            sample = fitting.sample
+            return projection_scores(
+                y[:, None], d, list(treatment.terms), sample.weights, fitting.folds, sample.clusters
+            )
+
+        nuisances = {"outcome": 1, "treatment": len(treatment.terms)}
+        return Problem(treatment.terms, nuisances, scores, treatment.arms, notes=treatment.notes)
