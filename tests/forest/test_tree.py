@@ -8,13 +8,13 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.utils.estimator_checks import check_estimator
 
 import momentforest as mf
-from momentforest.forest.prepare.training import prepare
+from momentforest.forest.prepare.problem import Given, prepare
 from momentforest.forest.single_tree._rules import _shortest
 from momentforest.trees.sampling import ESTIMATION, half_rows
 
 
 def estimation_rows(tree, df):
-    return df.iloc[half_rows(prepare(tree, df, None, None).engine.sampling, 0, ESTIMATION)]
+    return df.iloc[half_rows(prepare(tree, df, Given()).engine.sampling, 0, ESTIMATION)]
 
 
 @pytest.mark.parametrize("model", [MODEL, mf.Logit("high", ["w"]), mf.IV("y", "d", ["w"])])

@@ -7,7 +7,7 @@ from momentforest.forest._fit import ForestFit
 from momentforest.forest._forest import Leaves, MomentForest
 from momentforest.forest.single_tree.fit import TreeFit
 from momentforest.forest.single_tree.tree import MomentTree
-from momentforest.forest.specification import Structure
+from momentforest.forest.structure import Structure
 
 __all__ = [
     "ForestBootstrap",

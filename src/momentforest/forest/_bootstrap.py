@@ -12,9 +12,8 @@ from momentforest.core.errors import InputError
 from momentforest.core.parallel import map_threads
 from momentforest.core.types import Floats
 from momentforest.data.encoding import Encoding
-from momentforest.forest.components.learning import learn
+from momentforest.forest.components.blend import Predictor, learn
 from momentforest.forest.components.shrinkage import Shrinkage
-from momentforest.forest.engine.aggregate import Predictor
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.space import subkey
 from momentforest.moments.pooled import Derived, evaluate
@@ -55,9 +54,7 @@ def regrow(engine: Engine, scheme: Scheme, key: int, shrinkage: Shrinkage | None
     else:
         rows = np.flatnonzero(weights[space.units])
         engine = engine.take(rows, weights[space.units[rows]])
-    engine = replace(engine, key=key)
-    predictor = learn(engine, shrinkage)
-    return replace(predictor, trend=predictor.trend and predictor.trend.for_prediction())
+    return learn(replace(engine, key=key), shrinkage).for_prediction()
 
 
 def _expand(engine: Engine, copies: np.ndarray) -> Engine:

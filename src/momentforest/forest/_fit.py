@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,27 +17,24 @@ from momentforest.core.types import Floats, Ints
 from momentforest.data.columns import require_columns
 from momentforest.data.design import Design
 from momentforest.data.encoding import Encoding
-from momentforest.forest import _averages, _importance
+from momentforest.forest import _importance
 from momentforest.forest._bootstrap import BIAS_WEIGHT, ForestBootstrap, draw_forests, undersmooth
 from momentforest.forest._held_out import HeldOut, hold_out
-from momentforest.forest.components.learning import predict_out_of_bag
+from momentforest.forest.components.blend import Predictor
 from momentforest.forest.components.shrinkage import Shrinkage
-from momentforest.forest.engine.aggregate import Predictor
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import Options
 from momentforest.forest.engine.rows import LinearRows
-from momentforest.forest.engine.space import subkey
 from momentforest.forest.prepare.training import Training, WholeTable
+from momentforest.forest.scores import RobustScores, robust_scores
 from momentforest.forest.single_tree.fit import TreeFit
-from momentforest.forest.single_tree.tree import summary_tree
+from momentforest.forest.single_tree.summary import summary_tree
+from momentforest.forest.specification import Specification
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Solution
 from momentforest.moments.pooled import PooledFit
 from momentforest.resampling import Scheme, as_scheme
 from momentforest.storage.saving import Saveable
-
-if TYPE_CHECKING:
-    from momentforest.forest._forest import MomentForest
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +53,7 @@ class ForestFit(Saveable, Printable):
         Each cross-validated candidate with its loss.
     """
 
-    forest: "MomentForest"
+    forest: Specification
     options: Options
     pooled: PooledFit
     tuning: pd.DataFrame | None
@@ -110,9 +107,7 @@ class ForestFit(Saveable, Printable):
     @property
     def _engine(self) -> Engine:
         data, forest = self._data, self.forest
-        return Engine(
-            data.rows, data.space, self.options, subkey(forest.seed, "forest"), forest.n_jobs, data.separation
-        )
+        return Engine(data.rows, data.space, self.options, data.key, forest.n_jobs, data.separation)
 
     @one_blas_thread
     def predict(self, new: pd.DataFrame) -> pd.DataFrame:
@@ -124,10 +119,8 @@ class ForestFit(Saveable, Printable):
     @one_blas_thread
     def _out_of_bag(self) -> tuple[Floats, np.ndarray]:
         """Each training row's θ, and whether no tree left that row out."""
-        engine = self._engine
-        units, left_out = bag = engine.bag(len(self.n_leaves))
-        never = np.unpackbits(np.bitwise_or.reduce(left_out), bitorder="little")[units] == 0
-        return predict_out_of_bag(engine, self._predictor, bag), never
+        theta = self._predictor.predict_unseen(self._data.space.values, self.forest.n_jobs)
+        return theta, self._predictor.ensemble.always_drawn()
 
     def predict_oob(self) -> pd.DataFrame:
         """Each training row's parameters from the trees that drew neither it nor its cluster."""
@@ -182,7 +175,7 @@ class ForestFit(Saveable, Printable):
             c,
             seed,
             self._encoding,
-            self._predictor,
+            self._predictor.for_prediction(),
             draws,
             0.0 if published else BIAS_WEIGHT,
             engine.n_jobs,
@@ -190,8 +183,8 @@ class ForestFit(Saveable, Printable):
 
     @cached_property
     @one_blas_thread
-    def _scores(self) -> _averages.RobustScores:
-        return _averages.robust_scores(self._engine, self._data, self._out_of_bag[0])
+    def _scores(self) -> RobustScores:
+        return robust_scores(self._engine, self._data, self._out_of_bag[0])
 
     @property
     def _row_scores(self) -> RowScores:
@@ -278,7 +271,7 @@ class ForestFit(Saveable, Printable):
             self._encoding.levels[position],
         )
         means = _importance.partial_dependence(
-            self._engine, self._data.weights, self._predictor, position, grid
+            self._engine, self._data.design.weights, self._predictor, position, grid
         )
         values = grid.tolist() if levels is None else [levels[int(code)] for code in grid]
         terms = np.repeat(np.array(self.terms, dtype=object), len(grid))
@@ -298,7 +291,7 @@ class ForestFit(Saveable, Printable):
             "Rows": f"{pooled.n:,} of {pooled.n_given:,}{clusters}",
             "Varying by": ", ".join(self.forest.by),
             "Trees": f"{len(self.n_leaves):,}, with {self.n_leaves.mean():,.1f} leaves on average"
-            + ", and an additive trend" * (self._predictor.trend is not None),
+            + "".join(f", and {name}" for name in self._predictor.bases),
             "Seed": str(self.forest.seed),
         }
         table = pd.DataFrame(

@@ -12,10 +12,13 @@ from momentforest.core.errors import check_choice, warn
 from momentforest.core.types import Ints, PerRow
 from momentforest.data.encoding import Encoding
 from momentforest.forest._fit import ForestFit
-from momentforest.forest.components.learning import Estimated, estimate_leaves
+from momentforest.forest.components.blend import Estimated, blend, fit_components
 from momentforest.forest.engine.options import AGGREGATES, PUBLISHED, Options, with_grid
-from momentforest.forest.prepare.training import Prepared, Training, prepare
-from momentforest.forest.specification import Specification, Structure
+from momentforest.forest.prepare.baseline import centre
+from momentforest.forest.prepare.cross_validation import choose_rules
+from momentforest.forest.prepare.problem import Given, Prepared
+from momentforest.forest.prepare.training import Training
+from momentforest.forest.structure import Growable, Structure
 from momentforest.moments.model import Model
 from momentforest.moments.pooled import PooledFit
 from momentforest.storage.saving import Saveable
@@ -28,7 +31,7 @@ _NO_TREE = (
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class MomentForest(Specification["Leaves"]):
+class MomentForest(Growable["Leaves"]):
     """An honest forest for how a moment model's parameters vary with the `by` columns.
 
     Parameters
@@ -130,19 +133,35 @@ class MomentForest(Specification["Leaves"]):
         self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None, trees: range | None = None
     ) -> Structure["Leaves"]:
         """Algorithm 1 for every tree, or for the shard `trees`, which `Structure.merge` joins to others."""
-        return self._grow(prepare(self, data, weights, cluster), weights, cluster, trees)
+        return self._grow(data, Given(weights, cluster), trees)
 
     def _grow_trees(self, prepared: Prepared, indices: range) -> Trees:
         return prepared.engine.grow(indices)
 
     def _estimate(self, prepared: Prepared, grown: Trees | None, tuning: pd.DataFrame | None) -> "Leaves":
-        engine, notes, pooled = prepared.engine, prepared.notes, self._pooled(prepared)
-        estimated = estimate_leaves(engine, grown, prepared.shrinkage)
+        """The pipeline, from the rows that `prepare` checked, encoded and linearised."""
+        prepared = centre(prepared)
+        prepared = choose_rules(prepared, tuning)
+        components = fit_components(prepared.engine, grown, prepared.shrinkage)
+        estimated = blend(prepared.engine, components, prepared.shrinkage)
+        return self._leaves(prepared, estimated)
+
+    def _leaves(self, prepared: Prepared, estimated: Estimated) -> "Leaves":
+        notes = prepared.notes
         if not estimated.values[:, 0].any():
             warn(_NO_TREE)
             notes = (*notes, _NO_TREE)
         training = prepared.training(tuple(dict.fromkeys((*self.model.columns, *self.by))))
-        return Leaves(self, engine.options, pooled, tuning, notes, prepared.encoding, estimated, training)
+        return Leaves(
+            self,
+            prepared.engine.options,
+            prepared.pooled,
+            prepared.tuning,
+            notes,
+            prepared.encoding,
+            estimated,
+            training,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +184,7 @@ class Leaves(Saveable, Printable):
 
     def without_data(self) -> "Leaves":
         """A copy with nothing about single rows. Its fit predicts, but cannot bootstrap or average."""
-        return replace(self, _training=None)
+        return replace(self, _training=None, _estimated=self._estimated.for_prediction())
 
     def aggregate(self, rule: str | None = None) -> ForestFit:
         """Algorithm 2, by the forest's own rule or by "pooled", "mean" or "inverse_variance"."""

@@ -13,11 +13,11 @@ import pandas as pd
 
 from momentforest.core.errors import InputError, check_integer
 from momentforest.core.types import Floats, Ints
-from momentforest.forest._averages import RobustScores
-from momentforest.forest.components.learning import learn
+from momentforest.forest.components.blend import learn
 from momentforest.forest.components.shrinkage import Shrinkage
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.space import subkey
+from momentforest.forest.scores import RobustScores
 from momentforest.resampling.intervals import normal_p_value, normal_table, standardize
 
 STARTS = np.array([0.3, 0.45, 0.6, 0.8])  # where each predicted stretch begins

@@ -3,7 +3,7 @@
 import numpy as np
 
 from momentforest.core.types import Floats
-from momentforest.forest.engine.aggregate import Predictor
+from momentforest.forest.components.blend import Predictor
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.space import Space, subkey
 
@@ -18,11 +18,9 @@ def importance(engine: Engine, centred: Engine, predictor: Predictor) -> Floats:
     """
     used = engine.space.at_most(MAX_ROWS, subkey(engine.key, "importance"))
     space, scores = engine.space.take(used), centred.rows.scores().take(used)
-    units, left_out = engine.bag(len(predictor.trees.sizes))
-    folds = None if predictor.trend is None else predictor.trend.folds(engine.space)[used]
 
     def loss(values: Floats) -> Floats:
-        return scores.loss(predictor.predict(values, engine.n_jobs, (units[used], left_out), folds))
+        return scores.loss(predictor.predict_unseen(values, engine.n_jobs, used))
 
     intact, shuffle = (
         loss(space.values),

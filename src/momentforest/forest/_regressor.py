@@ -15,7 +15,7 @@ from momentforest.core.errors import InputError
 from momentforest.core.types import Floats
 from momentforest.data.columns import is_categorical
 from momentforest.data.encoding import Encoding, learn_encoding
-from momentforest.forest.components.learning import learn
+from momentforest.forest.components.blend import learn
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import Options
 from momentforest.forest.engine.rows import mean_rows
@@ -81,7 +81,7 @@ class MomentForestRegressor(RegressorMixin, BaseEstimator):
         options = replace(Options.for_regression(int(used.sum())), **given).for_size(int(used.sum()))
         key = int(check_random_state(self.random_state).randint(2**31 - 1))
         rows, space = mean_rows(y[used, None], weights[used]), Space(values[used], n_levels)
-        self.predictor_ = learn(Engine(rows, space, options, key, self.n_jobs or 1))
+        self.predictor_ = learn(Engine(rows, space, options, key, self.n_jobs or 1)).for_prediction()
         self.range_ = (y[used].min(), y[used].max())
         return self
 

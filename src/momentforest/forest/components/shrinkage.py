@@ -1,9 +1,10 @@
 """Tuning by out-of-bag loss: the trees are grown deep once, and each split is then shrunk.
 
-A split's strength is the largest cost-complexity penalty that it survives. It passes on a share of
-the change from parent to child that rises smoothly with its strength over a penalty. The same trees
-give a second estimate at each penalty: the trend, plus their fit to what the trend leaves. The
-forest is an average of all these candidates, weighted by how well it predicts out-of-bag rows.
+A split's strength is the largest cost-complexity penalty that it survives. Given a penalty, a split passes
+on a share of the change from parent to child, and that share rises smoothly with its strength. Each
+penalty thus gives a candidate forest: once for the trees alone, and once for each base (such as the trend)
+plus the trees' fit to what it leaves. The result averages all candidates, weighted by how well they
+predict out-of-bag rows.
 """
 
 from typing import NamedTuple
@@ -17,25 +18,29 @@ from momentforest.forest.engine.space import subkey
 from momentforest.trees.arrays import LEAF, Trees
 from momentforest.trees.prune import blend, cut, split_strengths
 
+#: Gains are chi-squared statistics. Strengths are rounded down to these, a factor of √2 apart. A stored
+#: `Shrinkage` keeps the grid that it was tuned on.
 STRENGTHS = np.r_[0.0, np.geomspace(1.0, 2.0**14, 29)]
+#: From no shrinkage to stumps, and densest at 4 to 45, around the best gain that chance gives in a node.
 PENALTIES = np.array([1.0, 4.0, 6.0, 9.0, 13.0, 19.0, 28.0, 45.0, 90.0, 360.0])
-MAX_ROWS = 100_000
-_STEEPNESS = 3.0
-_LEAST_SHARE = 0.08  # a split or a trend that would count for less is dropped
-# The trend shrinks itself, so where the loss is undecided it is a better guess than bare stumps.
-_PRIORS = (np.r_[1 / (1 + PENALTIES / 60), 0.3], np.full(len(PENALTIES) + 1, 3.0))
+MAX_ROWS = 100_000  # that judge the candidates; a bound on time and memory
+# The next four were chosen by squared error on the simulated designs of the accuracy study.
+_STEEPNESS = 3.0  # of a split's share as its strength passes the penalty
+_LEAST_SHARE = 0.08  # a split or a base that would count for less is dropped
+_PRIOR = np.r_[1 / (1 + PENALTIES / 60), 0.3]  # of the candidates of the trees alone
 _STACKING = 0.7  # 0 weighs each candidate by its own loss, 1 by its part in the average's
 
 
 class Shrinkage(NamedTuple):
-    """One line for the trees alone and, if there is a trend, one for the trees about it."""
+    """One line for the trees alone, then one for the trees about each base."""
 
     weights: Floats  # (versions,), summing to one
     shares: Floats  # (versions, strengths): what a split passes on
+    bases: tuple[str, ...] = ()
+    strengths: Floats = STRENGTHS
 
-    @property
-    def trend_weight(self) -> float:
-        return float(self.weights[1:].sum())
+    def weight_of(self, base: str) -> float:
+        return float(self.weights[1 + self.bases.index(base)])
 
 
 def _candidates(n_terms: int) -> Floats:
@@ -49,15 +54,20 @@ def untuned(n_terms: int) -> Shrinkage:
     return Shrinkage(np.ones(1), _candidates(n_terms)[None, len(PENALTIES) // 2 - 1])
 
 
-def grade(trees: Trees) -> Ints:
-    """Each split's place among the `STRENGTHS`."""
-    return np.searchsorted(STRENGTHS, split_strengths(trees, STRENGTHS[1:]))
+def grade(trees: Trees, strengths: Floats = STRENGTHS) -> Ints:
+    """Each split's place among the `strengths`."""
+    return np.searchsorted(strengths, split_strengths(trees, strengths[1:]))
 
 
 def tune(
-    engine: Engine, trees: Trees, grades: Ints, versions: list[Floats], trend: Floats | None
+    engine: Engine,
+    trees: Trees,
+    grades: Ints,
+    versions: list[Floats],
+    unseen: list[Floats],
+    priors: dict[str, float],
 ) -> Shrinkage:
-    """From each version's node values, and the cross-fitted standardised `trend` if there are two."""
+    """From each version's node values, and each base's prior weight and prediction of `unseen` rows."""
     rule, layout, n_terms = engine.options.aggregate, engine.rows.scale.layout, len(engine.rows.scale.offset)
     candidates, is_leaf = _candidates(n_terms), trees.column == LEAF
     used = engine.space.at_most(MAX_ROWS // n_terms, subkey(engine.key, "tuning"))
@@ -76,9 +86,7 @@ def tune(
                 trees, np.hstack(tables), space.values, (units[used], left_out), engine.n_jobs
             )
             for sums in np.split(np.concatenate(list(blocks)), len(group), axis=1):
-                fitted.append(
-                    combine(rule, sums, layout) + (trend[used] if version and trend is not None else 0)
-                )
+                fitted.append(combine(rule, sums, layout) + (unseen[version - 1][used] if version else 0))
     deltas = np.reshape(fitted, (len(fitted), *scores.value.shape))
     # The loss of an average with weights w is w'Qw − 2w'b.
     weighed = (deltas @ scores.metric).reshape(len(deltas), -1)
@@ -87,13 +95,16 @@ def tune(
     residual = scores.residual(deltas[(np.diag(quadratic) - 2 * linear).argmin()])
     sizes, axes = np.linalg.eigh(scores.metric)
     noise = space.variance((residual @ (axes * np.sqrt(np.abs(sizes)))).reshape(len(used), -1)).mean()
-    prior, scale = np.concatenate(_PRIORS[: len(versions)]), 2 * max(noise, 1e-12)
+    prior = np.concatenate([_PRIOR, *(np.full(len(candidates), each) for each in priors.values())])
+    scale = 2 * max(noise, 1e-12)
     weights = _stack((quadratic + quadratic.T) / (2 * scale), linear / scale, prior).reshape(
         len(versions), -1
     )
     totals = weights.sum(axis=1)
     kept = totals * (totals >= _LEAST_SHARE)
-    return Shrinkage(kept / kept.sum(), weights @ candidates / np.maximum(totals, 1e-300)[:, None])
+    return Shrinkage(
+        kept / kept.sum(), weights @ candidates / np.maximum(totals, 1e-300)[:, None], tuple(priors)
+    )
 
 
 def _stack(quadratic: Floats, linear: Floats, prior: Floats) -> Floats:
@@ -107,10 +118,18 @@ def _stack(quadratic: Floats, linear: Floats, prior: Floats) -> Floats:
     return weights
 
 
-def shrink(trees: Trees, grades: Ints, versions: list[Floats], shrinkage: Shrinkage) -> tuple[Trees, Floats]:
-    """The trees and node values of the weighted average, without the splits that hardly count."""
+def shrink(
+    trees: Trees, grades: Ints, versions: dict[str | None, Floats], shrinkage: Shrinkage
+) -> tuple[Trees, Floats]:
+    """The trees and node values of the weighted average, without the splits that hardly count.
+
+    `versions` has the values about each base by its name, and those of the trees alone under None.
+    """
     kept, old = cut(trees, (shrinkage.weights @ shrinkage.shares)[grades] >= _LEAST_SHARE)
-    parts = zip(versions, *shrinkage, strict=False)  # a trend without weight need not be estimated
-    return kept, np.sum(
-        [weight * blend(kept, values[old], shares[grades[old]]) for values, weight, shares in parts], axis=0
-    )
+    lines = zip((None, *shrinkage.bases), shrinkage.weights, shrinkage.shares, strict=True)
+    parts = [
+        weight * blend(kept, versions[base][old], shares[grades[old]])
+        for base, weight, shares in lines
+        if base in versions  # a base without weight need not have been fitted
+    ]
+    return kept, np.sum(parts, axis=0)

@@ -11,18 +11,19 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from momentforest.core.types import Floats, Ints
-from momentforest.forest.engine.rows import TargetMoments
+from momentforest.forest.components.contract import Recipe
+from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.space import Space, subkey
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-N_FOLDS = 10
+N_FOLDS = 10  # each held-out prediction then rests on nine tenths of the rows
 MAX_KNOTS = 16
-MAX_NODES = 1200  # knots and levels of all columns together
-MAX_ROWS = 200_000
-_BLOCK_ROWS = 50_000
+# Bounds on time and memory: the knots and levels of all columns together, and the rows fitted or predicted.
+MAX_NODES, MAX_ROWS, _BLOCK_ROWS = 1200, 200_000, 50_000
 _SIGNALS = np.r_[0.0, np.geomspace(2.0, 2.0**25, 25)]  # a block's signal-to-noise ratio; 0 is absent
+# The prior, chosen by squared error on the simulated designs of the accuracy study.
 _PRESENT = _SIGNALS[1:] ** -0.4 / (_SIGNALS[1:] ** -0.4).sum()  # weak signals are the common ones
 _EXPECTED = (3.0, 1.0)  # how many plain blocks, and how many curves, are present a priori
 _CONFIDENCE = 2.0  # that prior counts as this many blocks, beside the posteriors of the others
@@ -62,10 +63,16 @@ class Basis:
 class Trend:
     basis: Basis
     at_nodes: Floats  # (nodes, fits, terms): the fit without each fold, then the fit on all rows
-    key: int
+    folds: Ints | None  # of the training rows
 
-    def predict(self, values: Floats, folds: Ints | None = None) -> Floats:
-        """(rows, terms), from the fit on all rows or from the one that left out each row's fold."""
+    def predict(self, values: Floats, n_jobs: int = 1) -> Floats:
+        return self._predict(values, None)
+
+    def predict_unseen(self, rows: Ints, values: Floats, n_jobs: int = 1) -> Floats:
+        assert self.folds is not None
+        return self._predict(values, self.folds[rows])
+
+    def _predict(self, values: Floats, folds: Ints | None) -> Floats:
         n_nodes, _, n_terms = self.at_nodes.shape
         fitted = np.empty((len(values), n_terms))
         for first in range(0, len(values), _BLOCK_ROWS):
@@ -78,18 +85,11 @@ class Trend:
                 fitted[block] = every[np.arange(len(every)), folds[block]]
         return fitted
 
-    def folds(self, space: Space) -> Ints:
-        return _folds(space, self.key)
-
     def times(self, weight: float) -> "Trend":
-        return Trend(self.basis, weight * self.at_nodes, self.key)
+        return Trend(self.basis, weight * self.at_nodes, self.folds)
 
     def for_prediction(self) -> "Trend":
-        return Trend(self.basis, self.at_nodes[:, -1:].copy(), self.key)
-
-
-def _folds(space: Space, key: int) -> Ints:
-    return (space.places(key) * N_FOLDS).astype(np.int64)
+        return Trend(self.basis, self.at_nodes[:, -1:].copy(), None)
 
 
 def _knots(column: Floats, most: int) -> Floats:
@@ -198,10 +198,12 @@ def _backfit(regression: _Regression, is_curve: Ints, cross: Floats, noise: floa
             return
 
 
-def fit_trend(scores: TargetMoments, space: Space, key: int) -> Trend | None:
+def fit_trend(engine: Engine) -> Trend | None:
     """The trend in the standardised δ; None if no column varies."""
+    scores, space, key = engine.rows.scores(), engine.space, subkey(engine.key, "trend")
     used = space.at_most(MAX_ROWS, subkey(key, "rows"))
-    folds = _folds(space, key)[used]
+    all_folds = (space.places(key) * N_FOLDS).astype(np.int8)
+    folds = all_folds[used]
     order = np.argsort(folds, kind="stable")
     folds, scores, space = folds[order], scores.take(used[order]), space.take(used[order])
     basis = _choose_basis(space)
@@ -248,4 +250,8 @@ def fit_trend(scores: TargetMoments, space: Space, key: int) -> Trend | None:
             at_nodes[: edges[1], :, outcome, target] += intercept
         for fold, (part, span) in enumerate(zip(parts, spans, strict=True)):
             delta[span] = (part @ at_nodes[:, fold].reshape(edges[-1], -1)).reshape(delta[span].shape)
-    return Trend(basis, at_nodes.reshape(edges[-1], N_FOLDS + 1, -1), key)
+    return Trend(basis, at_nodes.reshape(edges[-1], N_FOLDS + 1, -1), all_folds)
+
+
+# The trend shrinks itself, so where the loss is undecided it is a better guess than bare stumps.
+TREND = Recipe(fit_trend, wanted=lambda options: options.trend, prior=3.0)

@@ -1,14 +1,10 @@
-"""Algorithm 2: combining the leaves that a row falls into, one from each tree."""
-
-from dataclasses import dataclass
+"""The end of Algorithm 2: combining the leaves that a row falls into, one from each tree."""
 
 import numpy as np
 
-from momentforest.core.types import Floats, Ints
-from momentforest.forest.components.trend import Trend
-from momentforest.forest.engine.growing import Bag, sum_over_trees
-from momentforest.forest.engine.rows import Scale, triangle
-from momentforest.trees.arrays import Layout, Trees, check_trees
+from momentforest.core.types import Floats
+from momentforest.forest.engine.rows import triangle
+from momentforest.trees.arrays import Layout
 
 _LEAST_VARIANCE = 1e-12  # of standardised outcomes; leaves that fit exactly share the largest weight
 
@@ -85,27 +81,3 @@ def _variance(values: Floats, theta: Floats, layout: Layout) -> Floats:
     )
     noise = (count * np.maximum(squares, 0.0) + 1) / (np.maximum(count - layout.n_exogenous - t, 0.0) + 1)
     return np.maximum(noise[:, :, None] * per_noise[:, None, :], _LEAST_VARIANCE).reshape(len(theta), -1)
-
-
-@dataclass(frozen=True, eq=False)
-class Predictor:
-    """θ(z) = trend(z) + the trees' combined estimate of the rest. Its size follows its leaves."""
-
-    trees: Trees
-    table: Floats  # (leaves, k), from `leaf_table`
-    rule: str
-    scale: Scale
-    trend: Trend | None = None
-
-    def _after_load(self) -> None:
-        check_trees(self.trees, len(self.table))
-
-    def predict(
-        self, values: Floats, n_jobs: int = 1, bag: Bag | None = None, folds: Ints | None = None
-    ) -> Floats:
-        """(rows, terms) at encoded splitting values; out of bag, given training rows' `bag` and `folds`."""
-        blocks = sum_over_trees(self.trees, self.table, values, bag, n_jobs)
-        delta = np.concatenate([combine(self.rule, sums, self.scale.layout) for sums in blocks])
-        if self.trend is not None:
-            delta += self.trend.predict(values, folds)
-        return self.scale.offset + self.scale.factor * delta

@@ -8,8 +8,6 @@ from functools import cached_property
 from numbers import Integral
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from momentforest.core.parallel import map_threads, n_workers
 from momentforest.core.types import Bools, Floats, Ints
 from momentforest.forest.engine.options import Options
@@ -19,7 +17,6 @@ from momentforest.forest.engine.space import Space
 from momentforest.trees.arrays import Columns, Rules, Sampling, Trees, join_trees
 from momentforest.trees.estimate import estimate
 from momentforest.trees.grow import Grower
-from momentforest.trees.prune import prune_honestly
 from momentforest.trees.route import block_size, leaf_slots, sum_leaves
 from momentforest.trees.sampling import ESTIMATION, STRUCTURE, half_rows, out_of_bag
 
@@ -121,7 +118,7 @@ class Engine:
 
     def node_values(self, trees: Trees, first_tree: int = 0) -> tuple[Floats, Bools]:
         """What each node's estimation rows say, and whether that identifies the parameters."""
-        values, valid = self._summarise(self.rows.statistics, trees, first_tree)
+        values, valid = self.sum_nodes(self.rows.statistics, trees, first_tree)
         if self.separation is not None:
             indices = range(first_tree, first_tree + len(trees.sizes))
             members = [half_rows(self.sampling, tree, self.estimation_half) for tree in indices]
@@ -129,36 +126,21 @@ class Engine:
             values *= valid[:, None]
         return values, valid
 
-    def _summarise(self, statistics: Floats, trees: Trees, first_tree: int) -> tuple[Floats, Bools]:
+    def sum_nodes(self, statistics: Floats, trees: Trees, first_tree: int) -> tuple[Floats, Bools]:
+        """The same from any statistics of these rows, and without the test for separation."""
         layout, columns = self.rows.scale.layout, self._columns
         return estimate(statistics, layout, columns, self.sampling, trees, first_tree, self.estimation_half)
 
-    def estimate(self, trees: Trees | None, other: Floats | None = None) -> tuple[Trees, list[Floats]]:
-        """Re-estimate trees 0, 1, ... on their estimation halves, and prune what those cannot support.
+    def structures(self, grown: Trees | None) -> tuple[list[range], Callable[[range], Trees], str]:
+        """Batches of trees 0, 1, ..., the function that gives a batch's structure, and a name for the work.
 
-        Returns the nodes' values, followed by those for `other` statistics with different outcomes.
-        Without `trees`, each batch is grown first, which spares threads the wait between the two steps.
+        Without `grown` trees the function grows them, so that threads need not wait between the two steps.
         """
-        if trees is None:
-            batches = self._batches(self.options.n_trees or 0)
-            trees_of, label = self._grower(batches), "Growing trees"
-        else:
-            batches = self._batches(len(trees.sizes), _ESTIMATION_COST)
-            trees_of, label = trees.take, "Estimating"
-
-        def estimate_batch(batch: range) -> tuple[Trees, list[Floats]]:
-            part = trees_of(batch)
-            values, valid = self.node_values(part, batch.start)
-            versions = [values]
-            if other is not None:
-                versions.append(self._summarise(other, part, batch.start)[0] * valid[:, None])
-            pruned, sources = prune_honestly(part, valid, self.options.keep_sibling)
-            return pruned, [each.take(sources, axis=0) for each in versions]
-
         _ = self.rows.statistics, self._columns  # made once, not by every thread
-        estimated = map_threads(estimate_batch, batches, self.n_jobs, label, bounded=False)
-        parts, values = zip(*estimated, strict=True)
-        return join_trees(parts), [np.concatenate(version) for version in zip(*values, strict=True)]
+        if grown is not None:
+            return self._batches(len(grown.sizes), _ESTIMATION_COST), grown.take, "Estimating"
+        batches = self._batches(self.options.n_trees or 0)
+        return batches, self._grower(batches), "Growing trees"
 
     def bag(self, n_trees: int) -> Bag:
         return self.space.units, out_of_bag(self.sampling, range(n_trees))

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.core.types import Floats
-from momentforest.forest.components.learning import learn, predict_out_of_bag
+from momentforest.forest.components.blend import learn_out_of_bag
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import Options
 from momentforest.forest.engine.rows import LinearRows, Rows, explained, mean_rows
@@ -64,7 +64,7 @@ class Centring:
             engine = Engine(
                 mean_rows(column[:, None], self.weights), self._features, options, self.key, self.n_jobs
             )
-            fitted = predict_out_of_bag(engine, learn(engine))[:, 0]
+            fitted = learn_out_of_bag(engine)[:, 0]
         else:
             fitted = self._predict_by_learner(column)
         return np.clip(fitted, low, high)
@@ -125,7 +125,7 @@ class Centring:
         first = self._with_outcomes(raw, rows, np.tile(pooled, (len(self.space), 1)), self.residuals)
         options = self.options.for_pilot(len(self.space))
         pilot = Engine(first, self.space, options, subkey(self.key, "pilot"), self.n_jobs)
-        theta = predict_out_of_bag(pilot, learn(pilot))
+        theta = learn_out_of_bag(pilot)
         return Centred(self._with_outcomes(raw, rows, theta, self.residuals), theta)
 
     def precision(self, centred: Centred) -> Floats | None:

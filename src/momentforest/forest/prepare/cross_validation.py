@@ -7,12 +7,22 @@ import pandas as pd
 
 from momentforest.core.errors import InputError
 from momentforest.core.parallel import map_threads
-from momentforest.forest.components.learning import learn
+from momentforest.forest.components.blend import learn
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import Grid
 from momentforest.forest.engine.space import subkey
+from momentforest.forest.prepare.problem import Prepared
 
 MAX_TREES = 20  # in each forest that is tried
+
+
+def choose_rules(prepared: Prepared, tuning: pd.DataFrame | None = None) -> Prepared:
+    """With stopping rules cross-validated if the options ask, or taken from an earlier `tuning`."""
+    grid = prepared.engine.options.tune
+    if not isinstance(grid, Grid):
+        return prepared
+    tuning = cross_validate(prepared.engine, grid) if tuning is None else tuning
+    return replace(prepared, engine=prepared.engine.with_options(**best_rules(tuning)), tuning=tuning)
 
 
 def cross_validate(engine: Engine, grid: Grid) -> pd.DataFrame:

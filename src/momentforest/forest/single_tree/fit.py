@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data.encoding import Encoding
 from momentforest.forest.engine.options import Options
 from momentforest.forest.single_tree._rules import describe_nodes
+from momentforest.forest.specification import Specification
 from momentforest.moments.estimate import Estimate
 from momentforest.moments.pooled import Derived, PooledFit, delta_method
 from momentforest.resampling.intervals import normal_table
@@ -20,9 +21,6 @@ from momentforest.storage.saving import Saveable
 from momentforest.trees.arrays import LEAF, Trees, check_trees
 from momentforest.trees.prune import cut, parents
 from momentforest.trees.route import find_leaves
-
-if TYPE_CHECKING:
-    from momentforest.forest.single_tree.tree import MomentTree
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +76,7 @@ class TreeFit(Saveable, Printable):
         Each cross-validated candidate with its loss.
     """
 
-    tree: "MomentTree"
+    tree: Specification
     options: Options
     pooled: PooledFit
     tuning: pd.DataFrame | None

@@ -1,6 +1,5 @@
 """One honest tree, small enough to read."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,17 +11,17 @@ from momentforest.core.blas import one_blas_thread
 from momentforest.core.errors import InputError, check_between, check_choice
 from momentforest.core.types import Ints, PerRow
 from momentforest.data.encoding import Encoding
-from momentforest.forest._averages import RobustScores
 from momentforest.forest.engine.aggregate import combine, leaf_table
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import PUBLISHED, Grid, with_grid
-from momentforest.forest.engine.space import subkey
-from momentforest.forest.prepare.training import Prepared, prepare
+from momentforest.forest.prepare.baseline import centre
+from momentforest.forest.prepare.cross_validation import choose_rules
+from momentforest.forest.prepare.problem import Given, Prepared
 from momentforest.forest.single_tree._rules import shorten_thresholds
 from momentforest.forest.single_tree.fit import NodeEstimates, TreeFit
-from momentforest.forest.specification import Specification, Structure
+from momentforest.forest.structure import Growable, Structure
 from momentforest.moments.equations import Equations, LinearEquations
-from momentforest.moments.estimate import Estimate, clusters_of, sandwich
+from momentforest.moments.estimate import Estimate
 from momentforest.moments.model import Model
 from momentforest.moments.pooled import PooledFit
 from momentforest.moments.solve import Unidentified, solve, solve_groups
@@ -39,7 +38,7 @@ _CUTS = 20  # a continuous column offers about as many chances of a false split 
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class MomentTree(Specification[TreeFit]):
+class MomentTree(Growable[TreeFit]):
     """One honest tree: it grows on half the rows, and the model is solved in each leaf on the other half.
 
     Nothing is centred, so the model itself must hold within a leaf: give it the `controls` it needs.
@@ -102,15 +101,16 @@ class MomentTree(Specification[TreeFit]):
     @one_blas_thread
     def grow(self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None) -> Structure[TreeFit]:
         """Algorithm 1 on the structure half; the result's `estimate` finishes the fit."""
-        return self._grow(prepare(self, data, weights, cluster), weights, cluster, None)
+        return self._grow(data, Given(weights, cluster), None)
 
     def _grow_trees(self, prepared: Prepared, indices: range) -> Trees:
-        return _grow(prepared.engine, self.significance)
+        return grow_tree(prepared.engine, self.significance)
 
     def _estimate(self, prepared: Prepared, grown: Trees | None, tuning: pd.DataFrame | None) -> TreeFit:
+        prepared = choose_rules(centre(prepared), tuning)
         engine, equations = prepared.engine, prepared.equations
-        grown = _grow(engine, self.significance) if grown is None else grown
-        linear, pooled = isinstance(equations, LinearEquations), self._pooled(prepared)
+        grown = grow_tree(engine, self.significance) if grown is None else grown
+        linear, pooled = isinstance(equations, LinearEquations), prepared.pooled
         shared = isinstance(equations, LinearEquations) and equations.controls is not None
         start = None if linear else solve(equations, covariance=False).parameters
 
@@ -120,15 +120,15 @@ class MomentTree(Specification[TreeFit]):
                 raise Unidentified("the first stage is weak")
             return estimate
 
-        nodes, inside = _estimate_nodes(
+        nodes, inside = estimate_nodes(
             engine, grown, solve_node if self.standard_errors or shared or not linear else None
         )
         if shared:
             _share_controls(equations, grown, nodes, inside)
-        return _result(self, engine, pooled, prepared.encoding, tuning, grown, nodes)
+        return tree_result(self, engine, pooled, prepared.encoding, prepared.tuning, grown, nodes)
 
 
-def _grow(engine: Engine, significance: float | None) -> Trees:
+def grow_tree(engine: Engine, significance: float | None) -> Trees:
     tree = engine.grow(range(1))
     if significance is not None:
         tree, _ = cut(tree, split_strengths(tree, np.array([_critical_gain(engine, significance)])) > 0)
@@ -149,7 +149,7 @@ def _critical_gain(engine: Engine, significance: float) -> float:
     return float(chdtri(free * layout.n_outcomes, significance / max(n_tests, 1)) * dependence * unequal)
 
 
-def _estimate_nodes(
+def estimate_nodes(
     engine: Engine, grown: Trees, solve_node: Callable[[Ints], Estimate] | None
 ) -> tuple[NodeEstimates, list[Ints]]:
     """Every node that honest pruning reaches, by the kernel alone or solved exactly, and its rows."""
@@ -189,7 +189,7 @@ def _share_controls(equations: Equations, grown: Trees, nodes: NodeEstimates, in
             return
 
 
-def _result(
+def tree_result(
     tree: MomentTree,
     engine: Engine,
     pooled: PooledFit,
@@ -206,29 +206,3 @@ def _result(
         )
     has_gaps = np.isnan(engine.space.values).sum(axis=0) > 0
     return TreeFit(tree, engine.options, pooled, tuning, encoding, has_gaps, grown, nodes)
-
-
-def summary_tree(
-    forest: Specification[Any], pooled: PooledFit, encoding: Encoding, scores: RobustScores, max_depth: int
-) -> TreeFit:
-    """A tree on a forest's centred rows, whose nodes hold means of its doubly robust scores."""
-    space = scores.engine.space
-    least = max(10, round(math.sqrt(len(space)) / 2))
-    tree = MomentTree(
-        forest.model, forest.by, forest.categorical, seed=forest.seed, max_depth=max_depth, min_leaf=least
-    )
-    engine = replace(scores.engine, options=tree.options, key=subkey(forest.seed, "summary"))
-
-    def mean_score(rows: Ints) -> Estimate:
-        shares = scores.weights[rows] / scores.weights[rows].sum()
-        mean = shares @ scores.values[rows]
-        covariance = sandwich(
-            shares[:, None] * (scores.values[rows] - mean), clusters_of(space.clusters, rows)
-        )
-        return Estimate(mean, mean, len(rows), covariance)
-
-    grown = _grow(engine, tree.significance)
-    nodes, inside = _estimate_nodes(engine, grown, mean_score)
-    if not nodes.valid[0]:  # a mean score exists even where the model's own guards fail
-        nodes.record(0, mean_score(inside[0]))
-    return _result(tree, engine, pooled, encoding, None, grown, nodes)

@@ -26,10 +26,12 @@ KINDS = (
     Kind("separation", "forest.engine.separation:Separation", "signed"),
     Kind("space", "forest.engine.space:Space", "values n_levels clusters"),
     Kind("basis", "forest.components.trend:Basis", "columns knots"),
-    Kind("trend", "forest.components.trend:Trend", "basis at_nodes key"),
-    Kind("predictor", "forest.engine.aggregate:Predictor", "trees table rule scale trend"),
-    Kind("shrinkage", "forest.components.shrinkage:Shrinkage", "weights shares"),
-    Kind("estimated", "forest.components.learning:Estimated", "trees values scale trend shrinkage"),
+    Kind("trend", "forest.components.trend:Trend", "basis at_nodes folds"),
+    Kind("sampling", "trees.arrays:Sampling", "key unit_of_row n_units n_structure n_estimation replace"),
+    Kind("ensemble", "forest.components.trees:Ensemble", "trees table rule layout sampling"),
+    Kind("predictor", "forest.components.blend:Predictor", "ensemble bases scale"),
+    Kind("shrinkage", "forest.components.shrinkage:Shrinkage", "weights shares bases strengths"),
+    Kind("estimated", "forest.components.blend:Estimated", "trees values scale sampling bases shrinkage"),
     Kind(
         "forest-bootstrap",
         "forest._bootstrap:ForestBootstrap",
@@ -39,12 +41,12 @@ KINDS = (
     Kind(
         "training",
         "forest.prepare.training:Training",
-        "frame positions weights space rows kind centred precision separation table",
+        "frame positions design key space rows kind centred precision separation table",
         external=("table",),
     ),
     Kind(
         "structure",
-        "forest.specification:Structure",
+        "forest.structure:Structure",
         "_specification options indices tuning _trees _fingerprint _pooled _weights _cluster",
     ),
     Kind(

@@ -30,7 +30,7 @@ def robust_scores(engine: Engine, training: Training, theta: Floats) -> RobustSc
     options, rows = engine.options, engine.rows
     options = replace(options, center=True, trend=True) if options.center is False else options
     centring = Centring(
-        engine.space, training.weights, options, subkey(engine.key, "centring"), engine.n_jobs
+        engine.space, training.design.weights, options, subkey(engine.key, "centring"), engine.n_jobs
     )
     if not training.centred and isinstance(rows, LinearRows):
         centred = replace(centring, weights=rows.weights).centre(rows, training.kind == "rdd")
@@ -42,7 +42,7 @@ def robust_scores(engine: Engine, training: Training, theta: Floats) -> RobustSc
             rows if training.precision is None else replace(rows, weights=rows.weights / training.precision)
         )
         scores = plain.scores()
-        weights = training.weights / training.weights.mean()
+        weights = training.design.weights / training.design.weights.mean()
         information = np.einsum("ikk->i", scores.slope) / scores.slope.shape[1] / weights
         fitted = replace(centring, options=replace(options, center=True)).predict(information)
         precision, n_weak = np.maximum(fitted, LEAST_INFORMATION), int((fitted < LEAST_INFORMATION).sum())
@@ -54,7 +54,9 @@ def robust_scores(engine: Engine, training: Training, theta: Floats) -> RobustSc
             "forest there.",
         ) * (n_weak > 0)
     precision = precision if training.precision is None else precision * training.precision
-    return RobustScores(replace(engine, rows=rows), theta + correction, training.weights, precision, notes)
+    return RobustScores(
+        replace(engine, rows=rows), theta + correction, training.design.weights, precision, notes
+    )
 
 
 def _inverse_propensity(rows: LinearRows, theta: Floats) -> tuple[Floats, Floats, tuple[str, ...]]:
