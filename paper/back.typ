@@ -72,9 +72,15 @@ are due to #cite(<asher>, form: "prose").
 
 This is the *#run.size* configuration of `momentforest` #run.version, with master seed #str(run.seed). Each replication
 draws from a stream of its own, derived from that seed and from the study, the cell and the replication's number, so no
-result depends on how the work was divided. `snakemake --cores N` rebuilds the paper, and its target `audit` compares
-every summary table with a committed reference. A sentence that asserts a result is tied to a condition on those tables.
-If a run does not meet the condition, the sentence is printed in red and the audit fails.
+result depends on how the work was divided. `snakemake --cores N` rebuilds the paper.
+
+The repository holds one run of the full configuration. The default build recomputes the published simulations and the
+applications in full, and the first replications of everything else. It compares each of these with the same replication
+of the committed run, and where it recomputed only a part, it prints that run's table. Our own numbers must repeat to
+rounding. Those that pass through another package's forests or boosting must agree within sampling error, and timings are
+not compared. A build with other settings prints its own numbers, and calls them provisional where it has fewer
+replications than the full configuration. A sentence that asserts a result is tied to a condition on the printed tables.
+If they do not meet the condition, the sentence is printed in red and the target `audit` fails.
 
 #let runs = run.studies.pairs().map(((name, about)) => {
   let rows = load(name + "_runs")
@@ -86,6 +92,7 @@ If a run does not meet the condition, the sentence is printed in red and the aud
     most: most(counts),
     runs: col(rows, "runs").sum(),
     failed: col(rows, "failed").sum(),
+    recomputed: about.at("recomputed", default: col(rows, "runs").sum()),
   )
 })
 #results-table(
@@ -95,9 +102,11 @@ If a run does not meet the condition, the sentence is printed in red and the aud
   ([Replications], r => if r.fewest == r.most { whole(r.most) } else [#whole(r.fewest)–#whole(r.most)]),
   ([Fits], r => whole(r.runs)),
   ([Failed], r => whole(r.failed)),
+  ([In this build], r => whole(r.recomputed)),
   left: 2,
-  caption: [The studies of this run. Replications differ between a study's estimators. A fit is one estimator on one
-    sample. One that failed is counted here and left out of the means.],
+  caption: [The studies behind this paper. Replications differ between a study's estimators. A fit is one estimator on one
+    sample. One that failed is counted here and left out of the means. The last column counts the fits that this build
+    computed.],
 )
 
 #let index = for (name, about) in run.studies {

@@ -16,7 +16,7 @@
 #let load(name) = csv("tables/" + name + ".csv", row-type: dictionary).map(row => row
   .pairs()
   .map(((key, cell)) => (key, _parse(cell)))
-  .to-dict())
+  .to-dict() + (loaded-from: name))
 
 #let missing(x) = x == none or (type(x) == float and x.is-nan())
 #let where(rows, ..wanted) = rows.filter(row => wanted
@@ -75,6 +75,49 @@
   table.cell(fill: tint.lighten(100% - strength), with-se(100 * x, 100 * mcse, digits: 1))
 }
 
+// Where the numbers come from. A table's origin has a sentence, `note`, and one of four kinds: "computed" in full
+// by this build; "provisional", from fewer replications; "committed", from the reference, which agrees with what this
+// build recomputed; or "disputed", from a reference that does not.
+
+#let origins = run.studies.values().map(about => about.origins).sum(default: (:))
+#let _kinds = origins.values().map(origin => origin.kind)
+#let _doubtful(origin) = origin.kind in ("provisional", "disputed")
+#let _section = state("tables of this section", ())
+
+#let _noted(names) = for origin in names.filter(name => name in origins).map(name => origins.at(name)).dedup() {
+  [ ]
+  text(if _doubtful(origin) { alarm } else { luma(70) }, emph(origin.note))
+}
+
+#let section(name) = {
+  let studies = run.studies.values().filter(about => about.section == name)
+  let names = studies.map(about => about.tables.keys()).sum(default: ()).filter(name => not name.ends-with("_runs"))
+  let kinds = names.map(name => origins.at(name).kind)
+  _section.update(names)
+  show heading.where(level: 1): it => {
+    it
+    let warn(body) = block(sticky: true, width: 100%, inset: 6pt, stroke: 0.5pt + alarm, text(9.5pt, alarm, body))
+    if "provisional" in kinds {
+      warn[This section has numbers from fewer replications than its design asks for. They may be mostly noise, and
+        are not findings. For findings, build it with `workflow/config/full.yaml`.]
+    }
+    if "disputed" in kinds {
+      warn[This section prints the committed run, and this build does not agree with it. The audit names the differences.]
+    }
+  }
+  include "sections/" + name + ".typ"
+  _section.update(())
+}
+
+// For the title page.
+#let build-note = {
+  if "committed" in _kinds or "disputed" in _kinds [
+    Each caption says how much of the committed full run this build recomputed.
+  ]
+  if "provisional" in _kinds { text(alarm)[ Some numbers rest on too few replications to be findings.] }
+  if "disputed" in _kinds { text(alarm)[ This build disagrees with the committed run.] }
+}
+
 // Claims
 
 #let _plain(body) = {
@@ -87,17 +130,28 @@
   ) { " " } else if body.func() == smartquote { "'" } else { "" }
 }
 
-// A sentence that asserts a result. If the run does not bear it out, it is flagged here and by the audit.
+// A sentence that asserts a result. If the run does not bear it out, it is flagged here and by the audit. In a
+// provisional section it is flagged either way, and the audit does not judge it.
 #let claim(holds, body) = {
   assert(type(holds) == bool, message: "a claim needs a condition")
-  context [#metadata((page: here().page(), holds: holds, text: _plain(body).trim()))<claim>]
-  if holds { body } else { text(alarm)[#body #text(0.8em, weight: "bold")[\[not borne out by this run\]]] }
+  context {
+    let provisional = _section.get().any(name => origins.at(name).kind == "provisional")
+    [#metadata((page: here().page(), holds: holds, provisional: provisional, text: _plain(body).trim()))<claim>]
+    let flagged(colour, flag) = text(colour)[#body #text(0.8em, weight: "bold")[\[#flag\]]]
+    if not holds { flagged(alarm)[not borne out by this run] } else if provisional {
+      flagged(luma(120))[provisional, not a finding]
+    } else { body }
+  }
 }
 
 // Tables and figures
 
-// Each column is (header, row => cell). `spans` is a row of (number of columns, header) above the headers.
-#let results-table(rows, ..columns, caption: none, group: none, left: 1, spans: (), size: 8.5pt) = {
+// Each column is (header, row => cell). `spans` is a row of (number of columns, header) above the headers. The
+// caption ends with the origin of the tables named in `from`: by default those that the rows were loaded from, or
+// else all of the section's.
+#let results-table(rows, ..columns, caption: none, group: none, left: 1, spans: (), size: 8.5pt, from: auto) = {
+  let loaded = rows.filter(row => type(row) == dictionary and "loaded-from" in row).map(row => row.loaded-from)
+  let caption = caption + context _noted(if from != auto { from } else if loaded != () { loaded } else { _section.get() })
   let columns = columns.pos()
   let cells = ()
   for (at, row) in rows.enumerate() {
@@ -129,6 +183,6 @@
 
 #let plot(name, caption: none, width: 100%) = figure(
   image("figures/" + name + ".pdf", width: width),
-  caption: caption,
+  caption: caption + _noted(run.studies.values().map(about => about.figures).sum().at(name).tables),
   placement: top,
 )

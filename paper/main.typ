@@ -22,7 +22,7 @@
 #let order = ("trials", "trees", "recovery", "default-forest", "bootstrap", "pension", "roads", "mortgages", "schooling")
 // A section that the list does not place goes last.
 #for name in run.sections.sorted(key: name => (order + (name,)).position(other => other == name)) {
-  include "sections/" + name + ".typ"
+  section(name)
 }
 
 #include "back.typ"

@@ -1,8 +1,9 @@
-# The default run. Each study's own settings, at every size, are in studies/<name>.yaml.
+# The default run: the published tables and the applications in full, and the first replications of the rest.
+# Each study's own settings, at every size, are in studies/<name>.yaml.
 size: default
 seed: 20260101
 results: results
-reference: paper/reference
+reference: paper/reference/full
 full_reference: paper/reference/full
 
 # To run some studies only:

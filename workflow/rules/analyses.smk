@@ -9,14 +9,16 @@ wildcard_constraints:
 rule analysis_read:
     """Read and check the columns that the analysis names."""
     input:
-        file=lambda wildcards: os.path.expanduser(ANALYSES[wildcards.analysis].file),
-        code=analysis_code("reading"),
+        file=lambda wildcards: ancient(analysis_file(wildcards)),
+        memory=str(MEMORY),
     output:
         analysis_artifact("read"),
     log:
         f"{RESULTS}/logs/analyses/{{analysis}}/read.log",
     params:
         analysis=analysis_settings("read"),
+        content=lambda wildcards: fingerprint([analysis_file(wildcards)]),
+        code=analysis_code("read"),
     threads: 1
     resources:
         mem_mb=analysis_needs("mem_mb"),
@@ -31,14 +33,14 @@ rule analysis_grow:
     """Grow one shard of the forest's trees."""
     input:
         earlier=[analysis_artifact("read")],
-        code=analysis_code("grow_structure"),
-        kernels=COMPILED,
+        kernels=ancient(COMPILED),
     output:
         analysis_artifact("grow.{shard}"),
     log:
         f"{RESULTS}/logs/analyses/{{analysis}}/grow.{{shard}}.log",
     params:
         analysis=analysis_settings("fit"),
+        code=analysis_code("grow"),
         n_shards=analysis_needs("shards"),
     threads: analysis_needs("threads")
     resources:
@@ -54,13 +56,13 @@ rule analysis_estimate:
     """Join the shards, estimate the leaves honestly and prune them."""
     input:
         earlier=lambda wildcards: [analysis_artifact("read", wildcards.analysis), *analysis_shards(wildcards)],
-        code=analysis_code("estimate_honest"),
     output:
         analysis_artifact("estimate"),
     log:
         f"{RESULTS}/logs/analyses/{{analysis}}/estimate.log",
     params:
         analysis=analysis_settings("fit"),
+        code=analysis_code("estimate"),
     threads: analysis_needs("threads")
     resources:
         mem_mb=analysis_needs("mem_mb"),
@@ -75,13 +77,13 @@ rule analysis_aggregate:
     """Combine the trees."""
     input:
         earlier=[analysis_artifact("estimate")],
-        code=analysis_code("aggregate_forest"),
     output:
         analysis_artifact("aggregate"),
     log:
         f"{RESULTS}/logs/analyses/{{analysis}}/aggregate.log",
     params:
         analysis=analysis_settings("aggregate"),
+        code=analysis_code("aggregate"),
     threads: analysis_needs("threads")
     resources:
         mem_mb=analysis_needs("mem_mb"),
@@ -96,13 +98,13 @@ rule analysis_cross_fit:
     """Learn the nuisances out of fold and solve the score."""
     input:
         earlier=[analysis_artifact("read")],
-        code=analysis_code("cross_fit"),
     output:
         analysis_artifact("cross_fit"),
     log:
         f"{RESULTS}/logs/analyses/{{analysis}}/cross_fit.log",
     params:
         analysis=analysis_settings("fit"),
+        code=analysis_code("cross_fit"),
     threads: analysis_needs("threads")
     resources:
         mem_mb=analysis_needs("mem_mb"),
@@ -117,13 +119,13 @@ rule analysis_bootstrap:
     """Resample the forest or the score."""
     input:
         earlier=analysis_fit,
-        code=analysis_code("bootstrap_dml"),
     output:
         analysis_artifact("bootstrap"),
     log:
         f"{RESULTS}/logs/analyses/{{analysis}}/bootstrap.log",
     params:
         analysis=analysis_settings("bootstrap"),
+        code=analysis_code("bootstrap"),
     threads: analysis_needs("threads")
     resources:
         mem_mb=analysis_needs("mem_mb"),
@@ -138,13 +140,13 @@ rule analysis_summarize:
     """Compute the intervals, averages and diagnostics."""
     input:
         earlier=analysis_results,
-        code=[*analysis_code("forest"), str(PACKAGE / "reporting" / "_findings.py")],
     output:
         analysis_artifact("summarize"),
     log:
         f"{RESULTS}/logs/analyses/{{analysis}}/summarize.log",
     params:
         analysis=analysis_settings("summarize"),
+        code=analysis_code("summarize"),
     threads: analysis_needs("threads")
     resources:
         mem_mb=analysis_needs("mem_mb"),
@@ -163,13 +165,13 @@ for name in ANALYSES:
             f"analysis_report_{name}"
         input:
             earlier=analysis_artifact("summarize", name),
-            code=[*analysis_code("reporting"), str(PACKAGE / "cli" / "_run.py")],
         output:
             analysis_outputs(name),
         log:
             f"{RESULTS}/logs/analyses/{name}/report.log",
         params:
             analysis=ANALYSES[name].up_to("report"),
+            code=code("analysis_report"),
         resources:
             mem_mb=analysis_job(name, "mem_mb"),
             runtime=10,

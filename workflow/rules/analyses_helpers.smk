@@ -61,10 +61,12 @@ def analysis_artifact(stage, name="{analysis}"):
     return f"{analysis_folder(name)}/stages/{stage}.mf"
 
 
-def analysis_code(*parts):
-    """The command line's stages, and the parts of the library that one of them runs."""
-    own = [str(PACKAGE / "cli" / f"_{module}.py") for module in ("settings", "build", "stages")]
-    return sorted({*own, *(file for part in parts for file in library(part))})
+def analysis_file(wildcards):
+    return os.path.expanduser(ANALYSES[wildcards.analysis].file)
+
+
+def analysis_code(stage):
+    return code("analysis_stage", f"cli._stages.{stage}")
 
 
 def analysis_shards(wildcards):

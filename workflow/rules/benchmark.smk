@@ -3,8 +3,8 @@
 
 rule benchmark:
     input:
-        code=[*library("all"), *(str(path) for path in sorted(PACKAGE.glob("studies/benchmark/*.py")))],
-        kernels=COMPILED,
+        memory=str(MEMORY),
+        kernels=ancient(COMPILED),
     output:
         table=f"{RESULTS}/benchmark/benchmark.csv",
         page=f"{RESULTS}/benchmark/benchmark.md",
@@ -12,6 +12,7 @@ rule benchmark:
         f"{RESULTS}/logs/benchmark.log",
     params:
         small=config["size"] == "tiny",
+        code=code("benchmark", library=True),
     threads: lambda wildcards: workflow.cores
     resources:
         mem_mb=6000,

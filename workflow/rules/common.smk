@@ -1,6 +1,8 @@
 """The run's validated configuration, and the functions that give each rule its files."""
 
 import fcntl
+import hashlib
+import json
 import os
 import re
 from collections import Counter
@@ -12,8 +14,9 @@ from jsonschema.exceptions import best_match
 from snakemake.exceptions import WorkflowError
 from snakemake.utils import update_config, validate
 
+import momentforest
 from momentforest.studies.plan import STAGES, Study, describe_run, read_declared, resolve
-from momentforest.studies.sources import library_sources, study_sources
+from momentforest.studies.sources import fingerprint, forget, sources, whole_library
 
 
 def typed(value):
@@ -26,12 +29,14 @@ def typed(value):
     return yaml.safe_load(value) if plain else value
 
 
-GIVEN = workflow.config_settings.config
+# Only --config loses types. Should Snakemake stop telling which keys came from there, all are read this way.
+GIVEN = getattr(getattr(workflow, "config_settings", None), "config", config)
 update_config(config, {key: typed(GIVEN[key]) for key in ("overrides", "reference") if key in GIVEN})
 validate(config, "../config/schema.yaml")
 
 ROOT = Path(os.path.relpath(workflow.basedir))
-PACKAGE = ROOT / "src" / "momentforest"
+# The checkout's code, and the installed code if that is a copy.
+PACKAGES = {(ROOT / "src" / "momentforest").resolve(), Path(momentforest.__file__).parent.resolve()}
 ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))
 RESULTS = os.path.normpath(config["results"])
 COMPILED = f"{RESULTS}/kernels.compiled"
@@ -41,7 +46,13 @@ STUDY_SCHEMA = Draft202012Validator(yaml.safe_load((ROOT / "workflow/config/stud
 # Rule files add what a plain `snakemake` builds beyond the tables, the figures and the paper.
 DEFAULT_TARGETS = []
 PAPER_SOURCE = sorted(str(path) for kind in ("typ", "bib") for path in ROOT.glob(f"paper/**/*.{kind}"))
-AUDIT_CODE = sorted(str(path) for path in PACKAGE.glob("studies/audit/*.py"))
+# Snakemake keeps each job's parameters in .snakemake, and trusts old results once that folder is gone. The
+# first jobs read this file, which is then made anew, so that they and all after them run again.
+MEMORY = Path(".snakemake", "momentforest")
+if not MEMORY.exists():
+    MEMORY.parent.mkdir(exist_ok=True)
+    MEMORY.touch()
+forget()
 
 
 def load_study(name, size, seed, overrides):
@@ -75,19 +86,50 @@ STUDIES = load_studies()
 RUN = describe_run(STUDIES, DECLARED, config["size"], config["seed"])
 
 
-def reference_files(folder):
-    return sorted(str(path) for kind in ("csv", "json") for path in Path(folder).glob(f"*.{kind}")) if folder else []
+def reference_folder(key):
+    """A folder of the working directory or, if only the checkout has it (as with --directory), of that."""
+    if config[key] is None:
+        return None
+    folder = Path(config[key])
+    if not folder.exists() and (ROOT / folder).exists():
+        folder = ROOT / folder
+    # `paper/reference` names the one run that it holds.
+    nested = (folder / "full" / "manifest.json").exists() and not (folder / "manifest.json").exists()
+    return str(folder / "full" if nested else folder)
 
 
-def library(part):
-    """The library's files that a stage, or "reading", "reporting" or "all", depends on."""
-    return [str(path) for path in library_sources(PACKAGE, part)]
+REFERENCE, FULL_REFERENCE = reference_folder("reference"), reference_folder("full_reference")
 
 
-def study_code(study, module, *frame):
-    """A study's module with what it imports, and the named modules of the frame."""
-    shared = [PACKAGE / "studies" / "frame" / f"_{name}.py" for name in frame]
-    return [str(path) for path in (*study_sources(PACKAGE, study.package, module), *shared)]
+def content(*paths):
+    """A parameter that changes when the content of these files or folders does, whatever their dates."""
+    return lambda wildcards: fingerprint(filter(None, paths))
+
+
+def code_files(script, *names):
+    """All that a script of workflow/scripts and the dotted names of the package can run."""
+    script = (ROOT / "workflow" / "scripts" / f"{script}.py").resolve()
+    return {ROOT / "requirements.lock"}.union(*(sources(package, script, *names) for package in PACKAGES))
+
+
+def code(script, *names, library=False):
+    """A parameter that changes with that code or, with `library`, with any code outside the studies."""
+    more = lambda: set().union(*map(whole_library, PACKAGES)) if library else set()
+    return lambda wildcards: fingerprint(code_files(script, *names) | more())
+
+
+def altered_results():
+    """The tables and records that are no longer as their job wrote them, each with its checksum."""
+    found = {}
+    for study in STUDIES.values():
+        listing = Path(checksum_file(study))
+        sums = json.loads(listing.read_bytes()) if listing.exists() else {}
+        for folder, kind in ((Path(RESULTS, "tables"), "checksums"), (listing.parent, "records")):
+            for name, expected in sums.get(kind, {}).items():
+                path = folder / f"{name}.csv"
+                if path.exists() and (actual := hashlib.sha256(path.read_bytes()).hexdigest()) != expected:
+                    found[str(path)] = actual
+    return found
 
 
 def artifact(stage, study="{study}", chunk="{chunk}"):
@@ -95,25 +137,37 @@ def artifact(stage, study="{study}", chunk="{chunk}"):
     return f"{RESULTS}/studies/{study}/{stage}/{chunk}{suffix}"
 
 
+def stage_files(stage, study):
+    """The code of a stage. What it calls on an earlier stage's objects is that stage's code, and reruns both."""
+    return code_files("stage", f"studies.{study.package}.{STAGES[stage].module}.{stage}")
+
+
+def data_files(stage, study):
+    given = stage == "generate_data" and study.settings.get("file")
+    return [os.path.expanduser(given)] if given else []
+
+
 def stage_inputs(stage):
-    """The input function of a stage: earlier artifacts by stage, and the code and files that it runs on."""
+    """The input function of a stage: earlier artifacts by stage, and the files that must exist first."""
 
     def inputs(wildcards):
         study = STUDIES[wildcards.study]
-        uses = set(study.declared.get("uses", []))
-        uses = uses & {"reading"} if stage == "generate_data" else uses - {"reading"}
         files = {earlier: artifact(earlier, study.name, wildcards.chunk) for earlier in STAGES[stage].reads}
-        code = study_code(study, STAGES[stage].module, "task", "stages")
-        files["code"] = sorted({*code, *(file for part in (stage, *uses) for file in library(part))})
-        if STAGES[stage].pipeline == "forest" or "forest" in uses:
-            files["kernels"] = COMPILED
+        if any(file.parent.name == "trees" for file in stage_files(stage, study)):
+            files["kernels"] = ancient(COMPILED)
         if stage == "generate_data":
-            files["versions"] = str(ROOT / "requirements.lock")
-        if stage == "generate_data" and study.settings.get("file"):
-            files["file"] = os.path.expanduser(study.settings["file"])
-        return files
+            files["memory"] = str(MEMORY)
+        return files | {"file": ancient(file) for file in data_files(stage, study)}
 
     return inputs
+
+
+def stage_content(stage):
+    def parameter(wildcards):
+        study = STUDIES[wildcards.study]
+        return fingerprint([*stage_files(stage, study), *data_files(stage, study)])
+
+    return parameter
 
 
 def stage_job(stage):
@@ -141,15 +195,34 @@ def checksum_file(study):
     return f"{RESULTS}/studies/{study.name}/checksums.json"
 
 
+def record_files(study):
+    return [f"{RESULTS}/studies/{study.name}/{name}.csv" for name in ("replications", "means")]
+
+
+def origins(study):
+    return RUN["studies"][study.name]["origins"]
+
+
+def provisional(study):
+    """Its tables that rest on fewer replications than the full configuration has."""
+    return [name for name, origin in origins(study).items() if origin["kind"] == "provisional"]
+
+
+def figure_code(studies):
+    return [f"studies.{study.package}.figures" for study in studies if study.figures]
+
+
 def captioned(study, path, kind):
     """One of a study's "tables" or "figures" as `snakemake --report` shows it."""
     name = Path(path).stem
+    declared = getattr(study, kind)[name]
+    few = set(declared.get("tables", [name])) & set(provisional(study))
     return report(
         path,
         caption=f"../report/{kind}.rst",
         category=kind.title(),
         subcategory=study.declared["title"],
-        labels={"name": name, "shows": getattr(study, kind)[name]["caption"]},
+        labels={"name": name, "shows": declared["caption"] + " Provisional: few replications." * bool(few)},
     )
 
 
@@ -172,7 +245,9 @@ def stop_polling():
     """Drop Snakemake's limit on submissions, which local jobs do not need.
 
     Under that limit, which no option lifts, every finished job leaves a timer that rescans all waiting jobs'
-    inputs once a second for the rest of the run. That takes an eighth of two cores.
+    inputs once a second for the rest of the run. That takes an eighth of two cores. These attributes are not public;
+    if a version lacks them, the limit stays and the run is only slower.
     """
-    if workflow.local_exec and hasattr(workflow.scheduler, "job_rate_limiter"):
-        workflow.scheduler.job_rate_limiter = None
+    scheduler = getattr(workflow, "scheduler", None)
+    if getattr(workflow, "local_exec", False) and hasattr(scheduler, "job_rate_limiter"):
+        scheduler.job_rate_limiter = None

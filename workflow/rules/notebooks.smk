@@ -6,13 +6,16 @@ DEFAULT_TARGETS.extend(NOTEBOOKS)
 
 rule execute_notebook:
     input:
-        source=str(ROOT / "notebooks" / "{name}.py"),
-        code=library("all"),
-        kernels=COMPILED,
+        source=ancient(str(ROOT / "notebooks" / "{name}.py")),
+        memory=str(MEMORY),
+        kernels=ancient(COMPILED),
     output:
         f"{RESULTS}/notebooks/{{name}}.ipynb",
     log:
         f"{RESULTS}/logs/notebooks/{{name}}.log",
+    params:
+        source=lambda wildcards: fingerprint([ROOT / "notebooks" / f"{wildcards.name}.py"]),
+        code=code("execute_notebook", library=True),
     resources:
         mem_mb=1000,
         runtime=5,

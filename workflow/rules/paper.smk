@@ -1,22 +1,22 @@
-"""The paper, from this run's tables and figures or from the committed tables of the full run."""
+"""The paper, from what the rule `review` gathered or from the committed tables alone."""
 
 FULL_STUDIES = {name: load_study(name, "full", config["seed"], {}) for name in STUDIES}
 
 
 rule typeset:
     input:
-        main=str(ROOT / "paper" / "main.typ"),
-        source=PAPER_SOURCE,
-        tables=table_files(*STUDIES.values()),
-        figures=figure_files("pdf", *STUDIES.values()),
-        code=str(PACKAGE / "studies" / "paper.py"),
+        main=ancient(str(ROOT / "paper" / "main.typ")),
+        run=rules.review.output.run,
+        tables=rules.review.output.tables,
+        figures=rules.review.output.figures,
     output:
         pdf=report(f"{RESULTS}/paper/paper.pdf", caption="../report/paper.rst", category="Paper"),
         claims=f"{RESULTS}/paper/claims.csv",
     log:
         f"{RESULTS}/logs/typeset.log",
     params:
-        run=RUN,
+        source=content(*PAPER_SOURCE),
+        code=code("typeset"),
     resources:
         mem_mb=1000,
         runtime=5,
@@ -34,11 +34,8 @@ rule paper:
 rule full_paper:
     """Draw the figures and typeset the paper from the full run's reference. It estimates nothing."""
     input:
-        main=str(ROOT / "paper" / "main.typ"),
-        source=PAPER_SOURCE,
-        tables=reference_files(config["full_reference"]),
-        code=[study_code(study, "figures", "figures") for study in FULL_STUDIES.values() if study.figures]
-        + [library("reporting"), str(PACKAGE / "studies" / "paper.py")],
+        main=ancient(str(ROOT / "paper" / "main.typ")),
+        memory=str(MEMORY),
     output:
         pdf=f"{RESULTS}/full_paper/paper.pdf",
         claims=f"{RESULTS}/full_paper/claims.csv",
@@ -48,7 +45,9 @@ rule full_paper:
     params:
         run=describe_run(FULL_STUDIES, DECLARED, "full", config["seed"]),
         figures=[study.figure_job() for study in FULL_STUDIES.values() if study.figures],
-        reference=lambda wildcards: config["full_reference"],
+        reference=lambda wildcards: FULL_REFERENCE,
+        content=content(FULL_REFERENCE, *PAPER_SOURCE),
+        code=code("full_paper", *figure_code(FULL_STUDIES.values())),
     resources:
         mem_mb=1500,
         runtime=10,

@@ -8,12 +8,12 @@ wildcard_constraints:
 
 rule compile_kernels:
     """Fill numba's cache once, before the jobs that need it fan out."""
-    input:
-        library("kernels"),
     output:
         touch(COMPILED),
     log:
         f"{RESULTS}/logs/compile_kernels.log",
+    params:
+        code=code("compile_kernels"),
     priority: 3
     resources:
         mem_mb=1000,
@@ -34,6 +34,7 @@ rule generate_data:
         f"{RESULTS}/logs/{{study}}/generate_data.{{chunk}}.log",
     params:
         job=stage_job("generate_data"),
+        content=stage_content("generate_data"),
     priority: 2
     threads: 1
     resources:
@@ -55,6 +56,7 @@ rule grow_structure:
         f"{RESULTS}/logs/{{study}}/grow_structure.{{chunk}}.log",
     params:
         job=stage_job("grow_structure"),
+        content=stage_content("grow_structure"),
     priority: 1  # the longest chains start first, so that short jobs fill the end
     threads: needs("threads")
     resources:
@@ -76,6 +78,7 @@ rule estimate_honest:
         f"{RESULTS}/logs/{{study}}/estimate_honest.{{chunk}}.log",
     params:
         job=stage_job("estimate_honest"),
+        content=stage_content("estimate_honest"),
     priority: 1
     threads: needs("threads")
     resources:
@@ -97,6 +100,7 @@ rule aggregate_forest:
         f"{RESULTS}/logs/{{study}}/aggregate_forest.{{chunk}}.log",
     params:
         job=stage_job("aggregate_forest"),
+        content=stage_content("aggregate_forest"),
     threads: needs("threads")
     resources:
         mem_mb=needs("mem_mb"),
@@ -117,6 +121,7 @@ rule cross_fit:
         f"{RESULTS}/logs/{{study}}/cross_fit.{{chunk}}.log",
     params:
         job=stage_job("cross_fit"),
+        content=stage_content("cross_fit"),
     threads: needs("threads")
     resources:
         mem_mb=needs("mem_mb"),
@@ -137,6 +142,7 @@ rule bootstrap_dml:
         f"{RESULTS}/logs/{{study}}/bootstrap_dml.{{chunk}}.log",
     params:
         job=stage_job("bootstrap_dml"),
+        content=stage_content("bootstrap_dml"),
     threads: needs("threads")
     resources:
         mem_mb=needs("mem_mb"),
@@ -157,6 +163,7 @@ rule estimate_directly:
         f"{RESULTS}/logs/{{study}}/estimate_directly.{{chunk}}.log",
     params:
         job=stage_job("estimate_directly"),
+        content=stage_content("estimate_directly"),
     threads: needs("threads")
     resources:
         mem_mb=needs("mem_mb"),

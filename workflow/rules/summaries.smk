@@ -7,14 +7,15 @@ for study in STUDIES.values():
             f"summarize_{study.name}"
         input:
             measures=measure_files(study),
-            code=study_code(study, "summary", "summaries", "tables"),
         output:
             tables=[captioned(study, path, "tables") for path in table_files(study)],
             checksums=checksum_file(study),
+            records=record_files(study),
         log:
             f"{RESULTS}/logs/{study.name}/summarize.log",
         params:
             job=study.summary_job(),
+            code=code("summarize", f"studies.{study.package}.summary"),
         resources:
             mem_mb=study.resources["mem_mb"],
             runtime=5,
@@ -30,7 +31,6 @@ for study in STUDIES.values():
                 f"draw_{study.name}"
             input:
                 tables=table_files(study),
-                code=study_code(study, "figures", "figures") + library("reporting"),
             output:
                 png=[captioned(study, path, "figures") for path in figure_files("png", study)],
                 pdf=figure_files("pdf", study),
@@ -38,7 +38,8 @@ for study in STUDIES.values():
             log:
                 f"{RESULTS}/logs/{study.name}/draw.log",
             params:
-                job=study.figure_job(),
+                job=study.figure_job() | {"provisional": provisional(study)},
+                code=code("draw", *figure_code([study])),
             resources:
                 mem_mb=1000,
                 runtime=5,

@@ -8,4 +8,5 @@ with logged(snakemake.log[0]):
     if params.reference is None:
         raise ValueError("This configuration has no reference; name a folder with --config reference=FOLDER.")
     manifest = build_manifest(params.run, inputs.checksums, Path(params.root))
-    refresh_reference(manifest, Path(inputs.tables[0]).parent, Path(params.reference), params.declared)
+    results = Path(inputs.checksums[0]).parents[2]
+    refresh_reference(params.run, manifest, results, Path(params.reference), params.declared)

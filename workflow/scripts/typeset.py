@@ -1,9 +1,11 @@
+import json
 from pathlib import Path
 
 from momentforest.studies.frame import logged
 from momentforest.studies.paper import typeset
 
 with logged(snakemake.log[0]):
-    tables, figures = map(Path, snakemake.input.tables), map(Path, snakemake.input.figures)
-    source, out = Path(snakemake.input.main).parent, Path(snakemake.output.pdf).parent
-    typeset(source, snakemake.params.run, tables, figures, out)
+    inputs = snakemake.input
+    tables, figures = Path(inputs.tables).glob("*.csv"), Path(inputs.figures).glob("*.pdf")
+    run = json.loads(Path(inputs.run).read_bytes())
+    typeset(Path(inputs.main).parent, run, tables, figures, Path(snakemake.output.pdf).parent)

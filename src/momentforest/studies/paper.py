@@ -38,4 +38,4 @@ def typeset(source: Path, run: Settings, tables: Iterable[Path], figures: Iterab
     assert isinstance(pdf, bytes)
     with atomic_path(out / "paper.pdf") as temporary:
         temporary.write_bytes(pdf)
-    write_table(pd.DataFrame(claims, columns=["page", "holds", "text"]), out / "claims.csv")
+    write_table(pd.DataFrame(claims, columns=["page", "holds", "provisional", "text"]), out / "claims.csv")

@@ -5,13 +5,13 @@ Snakemake reruns a job when its parameters change, so each stage is given only w
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
 
 from momentforest._version import __version__
+from momentforest.studies.extent import cross, fits, matches, own_origin
 
 SIZES = ("default", "full", "tiny")
 
@@ -68,16 +68,6 @@ def resolve(declared: Mapping[str, Any], size: str, overrides: Mapping[str, Any]
     return merge(merge(base, declared.get(size) or {}), overrides)
 
 
-def _as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
-
-
-def _matches(cell: Settings, where: Settings | list[Settings]) -> bool:
-    return any(
-        all(cell.get(key) in _as_list(wanted) for key, wanted in one.items()) for one in _as_list(where)
-    )
-
-
 @dataclass(frozen=True)
 class Study:
     """One study at one size: `declared` is its resolved YAML and `seed` the run's master seed."""
@@ -92,7 +82,7 @@ class Study:
             if cell in cells[:number]:
                 raise ValueError(f"Study {self.name!r} lists the cell {cell} twice; list it once.")
         for name, estimator in self.declared["estimators"].items():
-            if not any(_matches(cell, estimator.get("where", {})) for cell in cells):
+            if not any(matches(cell, estimator.get("where", {})) for cell in cells):
                 raise ValueError(
                     f"Estimator {name!r} of study {self.name!r} matches no cell; change its `where`, "
                     "or remove the estimator by setting it to null."
@@ -119,11 +109,7 @@ class Study:
 
     @property
     def cells(self) -> list[Settings]:
-        return [
-            dict(zip(block, values, strict=True))
-            for block in self.declared.get("cells", [{}])
-            for values in product(*map(_as_list, block.values()))
-        ]
+        return cross(self.declared.get("cells", [{}]))
 
     @property
     def tables(self) -> dict[str, Settings]:
@@ -151,7 +137,7 @@ class Study:
                 estimators[name] = {
                     "replications": min(declared.get("replications", replications), replications),
                     "cells": [
-                        at for at, cell in enumerate(cells) if _matches(cell, declared.get("where", {}))
+                        at for at, cell in enumerate(cells) if matches(cell, declared.get("where", {}))
                     ],
                     "options": declared.get("options", {}),
                     "finish": declared.get("finish", {}) if STAGES[stage].measures else {},
@@ -193,13 +179,25 @@ class Study:
             "estimators": self.declared["estimators"],
         }
 
-    def description(self) -> Settings:
-        """What the paper and the audit are told about it."""
+    def description(self, declared: Settings, size: str) -> Settings:
+        """What the paper and the audit are told about it. `declared` is its YAML file, with every size."""
+        ours = self.configuration()
+        plain, full = (
+            Study(self.name, self.seed, resolve(declared, each, {})).configuration()
+            for each in (size, "full")
+        )
+        feeding = {name: table.get("estimators") for name, table in self.tables.items()}
         return {
             "title": self.declared["title"],
-            "configuration": self.configuration(),
+            "package": self.package,
+            "section": self.declared.get("section", ""),
+            "configuration": ours,
+            "overridden": ours != plain,
             "tables": self.tables,
             "figures": self.figures,
+            "origins": {
+                name: own_origin(fits(ours, some), fits(full, some)) for name, some in feeding.items()
+            },
         }
 
 
@@ -214,5 +212,5 @@ def describe_run(
         "seed": seed,
         "version": __version__,
         "sections": sorted(sections - lacking - {""}),
-        "studies": {name: study.description() for name, study in studies.items()},
+        "studies": {name: study.description(declared[name], size) for name, study in studies.items()},
     }

@@ -1,8 +1,6 @@
 title: The default forest beside its peers
 section: default-forest
-uses: [forest]
-replications: 2
-chunks: 2
+replications: 1
 resources: {mem_mb: 1500, runtime: 20}
 cells:
   - n: 2000
@@ -12,15 +10,14 @@ estimators:
   published: {pipeline: direct, options: {min_leaf: 5}}
   econml:  # its rows are empty if it is not installed
     pipeline: direct
-    options: {n_estimators: 100}
-    replications: 1
-    where: {design: [confounded, steps, wave, crossed]}
+    peer: true
+    options: {n_estimators: 500}
+    where: {design: [steps, wave]}
   # One ingredient at a time is removed.
   no_centring: &ablation
     pipeline: direct
     options: {center: false}
-    replications: 1
-    where: {design: [steps, unequal_noise]}
+    where: {design: [steps]}
   no_tuning: {<<: *ablation, options: {tune: false}}
   no_trend: {<<: *ablation, options: {trend: false}}
   no_studentizing: {<<: *ablation, options: {studentize: false}}
@@ -33,6 +30,7 @@ tables:
   accuracy:
     caption: Error, coverage and interval length of three forests on twelve simulated designs.
     keys: [estimator, design, n]
+    estimators: [default, published, econml]
   ablation:
     caption: The default forest's error without each ingredient, relative to its error with it.
     keys: [estimator]
@@ -45,7 +43,7 @@ full:
   replications: 10
   chunks: 4
   estimators:
-    econml: {options: {n_estimators: 500}, replications: 4, where: null}
+    econml: {replications: 4, where: null}
     no_centring: &everywhere {replications: 4, where: null}
     no_tuning: *everywhere
     no_trend: *everywhere
@@ -57,8 +55,6 @@ full:
     inverse_variance: *everywhere
 
 tiny:
-  replications: 1
-  chunks: 1
   cells:
     - {n: 200, design: steps}
   estimators:

@@ -1,10 +1,8 @@
 title: Coverage of the DML bootstrap
 package: bootstrap
 section: bootstrap
-uses: [dml, forest]
-replications: 100
-chunks: 2
-settings: {n_draws: 199}
+replications: 10
+settings: {n_draws: 999}
 cells:
   - {design: linear, n: [250, 1000]}
   - {design: nonlinear, n: 1000}
@@ -46,6 +44,7 @@ estimators:
     finish: {schemes: [efron]}
   boosting:
     pipeline: dml
+    peer: true
     where: {design: [nonlinear]}
     options:
       <<: &boosting
@@ -61,6 +60,7 @@ estimators:
     finish: *every_scheme
   overfitting:
     pipeline: dml
+    peer: true
     where: {design: [linear], n: [1000]}
     options: {learner: tree, scores: [ate], variants: [not_cross_fitted]}
     finish: {schemes: [efron]}
@@ -72,19 +72,19 @@ estimators:
   cost:
     pipeline: direct
     where: {design: [nonlinear]}
-    replications: 3
+    replications: 1
     options: {measure: cost, learners: [{learner: lasso}, *boosting, *forest]}
 tables:
   dml_coverage:
     caption: Coverage and length of 95% DML intervals by design, score, learner, scheme and interval, with the cause of each miss.
     keys: [design, score, n, learner, variant, scheme, interval]
-    unaudited: [on_target, cause]
   dml_errors:
     caption: Bias, spread and mean standard error of the DML estimate in each simulated cell.
     keys: [design, score, n, learner, variant]
   dml_cost:
     caption: CPU seconds per bootstrap draw, with the nuisances held and with them refitted.
     keys: [learner, n]
+    estimators: [cost]
     unaudited: [held_seconds, refitted_seconds, ratio]
 figures:
   dml_coverage_by_score:
@@ -93,12 +93,10 @@ figures:
 full:
   replications: 1000
   chunks: 8
-  settings: {n_draws: 999}
+  estimators: {cost: {replications: 3}}
 tiny:
   replications: 2
-  chunks: 1
   settings: {n_draws: 39}
   cells:
     - {design: linear, n: [250, 1000]}
     - {design: [nonlinear, wide, skewed, clustered], n: 200}
-  estimators: {cost: {replications: 1}}

@@ -1,9 +1,8 @@
 title: The bootstrap theorem and the rates of its weights
 package: bootstrap
 section: bootstrap
-uses: [dml]
-replications: 60
-settings: {n_draws: 399, samples_per_replication: 6}
+replications: 10
+settings: {n_draws: 999, samples_per_replication: 2}
 cells:
   - {design: skewed, n: [30, 120, 480, 1920]}
   - {design: weights, n: [100, 1000, 10000, 100000]}
@@ -26,10 +25,12 @@ tables:
   dml_laws:
     caption: Kolmogorov distance between the bootstrap law and the sampling law, and the remainders of the linear representations.
     keys: [n, scheme]
+    estimators: [bootstrap, sampling_law]
     replicates: Theorem 3.2
   dml_weights:
     caption: The largest bootstrap weight against its predicted order, and the weights' variance against the stated constant.
     keys: [scheme, n]
+    estimators: [weights]
     replicates: Proposition 3.1
 figures:
   dml_theorem:
@@ -43,10 +44,9 @@ figures:
 full:
   replications: 1000
   chunks: 2
-  settings: {n_draws: 999, samples_per_replication: 2}
 tiny:
   replications: 2
-  settings: {n_draws: 39, samples_per_replication: 2}
+  settings: {n_draws: 39}
   cells:
     - {design: skewed, n: [30, 120]}
     - {design: weights, n: [100, 1000]}

@@ -11,7 +11,7 @@ estimators:
       structure_share: 0.25
       aggregate: inverse_variance
       tune: {holdout: 1000, min_share: [0.01, 0.1], min_leaf: [25, 100], min_gain: [0, 0.001, 0.003]}
-    finish: {n_draws: 25, n_trees: 20}
+    finish: {n_draws: 50, n_trees: 50}
   default: {pipeline: forest}
 tables:
   mortgages_pooled:
@@ -27,10 +27,6 @@ figures:
   mortgages_heterogeneity:
     caption: The forests' effects of service in rising order, with intervals.
     tables: [mortgages_effects, mortgages_forests]
-
-full:
-  estimators:
-    published: {finish: {n_draws: 50, n_trees: 50}}
 
 tiny:
   settings: {bandwidth: 4}

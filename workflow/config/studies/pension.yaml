@@ -4,17 +4,20 @@ resources: {mem_mb: 1000, runtime: 10}
 estimators:
   plr: &dml
     pipeline: dml
+    peer: true  # the default learner includes scikit-learn's boosting
+    options: {n_repeats: 5}
     finish:
       schemes: [efron, bayesian, gamma, double, jackknife]
       methods: [percentile, studentized]
-      n_draws: 1999
+      n_draws: 9999
   irm: *dml
   iivm: *dml
-  forest: {pipeline: forest}
+  forest: {pipeline: forest, options: {n_trees: 1000}}
 tables:
   pension_dml:
     caption: The effects of 401(k) eligibility and participation, with intervals under every bootstrap scheme.
     keys: [score, scheme, method]
+    estimators: [plr, irm, iivm]
   pension_curves: {caption: The forest's effect of eligibility along income and age., keys: [along, inc, age]}
   pension_contrasts:
     caption: The forest's average effect, and its gap between the top and bottom fifths by income and by age.
@@ -23,17 +26,10 @@ tables:
 figures:
   pension_effects: {caption: The effect of 401(k) eligibility by income and age., tables: [pension_curves]}
 
-full:
-  estimators:
-    plr: &repeated {options: {n_repeats: 5}, finish: {n_draws: 9999}}
-    irm: *repeated
-    iivm: *repeated
-    forest: {options: {n_trees: 1000}}
-
 tiny:
   settings: {every: 12}  # every twelfth household
   estimators:
-    plr: {options: {n_folds: 2}, finish: {n_draws: 49}}
+    plr: {options: {n_folds: 2, n_repeats: 1}, finish: {n_draws: 49}}
     irm: null
     iivm: null
     forest: {options: {n_trees: 10}, finish: {n_draws: 4, n_trees: 2}}

@@ -1,7 +1,6 @@
 title: Recovery of known groups by each moment model
 section: recovery
-uses: [forest]
-replications: 15
+replications: 3
 resources: {mem_mb: 1000, runtime: 10}
 cells:
   - {world: outcomes, n: 1500}
@@ -11,9 +10,9 @@ estimators:
   pooled: {pipeline: direct}
   oracle: {pipeline: direct}
   tree: {pipeline: forest}
-  forest: {pipeline: direct, replications: 2}
+  forest: {pipeline: direct, replications: 1}
   tree_by_hand: {pipeline: forest, where: {world: logit}}
-  forest_by_hand: {pipeline: direct, where: {world: logit}, replications: 2}
+  forest_by_hand: {pipeline: direct, where: {world: logit}, replications: 1}
 tables:
   recovery:
     caption: Error, leaves and coverage of each moment model on simulated data with known groups.
@@ -33,5 +32,5 @@ tiny:
   cells:
     - {world: [arms, outcomes, iv, fuzzy_rdd, logit, entry], n: 1000}
   estimators:
-    forest: {replications: 1, options: {n_trees: 10}}
-    forest_by_hand: {replications: 1, options: {n_trees: 10}}
+    forest: {options: {n_trees: 10}}
+    forest_by_hand: {options: {n_trees: 10}}

@@ -1,6 +1,5 @@
 title: Rural roads (Table 7, Figures 4-9)
 section: roads
-uses: [reading]
 resources: {mem_mb: 1000, runtime: 10}
 settings:
   # With no `file`, the villages are simulated. docs/applications.md says how to obtain and name a real one.

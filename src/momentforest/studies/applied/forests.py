@@ -2,7 +2,17 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+
+def settled(values: pd.Series) -> pd.Series:
+    """The values to about nine digits of the largest, so that those equal but for rounding compare as equal."""
+    largest = values.abs().max()
+    if not 0 < largest < np.inf:
+        return values
+    unit = 2.0 ** (np.frexp(largest)[1] - 30)
+    return (values / unit).round() * unit
 
 
 def overview(fit: Any, effects: pd.DataFrame) -> pd.DataFrame:
@@ -22,7 +32,7 @@ def overview(fit: Any, effects: pd.DataFrame) -> pd.DataFrame:
             (rows["lower"] > pooled["estimate"]) | (rows["upper"] < pooled["estimate"])
         ).mean(),
         "p_value": fit.heterogeneity_test()["p_value"].iloc[0],
-        "leading_column": importance.idxmax() if importance.any() else "",
+        "leading_column": settled(importance).idxmax() if importance.any() else "",
         "leading_share": importance.max(),
     }
     return pd.DataFrame([row])
@@ -30,6 +40,6 @@ def overview(fit: Any, effects: pd.DataFrame) -> pd.DataFrame:
 
 def percentiles(effects: pd.DataFrame, n_groups: int = 50) -> pd.DataFrame:
     """The rows' estimates and limits, averaged in `n_groups` equal groups by rising estimate."""
-    group = ((effects["estimate"].rank(method="first") - 1) * n_groups // len(effects)).astype(int)
+    group = ((settled(effects["estimate"]).rank(method="first") - 1) * n_groups // len(effects)).astype(int)
     groups = effects.groupby(group.rename("group"))
     return groups[["estimate", "se", "lower", "upper"]].mean().assign(n=groups.size()).reset_index()

@@ -1,8 +1,7 @@
 """Comparing two versions of a summary table, cell by cell.
 
-On one machine a rerun gives the same digits. Another processor may round differently and so break a tie
-between two splits the other way, which moves a few replications. The tolerances admit that, and not fresh
-draws: those move a Monte Carlo mean by about 1.4 of its standard errors.
+Tables are compared only when the replications behind them are the same, so there is no sampling error to
+allow for. `_replications` judges those that are not.
 """
 
 from collections.abc import Sequence
@@ -12,15 +11,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
-TOLERANCES = """\
-| column | may differ by |
-| --- | --- |
-| labels, verdicts, published values, counts of replications | nothing |
-| `x` with `x_mcse` beside it | 0.25 of that Monte Carlo standard error |
-| `estimate`, `lower`, `upper` with `se` beside them | 0.1 of that standard error |
-| `x_sd`, `x_mcse` | 10% |
-| `p_value` | 0.02 |
-| any other number | 2% of itself or of its column's median size, whichever is larger |"""
+#: Ten times a replication's tolerance, since differences and ratios of means magnify rounding.
+RELATIVE = 1e-3
+#: Below this, a number is the rounding error of a zero, such as the error of a noiseless fit.
+NEGLIGIBLE = 1e-7
 
 
 class Difference(NamedTuple):
@@ -57,7 +51,7 @@ def differences(
     unaudited: Sequence[str] = (),
     exact: bool = False,
 ) -> list[Difference]:
-    """Where `ours` leaves the reference's tolerances or, if `exact`, differs from it at all."""
+    """Where `ours` differs from the reference by more than rounding or, if `exact`, at all."""
     found = _unmatched("column", ours.columns, reference.columns)
     if not set(keys) <= set(ours.columns) & set(reference.columns):
         return found
@@ -92,18 +86,12 @@ def _numeric(column: pd.Series) -> bool:
 
 
 def _tolerance(reference: pd.DataFrame, name: str) -> pd.Series:
-    """The rules of `TOLERANCES`, for each cell of one column."""
     size = reference[name].abs().astype(float)
-    typical = size.median() if size.notna().any() else 0.0
-    if name.endswith("_published") or name in ("replications", "runs", "cells"):
+    if name.endswith(("_published", "replications")) or name in ("runs", "cells", "failed"):
         return 0 * size
-    if name.endswith(("_sd", "_mcse")):
-        return 0.1 * size + 1e-9
-    if name == "p_value":
-        return 0 * size + 0.02
-    other = 0.02 * size.clip(lower=typical) + 1e-9
-    if f"{name}_mcse" in reference and _numeric(reference[f"{name}_mcse"]):
-        return (0.25 * reference[f"{name}_mcse"] + 1e-6 * size + 1e-9).fillna(other)
-    if name in ("estimate", "lower", "upper") and "se" in reference and _numeric(reference["se"]):
-        return (0.1 * reference["se"] + 1e-6 * size).fillna(other)
-    return other
+    # A number near zero keeps the rounding of what cancelled in it, which its column and its error reflect.
+    size = size + 0.1 * (size[np.isfinite(size)].median() if np.isfinite(size).any() else 0.0)
+    for error in (f"{name}_mcse", "se" if name in ("estimate", "lower", "upper") else ""):
+        if error in reference and _numeric(reference[error]):
+            size = size + reference[error].replace(np.inf, 0).fillna(0)
+    return RELATIVE * size + NEGLIGIBLE

@@ -1,6 +1,7 @@
-"""The record of how a run's tables were made, and the reference that keeps both."""
+"""The record of how a run's tables were made."""
 
 import json
+import os
 import platform
 import subprocess
 from collections.abc import Sequence
@@ -23,22 +24,19 @@ def build_manifest(run: Settings, checksums: Sequence[str | Path], root: Path) -
 
     `checksums` holds, study by study, the file that the summary job wrote together with the tables.
     """
-    commit = _commit(root)
+    commit, machine = _commit(root), _platform()
     return {
         "size": run["size"],
         "seed": run["seed"],
         "commit": commit,
-        "platform": {
-            "system": platform.system(),
-            "machine": platform.machine(),
-            "python": platform.python_version(),
-        },
+        "platform": machine,
         "packages": {name: _version(name) for name in _PACKAGES},
         "studies": {
             name: {
                 "commit": commit,
+                "platform": machine,
                 "configuration": study["configuration"],
-                "checksums": json.loads(Path(path).read_bytes()),
+                **json.loads(Path(path).read_bytes()),
             }
             for (name, study), path in zip(run["studies"].items(), checksums, strict=True)
         },
@@ -54,52 +52,40 @@ def write_manifest(manifest: Settings, folder: Path) -> None:
     write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
 
 
-def intact(folder: Path, table: str, record: Settings) -> bool:
-    """Whether a table is still as the study that `record` describes wrote it."""
-    path = folder / f"{table}.csv"
-    return path.exists() and checksum(path) == record["checksums"].get(table)
+def altered(folder: Path, checksums: Settings) -> list[Path]:
+    """The tables of a folder that are missing, or no longer as the workflow wrote them."""
+    paths = {folder / f"{name}.csv": expected for name, expected in checksums.items()}
+    return [path for path, expected in paths.items() if not path.exists() or checksum(path) != expected]
 
 
-def refresh_reference(manifest: Settings, tables: Path, reference: Path, declared: list[str]) -> None:
-    """Make a run's tables the reference. Other studies keep theirs, if they are still `declared`."""
-    _require_intact(manifest, tables, "Delete it and run the workflow again.")
-    earlier = read_manifest(reference) or {"studies": {}, "size": manifest["size"]}
-    if earlier["size"] != manifest["size"]:
-        raise ValueError(
-            f"{reference} holds a run of size {earlier['size']!r}, and this one of {manifest['size']!r}. "
-            "Set `reference` to another folder."
-        )
-    studies = {name: record for name, record in earlier["studies"].items() if name in declared}
-    studies = dict(sorted((studies | manifest["studies"]).items()))
-    for table in _tables(earlier["studies"]) - _tables(studies):
-        (reference / f"{table}.csv").unlink(missing_ok=True)
-    for table in _tables(manifest["studies"]):
-        write_text(reference / f"{table}.csv", (tables / f"{table}.csv").read_text(encoding="utf-8"))
-    write_manifest(manifest | {"studies": studies}, reference)
+def _platform() -> Settings:
+    """What decides how this machine rounds."""
+    import numpy as np
+    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS)
+    from llvmlite.binding import get_host_cpu_name
+    from threadpoolctl import threadpool_info
+
+    libraries = {
+        " ".join(str(found[key]) for key in ("internal_api", "version", "architecture") if found.get(key))
+        for found in threadpool_info()
+        if found["user_api"] == "blas"
+    }
+    return {
+        "system": platform.system(),
+        "machine": platform.machine(),
+        "processor": _processor(),
+        "blas": ", ".join(sorted(libraries)) or "unknown",
+        "numpy_simd": " ".join(np.show_config("dicts").get("SIMD Extensions", {}).get("found", [])),
+        "numba_target": os.environ.get("NUMBA_CPU_NAME") or get_host_cpu_name(),
+        "python": platform.python_version(),
+    }
 
 
-def verified_run(run: Settings, reference: Path) -> Settings:
-    """`run` as the reference records it, once its tables are found complete and unaltered."""
-    manifest = read_manifest(reference)
-    recorded = manifest["studies"] if manifest else {}
-    for name, study in run["studies"].items():
-        if not study["tables"].keys() <= recorded.get(name, {}).get("checksums", {}).keys():
-            raise ValueError(f"{reference} lacks tables of study {name!r}; run it and refresh the reference.")
-    assert manifest is not None
-    _require_intact(manifest, reference, "Restore it with git.")
-    studies = {name: study | recorded[name] for name, study in run["studies"].items()}
-    return run | {"size": manifest["size"], "seed": manifest["seed"], "studies": studies}
-
-
-def _require_intact(manifest: Settings, folder: Path, remedy: str) -> None:
-    for record in manifest["studies"].values():
-        for table in record["checksums"]:
-            if not intact(folder, table, record):
-                raise ValueError(f"{folder / table}.csv is not as the workflow wrote it. {remedy}")
-
-
-def _tables(studies: Settings) -> set[str]:
-    return {table for record in studies.values() for table in record["checksums"]}
+def _processor() -> str:
+    listing = Path("/proc/cpuinfo")
+    lines = listing.read_text().splitlines() if listing.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.processor() or "unknown"
 
 
 def _version(package: str) -> str | None:

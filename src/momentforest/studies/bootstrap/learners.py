@@ -27,7 +27,7 @@ class PostLasso:
         columns, target = (x - weights @ x / n) * root[:, None], (y - weights @ y / n) * root
         columns = np.asfortranarray(columns / np.sqrt(np.einsum("ij,ij->j", columns, columns) / n))
         # The noise level comes from a regression on the five columns most correlated with the target.
-        best = columns[:, np.argsort(-np.abs(target @ columns))[:5]]
+        best = columns[:, np.argsort(-np.abs(target @ columns), kind="stable")[:5]]
         noise = np.std(target - best @ np.linalg.solve(best.T @ best, target @ best))
         penalty = 1.1 * noise * NormalDist().inv_cdf(1 - 0.05 / (p * np.log(n))) / np.sqrt(n)
         with config_context(skip_parameter_validation=True):

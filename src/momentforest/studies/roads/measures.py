@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.studies.applied.discontinuity import binned, pooled_table
+from momentforest.studies.applied.forests import settled
 from momentforest.studies.applied.parts import pack
 from momentforest.studies.frame import Rows, Task
 
@@ -79,23 +80,25 @@ def _by_state(effects: pd.DataFrame, villages: pd.DataFrame) -> dict[str, pd.Dat
     if effects["significant"].nunique() == 2:
         labels = np.where(effects["significant"], "Significant effect", "Other states")
     else:  # significance does not divide the states, so the size of the effect does
-        labels = np.where(effects["estimate"] > effects["estimate"].mean(), "Larger effect", "Other states")
+        size = settled(effects["estimate"])
+        size -= size.min()  # exactly zero if all are equal, as their mean then is
+        labels = np.where(size > size.mean(), "Larger effect", "Other states")
     split = [binned(rows, *_COLUMNS, n_bins=8).assign(group=name) for name, rows in villages.groupby(labels)]
     return {"states": table, "split": pd.concat(split, ignore_index=True)}
 
 
 def _density(effects: pd.DataFrame) -> pd.DataFrame:
     """Histograms of the estimates, of the significant ones among them, and of the truth where it is known."""
-    truth = effects["true_effect"].dropna()
-    edges = np.histogram_bin_edges(pd.concat([effects["estimate"], truth]), _DENSITY_BINS)
+    truth, estimate = effects["true_effect"].dropna(), settled(effects["estimate"])
+    edges = np.histogram_bin_edges(pd.concat([estimate, truth]), _DENSITY_BINS)
 
     def density(values: pd.Series) -> np.ndarray:
         return np.histogram(values, edges)[0] / np.diff(edges) / len(effects)
 
     table = pd.DataFrame({"bin": range(_DENSITY_BINS), "left": edges[:-1], "right": edges[1:]})
     return table.assign(
-        density=density(effects["estimate"]),
-        significant_density=density(effects.loc[effects["significant"], "estimate"]),
+        density=density(estimate),
+        significant_density=density(estimate[effects["significant"]]),
         true_density=density(truth) if len(truth) else np.nan,
     )
 
