@@ -29,6 +29,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from momentforest.moments import Logit as Logit
     from momentforest.moments import Poisson as Poisson
     from momentforest.moments import Probit as Probit
+    from momentforest.moments import RDDChecks as RDDChecks
     from momentforest.moments import Treatment as Treatment
     from momentforest.reporting import plot as plot
     from momentforest.reporting import write_table as write_table
@@ -42,7 +43,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
 # Names load on first use, so that the command line starts without importing numba or scikit-learn.
 _PUBLIC = {
     "data": ["DataWarning", "InputError", "load", "read_table", "save"],
-    "moments": ["GMM", "IV", "RDD", "Linear", "Logit", "Poisson", "Probit", "Treatment"],
+    "moments": ["GMM", "IV", "RDD", "Linear", "Logit", "Poisson", "Probit", "RDDChecks", "Treatment"],
     "resampling": ["Bayesian", "Double", "Efron", "Gamma", "Jackknife", "Multiplier"],
     "dml": ["DML", "IIVM", "IRM", "PLIV", "PLR", "QTE", "DefaultLearner", "Score"],
     "forest": ["MomentForest", "MomentForestRegressor", "MomentTree"],

@@ -5,8 +5,21 @@ from momentforest.moments._gmm import GMM
 from momentforest.moments._iv import IV
 from momentforest.moments._linear import Linear
 from momentforest.moments._rdd import RDD
+from momentforest.moments._rdd_checks import RDDChecks
 from momentforest.moments._treatment import Treatment
 from momentforest.moments.model import Model
 from momentforest.moments.pooled import PooledFit
 
-__all__ = ["GMM", "IV", "RDD", "Linear", "Logit", "Model", "Poisson", "PooledFit", "Probit", "Treatment"]
+__all__ = [
+    "GMM",
+    "IV",
+    "RDD",
+    "Linear",
+    "Logit",
+    "Model",
+    "Poisson",
+    "PooledFit",
+    "Probit",
+    "RDDChecks",
+    "Treatment",
+]

@@ -51,7 +51,7 @@ class _Side(NamedTuple):
         return coefficient, float((sums**2).sum()), smoother[power] @ reach ** (order + 1)
 
 
-def select_bandwidth(
+def select_bandwidths(
     distance: Floats,
     side: Bools,
     outcome: Floats,
@@ -59,8 +59,11 @@ def select_bandwidth(
     clusters: Ints | None,
     kernel: str,
     order: int,
-) -> float | None:
-    """The bandwidth, or None if the data have too few running values or no noise to trade against bias."""
+) -> tuple[float, float] | None:
+    """The bandwidths for the jump and for its bias, of which the second is never the narrower.
+
+    None if the data have too few running values, or no noise to trade against bias.
+    """
     unit, outcome = float(np.abs(distance).max()), centred(outcome, weights)
     distance = distance / unit
     sides = [
@@ -94,5 +97,5 @@ def select_bandwidth(
             return None
         best = (variance / (2 * (degree + 1 - power) * (bias**2 + doubt))) ** (1 / (2 * degree + 3))
         least = narrowest if power else max(distinct[order + 2] for distinct in values)
-        widths = [max(min(best, 1.0), least)] * 2
-    return float(widths[0] * unit)
+        for_bias, widths = widths[0], [max(min(best, 1.0), least)] * 2
+    return float(widths[0] * unit), float(max(for_bias, widths[0]) * unit)

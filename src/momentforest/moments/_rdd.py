@@ -2,20 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from momentforest.core.errors import InputError, check_between, check_choice, listing
+from momentforest.core.errors import InputError, check_between, check_choice, listing, warn
 from momentforest.core.types import Bools, Floats
 from momentforest.data.columns import numeric
 from momentforest.data.sample import Sample
 from momentforest.moments import _regressors as regression
-from momentforest.moments._bandwidth import KERNELS, kernel_weights, select_bandwidth
+from momentforest.moments._bandwidth import KERNELS, kernel_weights, select_bandwidths
+from momentforest.moments._bias_correction import Window, correct, side_powers
 from momentforest.moments._iv import check_first_stage
-from momentforest.moments.equations import LinearEquations
+from momentforest.moments.algebra import join
+from momentforest.moments.equations import Controls, Equations, LinearEquations, Unidentified
 from momentforest.moments.estimate import WEAK_F
 from momentforest.moments.model import Model
+from momentforest.moments.pooled import PooledFit
+from momentforest.moments.solve import subtract_controls
 
 #: Each rule's test of the distance from the cutoff, and its sign in a description.
 SIDES = {
@@ -24,6 +28,20 @@ SIDES = {
     "strictly_above": (np.greater, ">"),
     "at_or_below": (np.less_equal, "≤"),
 }
+
+
+class Located(NamedTuple):
+    """A sample, and where its rows lie."""
+
+    sample: Sample
+    distance: Floats  # from the cutoff
+    assigned: Bools
+    outcome: Floats
+
+    def keep(self, mask: Bools, reason: str) -> "Located":
+        return Located(
+            self.sample.keep(mask, reason), self.distance[mask], self.assigned[mask], self.outcome[mask]
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,6 +71,9 @@ class RDD(Model):
     inference : {"robust", "conventional"}, optional
         Whether the estimate is corrected for smoothing bias, with a standard error that allows for
         the correction. By default it is if the bandwidth is chosen from the data.
+    bias_bandwidth : float, optional
+        The window in which that bias is estimated, at least as wide as a given `bandwidth`. By default
+        it is chosen with the bandwidth, or equals the one given.
     """
 
     outcome: str
@@ -69,6 +90,7 @@ class RDD(Model):
     base: Any = None
     min_first_stage_f: float = WEAK_F
     inference: str | None = None
+    bias_bandwidth: float | None = None
 
     def __post_init__(self) -> None:
         self._settle_names(("outcome", "running"), treatment=False, controls=True, fixed_effects=True)
@@ -84,6 +106,11 @@ class RDD(Model):
         if self.bandwidth is not None:
             check_between("bandwidth", self.bandwidth, 0, np.inf, "(]")
             self._settle(bandwidth=float(self.bandwidth))
+        if self.bias_bandwidth is not None:
+            if self.bandwidth is None or not self._robust:
+                raise InputError("bias_bandwidth needs a bandwidth and inference='robust'; give both.")
+            check_between("bias_bandwidth", self.bias_bandwidth, self.bandwidth, np.inf, "[]")
+            self._settle(bias_bandwidth=float(self.bias_bandwidth))
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -109,25 +136,46 @@ class RDD(Model):
     def _remedy(self) -> str:
         return "check the cutoff, or widen the bandwidth."
 
-    def _equations(self, sample: Sample) -> LinearEquations:
+    def _locate(self, sample: Sample) -> Located:
         cutoff = numeric(sample.frame[self.cutoff]) if isinstance(self.cutoff, str) else self.cutoff
         distance = numeric(sample.frame[self.running]) - cutoff
-        assigned, outcome = SIDES[self.treated][0](distance, 0), numeric(sample.frame[self.outcome])
+        assigned = SIDES[self.treated][0](distance, 0)
         self._require_sides(distance, assigned, "in the data; check the cutoff")
-        bandwidth, note = self._choose_bandwidth(sample, distance, assigned, outcome)
+        return Located(sample, distance, assigned, numeric(sample.frame[self.outcome]))
 
-        closeness = kernel_weights(self.kernel, distance, bandwidth)
+    def _equations(self, sample: Sample) -> LinearEquations:
+        rows = self._locate(sample)
+        bandwidth, bias_bandwidth, note = self._choose_bandwidths(rows)
+        equations = self._sharp(rows, bandwidth, note)
+        if self.treatment is not None:
+            equations = self._fuzzy(equations, self.treatment)
+        if not self._robust:
+            return equations
+        try:
+            return self._corrected(equations, rows, bandwidth, bias_bandwidth)
+        except Unidentified as cause:
+            if self.inference == "robust":
+                raise InputError(
+                    f"No robust interval exists here: {cause}. Widen the bandwidth, lower the order, or "
+                    "pass inference='conventional'."
+                ) from None
+            note = f"The interval ignores smoothing bias, and may be too narrow: {cause}."
+            warn(note)
+            return replace(equations, notes=(*equations.notes, note))
+
+    def _sharp(self, rows: Located, bandwidth: float, note: str) -> LinearEquations:
+        closeness = kernel_weights(self.kernel, rows.distance, bandwidth)
         inside = closeness > 0
         if not inside.all():
-            distance, assigned, outcome = distance[inside], assigned[inside], outcome[inside]
-            self._require_sides(distance, assigned, f"within the bandwidth {bandwidth:g}; widen it")
-            sample = sample.keep(inside, f"{self.running!r} outside the bandwidth")
+            where = f"within the bandwidth {bandwidth:g}; widen it"
+            self._require_sides(rows.distance[inside], rows.assigned[inside], where)
+            rows = rows.keep(inside, f"{self.running!r} outside the bandwidth")
+        sample, distance, assigned, outcome = rows
         local_weights = sample.weights * closeness[inside]
         local_weights /= local_weights.mean()
 
-        powers = [(distance / np.abs(distance).max()) ** power for power in range(1, self.order + 2)]
-        slopes = [power * side for power in powers for side in (~assigned, assigned)]
-        nuisances = np.array([np.ones(len(sample)), *slopes[:-2]]).T  # whole columns are quicker to work on
+        powers = side_powers(distance, assigned, self.order)
+        nuisances = join(np.ones((len(sample), 1)), powers)
         jump = regression.Block(assigned[:, None] * 1.0, ("jump",), ("jump",))
         controls, notes = regression.bind_controls(
             sample.frame, self.controls, self.fixed_effects, local_weights
@@ -141,13 +189,14 @@ class RDD(Model):
                 "cutoff, so no jump is left to estimate; remove the one that does."
             )
         n_treated = int(assigned.sum())
-        sharp = LinearEquations(
+        return LinearEquations(
             sample=sample,
             weights=local_weights,
             terms=jump.terms,
             arms=assigned.astype(np.int64),
             notes=(note, *notes),
             details={
+                "inference": "conventional",
                 "bandwidth": bandwidth,
                 "n_treated_side": n_treated,
                 "n_other_side": len(sample) - n_treated,
@@ -158,9 +207,7 @@ class RDD(Model):
             instruments=nuisances[:, :0],
             controls=controls,
             kind="rdd",
-            bias_terms=np.array(slopes[-2:]).T if self._robust else None,
         )
-        return sharp if self.treatment is None else self._fuzzy(sharp, self.treatment)
 
     def _fuzzy(self, sharp: LinearEquations, name: str) -> LinearEquations:
         treatment = regression.treatments(sharp.sample.frame, [name], self.base)
@@ -178,23 +225,83 @@ class RDD(Model):
         )
         return check_first_stage(self, fuzzy, "crossing the cutoff")
 
-    def _choose_bandwidth(
-        self, sample: Sample, distance: Floats, side: Bools, outcome: Floats
-    ) -> tuple[float, str]:
+    def _corrected(
+        self, equations: LinearEquations, rows: Located, bandwidth: float, bias_bandwidth: float
+    ) -> LinearEquations:
+        """With the terms that correct a leaf, and with the corrected pooled estimate among the details."""
+        rows = rows.keep(kernel_weights(self.kernel, rows.distance, bias_bandwidth) > 0, "")
+        sample, distance, assigned, outcome = rows
+        narrow, wide = (kernel_weights(self.kernel, distance, each) for each in (bandwidth, bias_bandwidth))
+        treatment = None if self.treatment is None else self._treatment_of(sample, equations)
+        window = Window(
+            distance, assigned, outcome, treatment, self._controls(sample), sample.design, narrow, wide
+        )
+        corrected = correct(window, self.order)
+        details = {
+            "inference": "robust",
+            "bias_bandwidth": bias_bandwidth,
+            "n_bias": len(sample),
+            "corrected_estimate": corrected.estimate,
+            "corrected_se": corrected.se,
+        }
+        terms = side_powers(distance[narrow > 0], assigned[narrow > 0], self.order + 1)[:, -2:]
+        return replace(equations, bias_terms=terms, details=equations.details | details)
+
+    def _treatment_of(self, sample: Sample, equations: LinearEquations) -> Floats:
+        """The treatment in the wider window, which must be read there as it was in the narrower."""
+        assert self.treatment is not None
+        values = regression.treatments(sample.frame, [self.treatment], self.base).values
+        shift = values[np.isin(sample.rows, equations.sample.rows)] - equations.targets
+        if values.shape[1] > 1 or np.ptp(shift) > 1e-9 * np.ptp(values):
+            raise Unidentified(f"{self.treatment!r} takes other arms just outside the bandwidth")
+        return values[:, 0]
+
+    def _controls(self, sample: Sample) -> Controls | None:
+        """The controls beyond the bandwidth. The fit within it warns of any that are redundant."""
+        return regression.bind_controls(
+            sample.frame, self.controls, self.fixed_effects, sample.weights, quiet=True
+        )[0]
+
+    def _pooled(self, equations: Equations) -> PooledFit:
+        fit = super()._pooled(equations)
+        row = fit.tidy().iloc[0]
+        details = fit.details | {
+            "conventional_estimate": float(row["estimate"]),
+            "conventional_se": float(row["se"]),
+        }
+        if details["inference"] == "conventional":
+            return replace(fit, details=details)
+        note = (
+            "The estimate is corrected for smoothing bias, and its standard error allows for the correction "
+            f"(bias bandwidth {details['bias_bandwidth']:.6g}, {details['n_bias']:,} rows). "
+            f"The conventional estimate is {row['estimate']:.4g}, with standard error {row['se']:.4g}."
+        )
+        return replace(
+            fit,
+            estimates=np.array([details["corrected_estimate"]]),
+            covariance=np.array([[details["corrected_se"] ** 2]]),
+            notes=(*fit.notes, note),
+            details=details,
+        )
+
+    def _choose_bandwidths(self, rows: Located) -> tuple[float, float, str]:
+        """The bandwidths for the jump and for its bias, and a note on them."""
         if self.bandwidth is not None:
-            return self.bandwidth, f"Bandwidth {self.bandwidth:.6g} as given, {self.kernel} kernel."
-        bandwidth = select_bandwidth(
-            distance, side, outcome, sample.weights, sample.clusters, self.kernel, self.order
+            note = f"Bandwidth {self.bandwidth:.6g} as given, {self.kernel} kernel."
+            return self.bandwidth, self.bias_bandwidth or self.bandwidth, note
+        sample, distance, assigned, outcome = rows
+        if self._robust and (controls := self._controls(sample)) is not None:
+            outcome = _net_of(controls, rows, self.order + 3)
+        chosen = select_bandwidths(
+            distance, assigned, outcome, sample.weights, sample.clusters, self.kernel, self.order
         )
-        if bandwidth is None:
-            return (
-                np.inf,
-                "Bandwidth: every row at equal weight, as the data are too few or too regular to choose one.",
+        if chosen is None:
+            note = (
+                "Bandwidth: every row at equal weight, as the data are too few or too regular to choose one."
             )
-        return (
-            bandwidth,
-            f"Bandwidth {bandwidth:.6g}, chosen to minimise mean squared error, {self.kernel} kernel.",
-        )
+            return np.inf, np.inf, note
+        note = f"Bandwidth {chosen[0]:.6g}, chosen to minimise mean squared error, {self.kernel} kernel."
+        return *chosen, note
 
     def _require_sides(self, distance: Floats, assigned: Bools, where: str) -> None:
         upward = "above" in self.treated
@@ -209,3 +316,23 @@ class RDD(Model):
                     f"A polynomial of order {self.order} needs {self.order + 1} on each side"
                     + (", so the cutoff cannot lie outside the data." if distinct == 0 else ".")
                 )
+
+
+def _net_of(controls: Controls, rows: Located, order: int) -> Floats:
+    """The outcome less the controls' part, as estimated beside a global polynomial on each side.
+
+    Noise that the controls remove would otherwise count in the choice, and make the bandwidth too wide.
+    """
+    sample, distance, assigned, outcome = rows
+    nuisances = join(np.ones((len(sample), 1)), side_powers(distance, assigned, order))
+    everywhere = LinearEquations(
+        sample=sample,
+        weights=sample.weights,
+        terms=("jump",),
+        outcomes=outcome[:, None],
+        targets=assigned[:, None] * 1.0,
+        nuisances=nuisances,
+        instruments=nuisances[:, :0],
+        controls=controls,
+    )
+    return subtract_controls(everywhere).outcomes[:, 0]

@@ -89,7 +89,11 @@ def split_targets(block: Block, targets: Sequence[str]) -> tuple[Block, Block]:
 
 
 def bind_controls(
-    frame: pd.DataFrame, names: Sequence[str], fixed_effects: Sequence[str], weights: Floats
+    frame: pd.DataFrame,
+    names: Sequence[str],
+    fixed_effects: Sequence[str],
+    weights: Floats,
+    quiet: bool = False,
 ) -> tuple[Controls | None, tuple[str, ...]]:
     """The controls and notes on them. Labels are absorbed; a redundant number is dropped with a warning."""
     if not names and not fixed_effects:
@@ -108,7 +112,8 @@ def bind_controls(
     if not kept.all():
         redundant = listing(name for name, keep in zip(numbers, kept, strict=True) if not keep)
         notes.append(f"Dropped control {redundant}: constant, or a combination of other controls.")
-        warn(notes[-1])
+        if not quiet:
+            warn(notes[-1])
     numbers = [name for name, keep in zip(numbers, kept, strict=True) if keep]
     if not numbers and not factors:
         return None, tuple(notes)

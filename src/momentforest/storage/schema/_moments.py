@@ -21,8 +21,8 @@ KINDS = (
         "rdd",
         "moments._rdd:RDD",
         "outcome running cutoff treatment bandwidth kernel treated order controls fixed_effects base "
-        "min_first_stage_f inference",
-        added={"inference": "conventional"},
+        "min_first_stage_f inference bias_bandwidth",
+        added={"inference": "conventional", "bias_bandwidth": None},
     ),
     Kind(
         "treatment",

@@ -1,0 +1,106 @@
+"""Whether the density of a running variable jumps at the cutoff, as it would if units chose their side.
+
+McCrary's (2008) test, with the bias correction of the estimate itself: a fine histogram is smoothed by a
+quadratic on each side, at the bandwidth that suits a line. The jump is then a sum over rows, and its
+variance a sum over independent units.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from momentforest.core.types import Bools, Floats, Ints
+from momentforest.data.design import Design
+from momentforest.moments._bandwidth import kernel_weights, select_bandwidths
+from momentforest.moments.equations import Unidentified
+from momentforest.moments.estimate import unit_sums
+
+LEAST_BINS, MOST_BINS = 20, 500  # on each side, unless the values are coarser than that
+SPREADS = 4  # rows further out say nothing of the cutoff, and would only stretch the histogram
+LEAST_ROWS = 20  # on each side within the bandwidth, for the normal approximation
+
+
+class Histogram(NamedTuple):
+    """Bins of equal width, none of which straddles the cutoff."""
+
+    codes: Ints  # each row's bin, or -1 for a row beyond them
+    middles: Floats  # from `origin`
+    heights: Floats
+    width: float
+    origin: float  # the cutoff, or midway between the two values beside it if they lie on a grid
+
+
+class Jump(NamedTuple):
+    """The density at the cutoff from below and from above, and the standard error of their difference."""
+
+    below: float
+    above: float
+    se: float
+    bandwidth: float
+    fitted: Floats  # at each bin; NaN outside the bandwidth
+
+
+def histogram(distance: Floats, above: Bools, design: Design) -> Histogram:
+    step = _grid_step(distance)
+    origin = 0.0
+    if step:  # of the midpoints that part the two sides, the nearest to the cutoff
+        midpoints = np.arange(distance[~above].max() + step / 2, distance[above].min(), step)
+        origin = midpoints[np.abs(midpoints).argmin()] if len(midpoints) else 0.0
+    reach = np.abs(distance - origin)
+    quartiles = np.quantile(distance, [0.25, 0.75])
+    spread = min(distance.std(), np.ptp(quartiles) / 1.349 or np.inf)
+    extents = [
+        min(reach[side].max(), reach[side].min() + SPREADS * spread) + step / 2 for side in (~above, above)
+    ]
+    width = max(min(2 * spread / np.sqrt(len(design)), min(extents) / LEAST_BINS), max(extents) / MOST_BINS)
+    if step:
+        width = step * max(np.floor(width / step), 1)
+    n_below, n_above = (int(extent / width + 1e-3) for extent in extents)
+    steps = np.floor(np.minimum(reach / width, MOST_BINS * 4)).astype(np.int64)
+    codes = np.where(above, n_below + steps, n_below - 1 - steps)
+    codes[(codes < 0) | (codes >= n_below + n_above)] = -1
+    mass = np.bincount(codes[codes >= 0], design.weights[codes >= 0], n_below + n_above)
+    middles = (np.arange(-n_below, n_above) + 0.5) * width
+    return Histogram(codes, middles, mass / design.weights.sum() / width, float(width), float(origin))
+
+
+def density_jump(bins: Histogram, distance: Floats, design: Design) -> Jump:
+    middles, above = bins.middles, bins.middles > 0
+    if min(above.sum(), (~above).sum()) < 4:
+        raise Unidentified("the running variable has too few values on one side")
+    chosen = select_bandwidths(middles, above, bins.heights, np.ones(len(middles)), None, "triangular", 1)
+    bandwidth = max(chosen[0] if chosen else np.abs(middles).max() + bins.width / 2, 5 * bins.width)
+    weights = kernel_weights("triangular", middles, bandwidth)
+
+    levers, fitted = np.zeros(len(middles)), np.full(len(middles), np.nan)
+    for side in (~above & (weights > 0), above & (weights > 0)):
+        if np.isin(bins.codes, np.flatnonzero(side)).sum() < LEAST_ROWS:
+            raise Unidentified(f"fewer than {LEAST_ROWS} rows lie near the cutoff on one side")
+        powers = np.vander(middles[side] / bandwidth, 3, increasing=True)
+        smoother = np.linalg.solve((powers.T * weights[side]) @ powers, powers.T * weights[side])
+        levers[side], fitted[side] = smoother[0], powers @ smoother @ bins.heights[side]
+
+    shares = design.weights / design.weights.sum() / bins.width * (bins.codes >= 0)
+    # The terms are not centred: under the hypothesis their mean is zero.
+    terms = shares * (levers * np.sign(middles))[bins.codes]
+    variance = float((unit_sums(terms[:, None], design.groups) ** 2).sum())
+    inside = weights > 0
+    if len(np.unique(distance)) < 0.8 * len(distance):
+        # Values such as ages and head counts heap on round numbers, at the cutoff as elsewhere.
+        sampling = np.bincount(np.maximum(bins.codes, 0), shares**2, len(middles))[inside].sum()
+        scatter = ((bins.heights - fitted)[inside] ** 2).sum() * inside.sum() / (inside.sum() - 6)
+        variance = max(variance, float((terms**2).sum()) * scatter / sampling)
+    limits = [float(levers[side] @ bins.heights[side]) for side in (~above, above)]
+    return Jump(limits[0], limits[1], float(np.sqrt(variance)), float(bandwidth), fitted)
+
+
+def _grid_step(distance: Floats) -> float:
+    """The step of the grid on which the values near the cutoff lie, or 0 if there is none."""
+    values = np.unique(distance)
+    values = np.sort(values[np.argsort(np.abs(values), kind="stable")[:50]])
+    gaps = np.diff(values)
+    gaps = gaps[gaps > 1e-6 * gaps.max()]  # smaller ones are rounding
+    multiples = gaps / gaps.min()
+    if np.abs(multiples - multiples.round()).max() > 0.05:
+        return 0.0
+    return float(gaps.sum() / multiples.round().sum())
