@@ -10,9 +10,9 @@ import numpy as np
 
 from momentforest.core.types import Bools, Floats
 from momentforest.data.design import Design
+from momentforest.moments._bandwidth import sum_of_squares
 from momentforest.moments.algebra import absorb, centred, gram, independent, join, partial_out, standardize
 from momentforest.moments.equations import Controls, Unidentified
-from momentforest.moments.estimate import sandwich
 
 NEIGHBOURS = 3  # as in the paper and in rdrobust
 #: Neighbours that show less than this share of the residuals' variance are copies of one another, or
@@ -73,11 +73,12 @@ def correct(window: Window, order: int) -> Corrected:
     rest = rest - numbers @ (rest @ coefficients)
     residuals = wide.residuals(rest[:, None], join(ones, side, powers))[:, 0]
     n_parameters = 2 * order + 4 + sum(int(codes.max()) for codes in wide.factors)
-    if len(design) <= n_parameters + numbers.shape[1]:
-        raise Unidentified(f"{len(design)} rows are too few to estimate the smoothing bias")
-    variance = float(sandwich((lever * residuals)[:, None], design.groups)[0, 0])
+    if design.n_observations <= n_parameters + numbers.shape[1]:
+        raise Unidentified(f"{design.n_observations} rows are too few to estimate the smoothing bias")
+    variance = sum_of_squares(lever * residuals, design.groups, design.copies)
     if design.groups is None and not wide.factors:
-        local = np.sum((lever * _neighbour_residuals(window.distance, assigned, rest)) ** 2)
+        residuals = _neighbour_residuals(window.distance, assigned, rest, design.copies)
+        local = sum_of_squares(lever * residuals, None, design.copies)
         variance = local if local > LEAST_NEIGHBOUR_SHARE * variance else variance
     return Corrected(float(estimate), float(np.sqrt(variance)))
 
@@ -116,7 +117,7 @@ class _Regression:
         return levers
 
 
-def _neighbour_residuals(distance: Floats, assigned: Bools, outcome: Floats) -> Floats:
+def _neighbour_residuals(distance: Floats, assigned: Bools, outcome: Floats, copies: Floats) -> Floats:
     """Each outcome less the mean of its nearest neighbours on its side, scaled to have the noise's variance.
 
     Unlike a fit's residuals, these are not shrunk at the cutoff, where the rows that matter most lie.
@@ -127,7 +128,8 @@ def _neighbour_residuals(distance: Floats, assigned: Bools, outcome: Floats) -> 
         values, codes = np.unique(distance[side], return_inverse=True)
         places = np.concatenate([[-np.inf], values, [np.inf]])
         rows, sums = (
-            np.concatenate([[0], np.cumsum(np.bincount(codes, each))]) for each in (None, outcome[side])
+            np.concatenate([[0], np.cumsum(np.bincount(codes, each))])
+            for each in (copies[side], (copies * outcome)[side])
         )
         first, last = np.arange(len(values)), np.arange(len(values))
         for _ in range(NEIGHBOURS):

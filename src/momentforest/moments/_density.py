@@ -11,9 +11,8 @@ import numpy as np
 
 from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data.design import Design
-from momentforest.moments._bandwidth import kernel_weights, select_bandwidths
+from momentforest.moments._bandwidth import kernel_weights, select_bandwidths, spread_of, sum_of_squares
 from momentforest.moments.equations import Unidentified
-from momentforest.moments.estimate import unit_sums
 
 LEAST_BINS, MOST_BINS = 20, 500  # on each side, unless the values are coarser than that
 SPREADS = 4  # rows further out say nothing of the cutoff, and would only stretch the histogram
@@ -47,12 +46,13 @@ def histogram(distance: Floats, above: Bools, design: Design) -> Histogram:
         midpoints = np.arange(distance[~above].max() + step / 2, distance[above].min(), step)
         origin = midpoints[np.abs(midpoints).argmin()] if len(midpoints) else 0.0
     reach = np.abs(distance - origin)
-    quartiles = np.quantile(distance, [0.25, 0.75])
-    spread = min(distance.std(), np.ptp(quartiles) / 1.349 or np.inf)
+    spread = min(each for each in spread_of(distance, design.copies) if each)
     extents = [
         min(reach[side].max(), reach[side].min() + SPREADS * spread) + step / 2 for side in (~above, above)
     ]
-    width = max(min(2 * spread / np.sqrt(len(design)), min(extents) / LEAST_BINS), max(extents) / MOST_BINS)
+    width = max(
+        min(2 * spread / np.sqrt(design.n_observations), min(extents) / LEAST_BINS), max(extents) / MOST_BINS
+    )
     if step:
         width = step * max(np.floor(width / step), 1)
     n_below, n_above = (int(extent / width + 1e-3) for extent in extents)
@@ -68,13 +68,13 @@ def density_jump(bins: Histogram, distance: Floats, design: Design) -> Jump:
     middles, above = bins.middles, bins.middles > 0
     if min(above.sum(), (~above).sum()) < 4:
         raise Unidentified("the running variable has too few values on one side")
-    chosen = select_bandwidths(middles, above, bins.heights, np.ones(len(middles)), None, "triangular", 1)
+    chosen = select_bandwidths(middles, above, bins.heights, Design(np.ones(len(middles))), "triangular", 1)
     bandwidth = max(chosen[0] if chosen else np.abs(middles).max() + bins.width / 2, 5 * bins.width)
     weights = kernel_weights("triangular", middles, bandwidth)
 
     levers, fitted = np.zeros(len(middles)), np.full(len(middles), np.nan)
     for side in (~above & (weights > 0), above & (weights > 0)):
-        if np.isin(bins.codes, np.flatnonzero(side)).sum() < LEAST_ROWS:
+        if design.copies @ np.isin(bins.codes, np.flatnonzero(side)) < LEAST_ROWS:
             raise Unidentified(f"fewer than {LEAST_ROWS} rows lie near the cutoff on one side")
         powers = np.vander(middles[side] / bandwidth, 3, increasing=True)
         smoother = np.linalg.solve((powers.T * weights[side]) @ powers, powers.T * weights[side])
@@ -83,13 +83,14 @@ def density_jump(bins: Histogram, distance: Floats, design: Design) -> Jump:
     shares = design.weights / design.weights.sum() / bins.width * (bins.codes >= 0)
     # The terms are not centred: under the hypothesis their mean is zero.
     terms = shares * (levers * np.sign(middles))[bins.codes]
-    variance = float((unit_sums(terms[:, None], design.groups) ** 2).sum())
-    inside = weights > 0
-    if len(np.unique(distance)) < 0.8 * len(distance):
-        # Values such as ages and head counts heap on round numbers, at the cutoff as elsewhere.
-        sampling = np.bincount(np.maximum(bins.codes, 0), shares**2, len(middles))[inside].sum()
-        scatter = ((bins.heights - fitted)[inside] ** 2).sum() * inside.sum() / (inside.sum() - 6)
-        variance = max(variance, float((terms**2).sum()) * scatter / sampling)
+    variance, inside = sum_of_squares(terms, design.groups, design.copies), np.flatnonzero(weights)
+    if len(np.unique(distance)) < 0.8 * design.n_observations:  # rdrobust's sign of mass points
+        # Ages and head counts heap on round numbers, at the cutoff as elsewhere. Scatter about the curve
+        # that lies two standard deviations beyond chance counts as noise.
+        chance, freedom = np.isin(bins.codes, inside) @ (shares**2 / design.copies), len(inside) - 6
+        excess = ((bins.heights - fitted)[inside] ** 2).sum() * len(inside) / freedom / chance
+        if excess > 1 + 2 * np.sqrt(2 / freedom):
+            variance = max(variance, excess * sum_of_squares(terms, None, design.copies))
     limits = [float(levers[side] @ bins.heights[side]) for side in (~above, above)]
     return Jump(limits[0], limits[1], float(np.sqrt(variance)), float(bandwidth), fitted)
 

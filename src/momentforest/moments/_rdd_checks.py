@@ -95,9 +95,10 @@ class RDDChecks:
             )
             codes = np.unique(codes, return_inverse=True)[1]
             mass = np.bincount(codes, weights)
+            counts = np.bincount(codes, self._rows.sample.design.copies[rows]).astype(np.int64)
             for name, values in self._variables(rows).items():
                 middle, mean = (np.bincount(codes, weights * each) / mass for each in (distance, values))
-                columns = {"distance": middle, "mean": mean, "n": np.bincount(codes)}
+                columns = {"distance": middle, "mean": mean, "n": counts}
                 tables.append(pd.DataFrame({"variable": name, "side": side, **columns}))
         return pd.concat(tables, ignore_index=True)
 
@@ -126,7 +127,7 @@ class RDDChecks:
         """The fit at multiples of its bandwidth, with the same kind of inference.
 
         Columns: multiple, bandwidth, n, estimate, se, lower, upper, p_value. A window too narrow for an
-        estimate is left out. An infinite bandwidth's multiples are of the greatest distance, at equal weights.
+        estimate is left out. For an infinite bandwidth, the multiples are of the greatest distance.
         """
         details, model, lines = self.fit.details, self._model, []
         bandwidth, robust = details["bandwidth"], details["inference"] == "robust"
