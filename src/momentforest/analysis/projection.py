@@ -7,7 +7,7 @@ import pandas as pd
 
 from momentforest.analysis.averages import with_notes
 from momentforest.core.errors import InputError, listing, warn
-from momentforest.data.columns import factorize, is_categorical, numeric
+from momentforest.data.columns import MAX_ARMS, factorize, is_factor, numeric
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Solution, solve_projection
 
@@ -24,7 +24,7 @@ def project(scores: RowScores, columns: pd.DataFrame, categorical: Sequence[str]
         raise InputError(f"No row has all of {listing(columns.columns)}; project on fewer columns.")
     names, regressors = ["intercept"], [np.ones(complete.sum())]
     for name, column in columns[complete].items():
-        if name in categorical or is_categorical(column):
+        if name in categorical or is_factor(column, MAX_ARMS):
             codes, levels = factorize(column)
             names += [f"{name}[{level}]" for level in levels[1:]]
             regressors += [1.0 * (codes == code) for code in range(1, len(levels))]

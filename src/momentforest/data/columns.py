@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from momentforest.core.errors import InputError, listing, suggestion
+from momentforest.core.errors import InputError, listing, suggestion, warn
 from momentforest.core.types import Floats, Ints
+from momentforest.data.labels import find_base, says_yes_or_no
+from momentforest.data.tables import native
+from momentforest.data.times import Clock, holds_times
 
 MAX_ARMS = 20
-# Words that mark the untreated group, which alphabetical order would often miss ("active", "placebo").
-_UNTREATED = ("control", "placebo", "untreated", "not treated", "comparison", "none", "no", "false", "0")
+#: With this many rows for each date, an effect for each costs a regression at most a tenth of its rows.
+ROWS_PER_DATE = 10
 
 
 def require_columns(data: pd.DataFrame, names: Iterable[str]) -> None:
@@ -28,30 +31,58 @@ def require_columns(data: pd.DataFrame, names: Iterable[str]) -> None:
 
 
 def is_categorical(column: pd.Series) -> bool:
-    """Whether a column holds labels (text, booleans, categories) rather than quantities."""
+    """Whether a column holds labels (text, booleans, categories) rather than quantities or times."""
+    column = native(column)
+    if column.dtype.kind in "iuf" or holds_times(column):
+        return False
     if column.dtype == object:
         kind = pd.api.types.infer_dtype(column, skipna=True)
         return kind not in ("integer", "floating", "mixed-integer-float", "decimal", "empty")
-    return column.dtype.kind not in "iufmM"
+    return True
+
+
+def is_factor(column: pd.Series, most: float = math.inf) -> bool:
+    """Whether a regression gives each value an effect: labels, or at `most` so many shared dates."""
+    if not holds_times(column):
+        return is_categorical(column)
+    return native(column).dtype.kind != "m" and column.nunique() <= min(most, len(column) / ROWS_PER_DATE)
+
+
+def is_ordered(column: pd.Series) -> bool:
+    """Whether labels state their own order, as those of a file's 0 and 1 do, and categories of numbers."""
+    dtype = native(column).dtype
+    return isinstance(dtype, pd.CategoricalDtype) and bool(
+        dtype.ordered or dtype.categories.dtype.kind in "iufM"
+    )
 
 
 def numeric(column: pd.Series) -> Floats:
-    """A column as floats, with NaN for gaps. Text and infinities are refused."""
-    if column.dtype.kind in "mMc":
-        raise InputError(
-            f"Column {column.name!r} has type {column.dtype}; convert it to a plain number, such as a year."
-        )
+    """A column as floats, with NaN for gaps: a `quantity`, times by their `Clock`, or `two_sides`."""
+    if holds_times(column):
+        return Clock.of(column).numbers(column)
+    sides = two_sides(column)
+    return quantity(column) if sides is None else sides[0]
+
+
+def quantity(column: pd.Series) -> Floats:
+    """A column of numbers as floats, with NaN for gaps. Text, dates and infinities are refused."""
+    column = native(column)
+    if column.dtype.kind == "m":
+        return Clock("duration").numbers(column)
+    if column.dtype.kind == "c" or holds_times(column):
+        held = "complex numbers" if column.dtype.kind == "c" else "dates or times"
+        raise InputError(f"Column {column.name!r} holds {held}, but plain numbers are needed here.")
     if column.dtype.kind not in "iufb":
         converted = pd.to_numeric(column.astype(object), errors="coerce")
         words = column[converted.isna().to_numpy() & column.notna().to_numpy()]
-        labelled = isinstance(column.dtype, pd.CategoricalDtype)
-        if len(words) and labelled and column.cat.ordered and len(column.cat.categories) == 2:
-            converted = column.cat.codes.where(column.notna())  # a file's 0 and 1, with value labels
-        elif len(words):
+        if len(words) and is_ordered(column) and (sides := two_sides(column)):
+            return sides[0]  # a file's 0 and 1, with value labels
+        if len(words):
+            labelled = isinstance(column.dtype, pd.CategoricalDtype)
             hint = " If they are a file's value labels, list the column in `codes` when reading it."
             raise InputError(
-                f"Column {column.name!r} must be numeric but holds {listing(words.unique(), 3)}; "
-                f"recode these values as numbers or as missing.{hint * labelled}"
+                f"Column {column.name!r} must be numeric but holds {listing(words.unique(), 3)}; recode "
+                f"these values as numbers or as missing.{hint * labelled}"
             )
         column = converted
     if isinstance(column.dtype, np.dtype):
@@ -66,6 +97,32 @@ def numeric(column: pd.Series) -> Floats:
     return values
 
 
+def two_sides(column: pd.Series, quiet: bool = False) -> tuple[Floats, tuple[Any, ...], bool] | None:
+    """Two labels as 0 and 1: the values, the labels in that order, and whether the order is a guess."""
+    column = native(column)
+    if column.dtype.kind in "iufbc" or not is_categorical(column):
+        return None
+    if isinstance(column.dtype, pd.CategoricalDtype) and len(column.cat.categories) == 2:
+        codes, levels = column.cat.codes.to_numpy(), tuple(map(plain, column.cat.categories))
+    else:
+        codes, levels = factorize(column)
+    ordered, n_numbers = is_ordered(column), sum(map(_is_number, levels))
+    if len(levels) != 2 or n_numbers == 2 or (n_numbers and not ordered):
+        return None
+    # "Yes" beside "Refused" has no side that is no.
+    answers = [says_yes_or_no(level) for level in levels]
+    first, guessed = find_base(str(column.name), levels, ordered)
+    guessed = guessed or (answers.count(None) == 1 and not ordered)
+    low, high = levels[first], levels[1 - first]
+    if (guessed or (ordered and first == 1)) and not quiet:
+        warn(
+            f"Column {column.name!r} counts as 1 where it is {high!r} and as 0 where it is {low!r}, "
+            + ("which is a guess" if guessed else "by its labels and against the order of its codes")
+            + ". To settle it, recode the column as 0 and 1, or list it in `codes` to keep a file's numbers."
+        )
+    return np.where(codes < 0, np.nan, codes != first), (low, high), guessed
+
+
 def factorize(column: pd.Series) -> tuple[Ints, tuple[Any, ...]]:
     """Codes (-1 for a gap) and the levels present, sorted so that row order does not matter."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "i" and len(column):
@@ -73,10 +130,13 @@ def factorize(column: pd.Series) -> tuple[Ints, tuple[Any, ...]]:
         if (low := int(values.min())) + len(values) > values.max():  # close integers need no hashing
             present = np.bincount(values - low) > 0
             return (np.cumsum(present) - 1)[values - low], tuple((np.flatnonzero(present) + low).tolist())
+    column = native(column)
     codes, uniques = pd.factorize(column)
-    levels = [_plain(level) for level in uniques.tolist()]
+    levels = [plain(level) for level in uniques.tolist()]
     if isinstance(column.dtype, pd.CategoricalDtype):
         keys: list[Any] = column.cat.categories.get_indexer(uniques).tolist()
+    elif column.dtype.kind in "mM":
+        keys = uniques.tolist()
     else:
         keys = [(isinstance(level, str), level) for level in levels]
     order = sorted(range(len(levels)), key=keys.__getitem__)
@@ -85,9 +145,13 @@ def factorize(column: pd.Series) -> tuple[Ints, tuple[Any, ...]]:
     return position[codes], tuple(levels[index] for index in order)
 
 
-def _plain(level: Any) -> bool | int | float | str:
+def plain(level: Any) -> bool | int | float | str:
     """A level as a value that JSON stores exactly. 2.0 is 2, as gaps turn integers into floats."""
     level = level.item() if isinstance(level, np.generic) else level
+    if isinstance(level, Decimal) and level.is_finite():
+        return int(level) if level == int(level) else float(level)
+    if isinstance(level, pd.Timestamp):
+        return str(level).removesuffix(" 00:00:00")
     if isinstance(level, float) and level.is_integer():
         return int(level)
     return level if isinstance(level, bool | int | float | str) else str(level)
@@ -109,64 +173,3 @@ def _is_number(level: Any) -> bool:
         return math.isfinite(float(level))
     except ValueError:
         return False
-
-
-@dataclass(frozen=True)
-class CodedTreatment:
-    """A treatment or instrument as regressors: one indicator per arm beside the base, or a dose."""
-
-    values: Floats  # (rows, terms)
-    terms: tuple[str, ...]
-    arms: Ints | None  # each row's arm, 0 being the base; None for a dose
-    levels: tuple[Any, ...]  # base first; empty for a dose
-
-    @property
-    def note(self) -> str | None:
-        """Which level is the base, unless the coding is the evident 0/1."""
-        if not self.levels or (self.levels == (0, 1) and not isinstance(self.levels[0], bool)):
-            return None
-        return f"{listing(self.terms)}: {listing(self.levels[1:])} against the base level {self.levels[0]!r}."
-
-
-def code_treatment(column: pd.Series, base: Any = None) -> CodedTreatment:
-    """Code a complete column. Labels are arms, and so are two numbers one apart; other numbers are doses.
-
-    Naming a `base` makes any column's values arms.
-    """
-    name = str(column.name)
-    if base is None and not is_categorical(column):
-        dose = numeric(column)
-        low, high = dose.min(), dose.max()
-        if high - low == 1 and ((dose == low) | (dose == high)).all():
-            treated = dose == high
-            return CodedTreatment(treated[:, None] * 1.0, (name,), treated * 1, (_plain(low), _plain(high)))
-        if low < high:
-            return CodedTreatment(dose[:, None], (name,), None, ())
-    codes, levels = factorize(column)
-    if len(levels) < 2:
-        raise InputError(
-            f"Column {name!r} is {levels[0]!r} in every row used, so there is nothing to compare; "
-            "the data need both treated and untreated rows."
-        )
-    if len(levels) > MAX_ARMS:
-        raise InputError(
-            f"Column {name!r} has {len(levels)} different labels ({listing(levels, 3)}), and at most "
-            f"{MAX_ARMS} arms are supported; make it numeric if it is a dose, or merge arms."
-        )
-    first = _base_position(name, levels, base)
-    order = [first, *(index for index in range(len(levels)) if index != first)]
-    arms, levels = np.argsort(order)[codes], tuple(levels[index] for index in order)
-    terms = (name,) if len(levels) == 2 else tuple(f"{name}[{level}]" for level in levels[1:])
-    return CodedTreatment((arms[:, None] == np.arange(1, len(levels))) * 1.0, terms, arms, levels)
-
-
-def _base_position(name: str, levels: tuple[Any, ...], base: Any) -> int:
-    if base is None:
-        words = [str(level).casefold() for level in levels]
-        return next((words.index(word) for word in _UNTREATED if word in words), 0)
-    for position, level in enumerate(levels):
-        if level == base or str(level) == str(base):
-            return position
-    raise InputError(
-        f"Column {name!r} has no level {base!r} to be the base; its levels are {listing(levels)}."
-    )

@@ -10,8 +10,9 @@ import pandas as pd
 
 from momentforest.core.errors import InputError, warn
 from momentforest.core.types import Bools, Floats, Ints, PerRow
-from momentforest.data.columns import factorize, numeric, require_columns
+from momentforest.data.columns import factorize, quantity, require_columns
 from momentforest.data.design import Design, nested
+from momentforest.data.tables import as_column, as_frame, is_table
 
 #: Rows that counts may expand to: with 20 columns, several copies of them still fit in 8 GB.
 MAX_EXPANDED = 10_000_000
@@ -73,6 +74,7 @@ def select_rows(
     frequency: PerRow = None,
 ) -> Sample:
     """Drop rows of zero weight or count, and with a warning those with a gap in a cluster or `complete`."""
+    data = as_frame(data)
     require_columns(data, complete)
     n_rows = len(data)
     if n_rows == 0:
@@ -102,6 +104,8 @@ def cluster_columns(data: pd.DataFrame, cluster: Any) -> list[pd.Series]:
     if cluster is None:
         return []
     given = [cluster]
+    if not isinstance(cluster, pd.Series | pd.DataFrame) and is_table(cluster):
+        cluster = as_frame(cluster).set_axis(data.index)
     if isinstance(cluster, pd.DataFrame):
         given = [column for _, column in cluster.items()]
     elif isinstance(cluster, np.ndarray) and cluster.ndim == 2 and len(cluster) == len(data):
@@ -135,6 +139,7 @@ def per_row(data: pd.DataFrame, given: PerRow, argument: str) -> pd.Series:
     if isinstance(given, str):
         require_columns(data, [given])
         return data[given]
+    given = as_column(given)
     if np.shape(given) != (len(data),):  # type: ignore[arg-type]
         shape = np.shape(given)  # type: ignore[arg-type]
         raise InputError(
@@ -149,7 +154,7 @@ def per_row(data: pd.DataFrame, given: PerRow, argument: str) -> pd.Series:
 
 
 def _weights(column: pd.Series) -> Floats:
-    values = numeric(column)
+    values = quantity(column)
     bad = ~(values >= 0)
     if bad.any():
         raise InputError(
@@ -162,7 +167,7 @@ def _weights(column: pd.Series) -> Floats:
 
 
 def _counts(column: pd.Series) -> Ints:
-    values = numeric(column)
+    values = quantity(column)
     bad = ~((values >= 0) & (values == np.floor(values)))
     if bad.any():
         raise InputError(

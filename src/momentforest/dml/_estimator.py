@@ -14,6 +14,7 @@ from momentforest.core.parallel import map_threads, n_workers
 from momentforest.core.types import Ints, PerRow
 from momentforest.data.columns import require_columns
 from momentforest.data.sample import Sample, select_rows
+from momentforest.data.tables import as_frame
 from momentforest.dml._diagnostics import cautions, first_stage_f, unsteady_folds
 from momentforest.dml._fit import DMLFit, Overlap
 from momentforest.dml._supplied import supplied_folds, supplied_predictions
@@ -101,6 +102,7 @@ class DML:
         frequency : str or array, optional
             How many identical observations each row stands for. Each row is repeated that often.
         """
+        data = as_frame(data)
         require_columns(data, [*self.score.variables, *self.score.controls])
         sample = select_rows(data, self.score.variables, weights, cluster, frequency).expanded()
         problem = self.score._bind(sample.frame)

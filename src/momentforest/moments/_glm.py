@@ -9,7 +9,8 @@ import numpy as np
 
 from momentforest.core.errors import InputError, as_names, listing
 from momentforest.core.types import Floats
-from momentforest.data.columns import code_treatment, factorize, numeric
+from momentforest.data.coding import code_outcome, code_treatment
+from momentforest.data.columns import factorize, quantity
 from momentforest.data.sample import Sample
 from momentforest.moments import _regressors as regression
 from momentforest.moments.equations import IndexEquations
@@ -63,9 +64,8 @@ class _IndexModel(Model):
                 f"Column {self.outcome!r} must take exactly two values for a {type(self).__name__} model, "
                 f"but holds {listing(levels, 4)}; recode it as 0 and 1, with rows of each."
             )
-        coded = code_treatment(column)
-        if coded.arms is None:
-            coded = code_treatment(column, levels[0])
+        sides = code_outcome(column).levels or levels
+        coded = code_treatment(column, sides[0])
         notes = (f"The model is of the probability that {self.outcome!r} is {coded.levels[1]!r}.",)
         return coded.values[:, 0], sample.weights, notes if coded.note else ()
 
@@ -163,13 +163,13 @@ class Poisson(_IndexModel):
         return outcome * index - mean, outcome - mean, mean
 
     def _response(self, sample: Sample) -> tuple[Floats, Floats, tuple[str, ...]]:
-        counts = numeric(sample.frame[self.outcome])
+        counts = code_outcome(sample.frame[self.outcome]).values
         if counts.min() < 0 or not counts.any():
             found = f"has {(counts < 0).sum()} negative values" if counts.any() else "is 0 in every row"
             raise InputError(f"Column {self.outcome!r} {found}, which no Poisson model fits; use Linear.")
         if self.exposure is None:
             return counts, sample.weights, ()
-        exposure = numeric(sample.frame[self.exposure])
+        exposure = quantity(sample.frame[self.exposure])
         if exposure.min() <= 0:
             raise InputError(
                 f"Column {self.exposure!r} has {(exposure <= 0).sum()} exposures that are not positive; "

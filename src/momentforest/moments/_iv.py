@@ -62,7 +62,7 @@ class IV(Model):
     def _equations(self, sample: Sample) -> LinearEquations:
         frame, ones = sample.frame, np.ones((len(sample), 1))
         treatment = regression.treatments(frame, self.treatment, self.base)
-        instruments = regression.treatments(frame, self.instruments)
+        instruments = regression.treatments(frame, self.instruments, quiet=True)
         controls, notes = regression.bind_controls(frame, self.controls, self.fixed_effects, sample.weights)
         regression.require_variation(treatment, ones, controls, sample.weights)
         regression.require_variation(instruments, ones, controls, sample.weights)

@@ -9,7 +9,8 @@ import numpy as np
 
 from momentforest.core.errors import InputError, check_between, listing, warn
 from momentforest.core.types import Floats, Ints
-from momentforest.data.columns import code_treatment, numeric
+from momentforest.data.coding import code_treatment
+from momentforest.data.columns import numeric
 from momentforest.data.sample import Sample
 from momentforest.moments.algebra import sums_by
 
@@ -46,7 +47,7 @@ def named_columns(given: Any) -> tuple[str, ...]:
 
 def with_propensities(sample: Sample, given: Any, treatment: str, base: Any) -> tuple[Sample, Floats]:
     """The sample with its design's propensities, and its weights times P(arm) / P(arm | row)."""
-    coded = code_treatment(sample.frame[treatment], base)
+    coded = code_treatment(sample.frame[treatment], base, quiet=True)
     if coded.arms is None:
         raise InputError(f"propensity needs arms, but {treatment!r} is a dose; name a base to make it arms.")
     probabilities = _by_arm(sample, given, treatment, coded.levels)

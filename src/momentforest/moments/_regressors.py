@@ -8,7 +8,9 @@ import pandas as pd
 
 from momentforest.core.errors import InputError, listing, suggestion, warn
 from momentforest.core.types import Bools, Floats, Ints
-from momentforest.data.columns import code_treatment, factorize, is_categorical, numeric, refuse_stray_words
+from momentforest.data.coding import code_outcome, code_treatment
+from momentforest.data.columns import MAX_ARMS, factorize, is_factor, numeric, refuse_stray_words
+from momentforest.data.times import trend_note
 from momentforest.moments.algebra import absorb, gram, independent, standardize
 from momentforest.moments.equations import Controls
 
@@ -30,7 +32,7 @@ class Block(NamedTuple):
 
 
 def outcome_values(frame: pd.DataFrame, names: Sequence[str]) -> Floats:
-    return np.column_stack([numeric(frame[name]) for name in names])
+    return np.column_stack([code_outcome(frame[name]).values for name in names])
 
 
 def outcome_terms(outcomes: Sequence[str], terms: tuple[str, ...]) -> tuple[str, ...]:
@@ -39,9 +41,9 @@ def outcome_terms(outcomes: Sequence[str], terms: tuple[str, ...]) -> tuple[str,
     )
 
 
-def treatments(frame: pd.DataFrame, names: Sequence[str], base: Any = None) -> Block:
+def treatments(frame: pd.DataFrame, names: Sequence[str], base: Any = None, quiet: bool = False) -> Block:
     """Treatments or instruments. They have arms if they are indicators that exclude one another."""
-    coded = [code_treatment(frame[name], base) for name in names]
+    coded = [code_treatment(frame[name], base, quiet) for name in names]
     values, arms = np.hstack([column.values for column in coded]), coded[0].arms
     if len(coded) > 1:
         exclusive = all(column.arms is not None for column in coded) and values.sum(axis=1).max() == 1
@@ -56,10 +58,10 @@ def regressors(frame: pd.DataFrame, names: Sequence[str], intercept: bool) -> Bl
     blocks = [Block(np.ones((len(frame), 1)), (INTERCEPT,), (INTERCEPT,))] if intercept else []
     for name in names:
         column = frame[name]
-        if is_categorical(column):
-            blocks.append(treatments(frame, [name]))
+        if is_factor(column, MAX_ARMS):  # with more than two levels, the terms' names show the coding
+            blocks.append(treatments(frame, [name], quiet=column.nunique() > 2))
         else:
-            blocks.append(Block(numeric(column)[:, None], (name,), (name,)))
+            blocks.append(Block(numeric(column)[:, None], (name,), (name,), trend_note(column)))
     return Block(
         np.hstack([block.values for block in blocks]),
         tuple(term for block in blocks for term in block.terms),
@@ -98,7 +100,7 @@ def bind_controls(
     """The controls and notes on them. Labels are absorbed; a redundant number is dropped with a warning."""
     if not names and not fixed_effects:
         return None, ()
-    labels = [name for name in names if is_categorical(frame[name]) and frame[name].dtype.kind != "b"]
+    labels = [name for name in names if is_factor(frame[name]) and frame[name].dtype.kind != "b"]
     numbers = [name for name in names if name not in labels]
     factors, notes = [], []
     for name in (*labels, *fixed_effects):
@@ -107,7 +109,8 @@ def bind_controls(
             refuse_stray_words(name, levels, "fixed_effects")
         factors.append(codes)
         notes.append(f"Fixed effects of {name!r} ({len(levels):,} levels) are absorbed.")
-    values = outcome_values(frame, numbers) if numbers else np.empty((len(frame), 0))
+    values = np.column_stack([np.empty((len(frame), 0)), *(numeric(frame[name]) for name in numbers)])
+    notes += [note for name in numbers for note in trend_note(frame[name], control=True)]
     kept = _new_columns([np.ones((len(frame), 1)), values], factors, weights)
     if not kept.all():
         redundant = listing(name for name, keep in zip(numbers, kept, strict=True) if not keep)

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from momentforest.core.errors import InputError, listing
-from momentforest.data.columns import code_treatment, factorize, is_categorical, numeric, require_columns
+from momentforest.data.coding import code_treatment
+from momentforest.data.columns import factorize, is_factor, numeric, require_columns
+from momentforest.data.tables import as_frame
 from momentforest.moments._treatment import Treatment
 
 
@@ -23,6 +25,7 @@ class Stacked(NamedTuple):
 
 
 def stack(model: Treatment, data: pd.DataFrame) -> Stacked:
+    data = as_frame(data)
     require_columns(data, model.columns)
     if len(model.treatment) > 1:
         raise InputError(
@@ -66,7 +69,7 @@ def stack(model: Treatment, data: pd.DataFrame) -> Stacked:
     # Each block keeps its own baseline and each outcome its own controls, however effects are grouped.
     controls, fixed_effects = [], []
     for control in (*model.controls, *model.fixed_effects):
-        if control in model.fixed_effects or is_categorical(data[control]):
+        if control in model.fixed_effects or is_factor(data[control]):
             codes = factorize(data[control])[0][rows]
             within = np.where(codes < 0, np.nan, codes * len(blocks) + block_of)
             fixed_effects.append(add(f"{control}:block", within))

@@ -4,13 +4,13 @@ import pandas as pd
 
 from momentforest.core.errors import InputError
 from momentforest.core.types import Floats
-from momentforest.data.columns import CodedTreatment, code_treatment
+from momentforest.data.coding import CodedTreatment, code_treatment
 from momentforest.learners.cross_fit import Nuisance
 
 
-def code_binary(column: pd.Series, base: object) -> CodedTreatment:
+def code_binary(column: pd.Series, base: object, quiet: bool = False) -> CodedTreatment:
     """Any two values as 0 and 1."""
-    coded = code_treatment(column, base)
+    coded = code_treatment(column, base, quiet)
     if coded.arms is None and column.nunique() == 2:
         coded = code_treatment(column, column.min())
     if len(coded.levels) != 2:

@@ -8,7 +8,9 @@ import pandas as pd
 
 from momentforest.core.errors import InputError
 from momentforest.core.types import Floats, Ints
-from momentforest.data.columns import code_treatment, is_categorical, numeric
+from momentforest.data.coding import code_treatment
+from momentforest.data.columns import is_categorical, numeric
+from momentforest.data.times import holds_times
 from momentforest.dml.fitting import Fitting
 from momentforest.learners.cross_fit import Nuisance
 
@@ -25,11 +27,13 @@ class Regressors(NamedTuple):
 
 
 def code_regressors(role: str, frame: pd.DataFrame, names: Sequence[str], base: object) -> Regressors:
-    coded = [code_treatment(frame[name], base) for name in names]
+    coded = [code_treatment(frame[name], base, quiet=role == "instrument") for name in names]
     # Numbers keep their own values, 1/2 included, as those are what supplied predictions predict.
     values = np.column_stack(
         [
-            each.values if base is not None or is_categorical(frame[name]) else numeric(frame[name])
+            each.values
+            if base is not None or is_categorical(frame[name]) or holds_times(frame[name])
+            else numeric(frame[name])
             for name, each in zip(names, coded, strict=True)
         ]
     )

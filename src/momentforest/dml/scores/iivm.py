@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.core.errors import check_between
-from momentforest.data.columns import numeric
+from momentforest.data.coding import code_outcome
 from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name
 from momentforest.dml.scores._arms import by_arm, code_binary, contrast
 from momentforest.inference.scores import Scores
@@ -56,8 +56,8 @@ class IIVM(BaseScore):
         return f"Effect of {self.treatment!r} on {self.outcome!r} among those moved by {self.instrument!r}"
 
     def _bind(self, frame: pd.DataFrame) -> Problem:
-        y, treatment = numeric(frame[self.outcome]), code_binary(frame[self.treatment], self.base)
-        instrument = code_binary(frame[self.instrument], None)
+        y, treatment = code_outcome(frame[self.outcome]).values, code_binary(frame[self.treatment], self.base)
+        instrument = code_binary(frame[self.instrument], None, quiet=True)
         d, z = treatment.values[:, 0], instrument.values[:, 0]
         nuisances = [
             *by_arm("outcome", y, instrument),

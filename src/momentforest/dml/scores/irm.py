@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.core.errors import check_between, check_choice
-from momentforest.data.columns import numeric
+from momentforest.data.coding import code_outcome
 from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name
 from momentforest.dml.scores._arms import by_arm, code_binary, contrast
 from momentforest.inference.scores import Scores
@@ -59,7 +59,7 @@ class IRM(BaseScore):
         return f"Average effect of {self.treatment!r} on {self.outcome!r}{among}"
 
     def _bind(self, frame: pd.DataFrame) -> Problem:
-        y, treatment = numeric(frame[self.outcome]), code_binary(frame[self.treatment], self.base)
+        y, treatment = code_outcome(frame[self.outcome]).values, code_binary(frame[self.treatment], self.base)
         d = treatment.values[:, 0]
         outcomes, propensity = by_arm("outcome", y, treatment), Nuisance("treatment", d)
 

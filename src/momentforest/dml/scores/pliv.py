@@ -8,7 +8,7 @@ import pandas as pd
 
 from momentforest.core.errors import InputError, listing
 from momentforest.core.types import Floats
-from momentforest.data.columns import numeric
+from momentforest.data.coding import code_outcome
 from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name, some_names
 from momentforest.dml.scores._partialling import code_regressors, partial_out
 from momentforest.inference.scores import Scores
@@ -59,7 +59,7 @@ class PLIV(BaseScore):
         )
 
     def _bind(self, frame: pd.DataFrame) -> Problem:
-        outcome = Nuisance("outcome", numeric(frame[self.outcome]))
+        outcome = Nuisance("outcome", code_outcome(frame[self.outcome]).values)
         treatment = code_regressors("treatment", frame, [self.treatment], self.base)
         instrument = code_regressors("instrument", frame, self.variables[2:], None)
         if len(treatment.terms) > 1:

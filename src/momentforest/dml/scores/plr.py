@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 import pandas as pd
 
 from momentforest.core.errors import InputError, listing
-from momentforest.data.columns import numeric
+from momentforest.data.coding import code_outcome
 from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name, some_names
 from momentforest.dml.scores._partialling import code_regressors, partial_out
 from momentforest.inference.linear import projection_scores
@@ -60,7 +60,7 @@ class PLR(BaseScore):
         return f"Partially linear effect of {listing(self.variables[1:])} on {self.outcome!r}"
 
     def _bind(self, frame: pd.DataFrame) -> Problem:
-        outcome = Nuisance("outcome", numeric(frame[self.outcome]))
+        outcome = Nuisance("outcome", code_outcome(frame[self.outcome]).values)
         treatment = code_regressors("treatment", frame, self.variables[1:], self.base)
 
         def scores(fitting: Fitting) -> Scores:

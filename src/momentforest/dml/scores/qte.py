@@ -17,7 +17,7 @@ import pandas as pd
 
 from momentforest.core.errors import InputError, check_between
 from momentforest.core.types import Bools, Floats, Ints
-from momentforest.data.columns import numeric
+from momentforest.data.coding import code_outcome
 from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name
 from momentforest.dml.scores._arms import by_arm, code_binary
 from momentforest.inference.scores import Scores, arrange, weighted_sums
@@ -76,7 +76,7 @@ class QTE(BaseScore):
         return f"Effect of {self.treatment!r} on quantiles of {self.outcome!r}"
 
     def _bind(self, frame: pd.DataFrame) -> Problem:
-        y, treatment = numeric(frame[self.outcome]), code_binary(frame[self.treatment], self.base)
+        y, treatment = code_outcome(frame[self.outcome]).values, code_binary(frame[self.treatment], self.base)
         d, shares = treatment.values[:, 0], np.ravel(self.quantiles)
 
         def scores(fitting: Fitting) -> Scores:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -40,21 +40,18 @@ class _Region:
     levels: tuple[int, ...] | None = None
     gaps: bool = False
 
-    def describe(self, name: str, labels: tuple[Any, ...] | None) -> str:
+    def describe(self, encoding: Encoding, column: int) -> str:
+        name, labels, number = encoding.names[column], encoding.levels[column], partial(encoding.text, column)
         if self.levels == () or self.low == math.inf:
             return f"{name} is missing"
         if labels is not None and self.levels is not None:
             shown = [repr(labels[level]) for level in self.levels]
             text = f"{name} = {shown[0]}" if len(shown) == 1 else f"{name} in {{{', '.join(shown)}}}"
         elif self.high == math.inf:
-            text = f"{name} is not missing" if self.low == -math.inf else f"{name} > {_number(self.low)}"
+            text = f"{name} is not missing" if self.low == -math.inf else f"{name} > {number(self.low)}"
         else:
-            text = f"{_number(self.low)} < " * (self.low > -math.inf) + f"{name} <= {_number(self.high)}"
+            text = f"{number(self.low)} < " * (self.low > -math.inf) + f"{name} <= {number(self.high)}"
         return f"({text} or missing)" if self.gaps else text
-
-
-def _number(value: float) -> str:
-    return repr(value).removesuffix(".0")
 
 
 def _narrow(region: _Region, tree: Trees, node: int, left: bool) -> _Region:
@@ -77,7 +74,7 @@ def describe_nodes(tree: Trees, encoding: Encoding, has_gaps: Bools) -> tuple[li
     regions: list[dict[int, _Region]] = [{} for _ in range(n_nodes)]
     for node in np.flatnonzero(tree.to_left).tolist():
         column = int(tree.column[node])
-        name, labels = encoding.names[column], encoding.levels[column]
+        labels = encoding.levels[column]
         whole = _Region(
             levels=None if labels is None else tuple(range(len(labels))), gaps=bool(has_gaps[column])
         )
@@ -85,9 +82,7 @@ def describe_nodes(tree: Trees, encoding: Encoding, has_gaps: Bools) -> tuple[li
         for child, left in ((node + tree.to_left[node], True), (node + tree.to_left[node] + 1, False)):
             regions[child] = regions[node] | {column: _narrow(before, tree, node, left)}
             step = _narrow(replace(before, low=-math.inf, high=math.inf), tree, node, left)
-            conditions[child] = step.describe(name, labels)
-            parts = [
-                region.describe(encoding.names[j], encoding.levels[j]) for j, region in regions[child].items()
-            ]
+            conditions[child] = step.describe(encoding, column)
+            parts = [region.describe(encoding, j) for j, region in regions[child].items()]
             rules[child] = " and ".join(parts)
     return conditions, rules

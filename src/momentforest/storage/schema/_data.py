@@ -4,5 +4,6 @@ from momentforest.storage.schema._kind import Kind
 
 KINDS = (
     Kind("design", "data.design:Design", "weights clusters blocks propensities crossing counts small_sample"),
-    Kind("encoding", "data.encoding:Encoding", "names levels"),
+    Kind("encoding", "data.encoding:Encoding", "names levels clocks", added={"clocks": ()}),
+    Kind("clock", "data.times:Clock", "kind frequency zone order origin"),
 )
