@@ -9,10 +9,18 @@ from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostin
 from sklearn.linear_model import LogisticRegression, lasso_path
 
 from momentforest.core.types import Bools, Floats, Ints
+from momentforest.learners.scaling import Scaling
+from momentforest.learners.stepwise import Atoms, Penalties, Stepwise, first_least
 
 MAX_TREE_LEVELS = 250  # scikit-learn's boosting takes 255; rarer levels count as missing
-MAX_LINEAR_CELLS = 8_000_000  # rows × columns from which the linear candidates learn
+MAX_LINEAR_CELLS = 8_000_000  # rows × columns from which the linear candidates learn: 64 MB a copy
+# Grids from which the held-out rows choose. Each runs from the simplest fit to nearly no restraint.
 RIDGE_PENALTIES = np.logspace(4, -1, 11)
+STEPWISE_GRIDS = {
+    "price": (16.0, 6.0, 3.0, 2.0, 1.4, 1.0, 0.75, 0.5),
+    "smooth": (np.inf, 100.0, 20.0, 4.0, 1.0),
+    "straight": (np.inf, 3000.0, 300.0, 30.0),
+}
 
 
 class Part(NamedTuple):
@@ -23,65 +31,6 @@ class Part(NamedTuple):
 
 class Candidate(Protocol):
     def predict(self, features: Floats) -> Floats: ...
-
-
-class Scaling:
-    """Standardises numbers, recodes labels by frequency, and expands both for the linear models."""
-
-    def __init__(self, raw: Floats, is_label: Bools) -> None:
-        present = [column[~np.isnan(column)] for column in raw.T]
-        varies = [len(values) > 0 and (np.ptp(values) > 0 or len(values) < len(raw)) for values in present]
-        self.numbers = np.flatnonzero(varies & ~is_label)
-        self.levels = {int(j): _by_frequency(present[j]) for j in np.flatnonzero(varies & is_label)}
-        numbers = [present[j] for j in self.numbers]
-        self.centre = np.array([values.mean() for values in numbers])
-        self.spread = np.array([values.std() or 1.0 for values in numbers])
-        scaled = [(values - values.mean()) / (values.std() or 1.0) for values in numbers]
-        self.low, self.high = (np.array([end(values) for values in scaled]) for end in (np.min, np.max))
-        self.gappy = np.flatnonzero([len(values) < len(raw) for values in numbers])
-        # Bends at quantiles: more where rows are plentiful, none where even straight lines are too many.
-        n_knots = int(np.clip(len(raw) // (4 * max(len(numbers), 1)), 0, 3 if len(raw) < 2000 else 7))
-        shares = np.arange(1, n_knots + 1) / (n_knots + 1)
-        knots = [
-            (j, knot)
-            for j, values in enumerate(scaled)
-            for knot in np.unique(np.quantile(values, shares, method="lower"))
-            if self.low[j] < knot < self.high[j]
-        ]
-        self.bent, self.knots = (
-            np.array([j for j, _ in knots], dtype=int),
-            np.array([knot for _, knot in knots]),
-        )
-        self.n_straight = len(numbers) + len(self.gappy) + sum(map(len, self.levels.values()))
-
-    def transform(self, raw: Floats) -> Floats:
-        """Numbers first, then label codes; NaN stays. Rounding makes the result blind to shifts and units."""
-        labels = [_positions(raw[:, j], levels) for j, levels in self.levels.items()]
-        return np.column_stack([np.round((raw[:, self.numbers] - self.centre) / self.spread, 10), *labels])
-
-    def expand(self, features: Floats) -> Floats:
-        """`n_straight` columns of numbers, gap flags and level indicators; then the bends."""
-        numbers, labels = np.split(features, [len(self.numbers)], axis=1)
-        # A line is followed only a little past the data it was fitted to.
-        filled = np.clip(np.nan_to_num(numbers), self.low - 1, self.high + 1)
-        indicators = [
-            codes[:, None] == np.arange(len(levels))
-            for codes, levels in zip(labels.T, self.levels.values(), strict=True)
-        ]
-        past = filled[:, self.bent] - self.knots
-        bends = np.maximum(np.where(self.knots < 0, -past, past), 0)  # outward, so less like the line itself
-        return np.column_stack([filled, np.isnan(numbers[:, self.gappy]), *indicators, bends])
-
-
-def _by_frequency(values: Floats) -> Floats:
-    levels, counts = np.unique(values, return_counts=True)
-    return levels[np.argsort(-counts, kind="stable")]
-
-
-def _positions(values: Floats, levels: Floats) -> Floats:
-    order = np.argsort(levels)
-    nearest = order[np.searchsorted(levels, values, sorter=order).clip(max=len(levels) - 1)]
-    return np.where(levels[nearest] == values, nearest, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,27 +65,38 @@ class Boosted:
         return self.model.predict(features)
 
 
-def fit_candidates(
+def fit_smooth_candidates(
     splits: list[tuple[Part, Part]], scaling: Scaling, binary: bool, seed: int
 ) -> dict[str, list[Candidate]]:
-    """Each kind of model, fitted to the first part of every split and tuned on the second."""
+    """Each kind of model but boosting, fitted to the first part of every split and tuned on the second.
+
+    One setting serves all splits, so that it is chosen on every row.
+    """
     problems = [_LeastSquares(train, test, scaling, seed) for train, test in splits]
     candidates: dict[str, list[Candidate]] = {
         "constant": [Constant(float(np.average(train.target, weights=train.weights))) for train, _ in splits]
     }
     for name, find_path in (("ridge", _LeastSquares.ridge_path), ("additive", _LeastSquares.lasso_path)):
         paths = [find_path(problem) for problem in problems]
-        # One penalty for all splits, so that it is chosen on every row.
-        best = int(
-            np.argmin(sum(problem.losses(path) for problem, path in zip(problems, paths, strict=True)))
-        )
+        best = first_least(sum(problem.losses(path) for problem, path in zip(problems, paths, strict=True)))
         penalty = RIDGE_PENALTIES[best] if name == "ridge" else 1.0
         candidates[name] = [
             problem.logistic(path[:, best] != 0, penalty) if binary else problem.linear(path[:, best])
             for problem, path in zip(problems, paths, strict=True)
         ]
-    candidates["boosting"] = [_boost(train, test, scaling, binary, seed) for train, test in splits]
+    candidates["products"] = _stepwise([(each.train, each.test) for each in problems], scaling, binary)
     return candidates
+
+
+def _stepwise(splits: list[tuple[Part, Part]], scaling: Scaling, binary: bool) -> list[Candidate]:
+    atoms = Atoms(scaling, splits[0][0].features)
+    fits = [Stepwise(atoms, *train) for train, _ in splits]
+    losses = [fit.held_out_loss(*test) for fit, (_, test) in zip(fits, splits, strict=True)]
+    best = Penalties()
+    for name, grid in STEPWISE_GRIDS.items():
+        options = [best._replace(**{name: value}) for value in grid]
+        best = options[first_least([sum(loss(option) for loss in losses) for option in options])]
+    return [fit.logistic(best) if binary else fit.linear(best) for fit in fits]
 
 
 class _LeastSquares:
@@ -166,11 +126,12 @@ class _LeastSquares:
         return path
 
     def lasso_path(self) -> Floats:
-        """Lasso slopes, then least squares on each set that it selects: shrinkage is bias for DML."""
+        """Lasso slopes, then least squares on each set that it selects, as shrunken slopes can bias DML."""
         n_rows = len(self.y)
         norms = np.sqrt(np.maximum(np.diag(self.gram), 1.0))
         gram, cross = self.gram / np.outer(norms, norms), self.cross / norms
-        # Penalties in units of a t statistic, from "everything is noise" to where noise is let in.
+        # A column enters when its t statistic passes the penalty. The first lets in next to nothing, and
+        # the last most columns, or fewer where rows are scarce.
         lowest = 0.03 if n_rows > 10 * len(cross) else 0.3
         penalties = np.geomspace(0.7 * np.sqrt(n_rows), lowest, 16) * self.y.std() / n_rows
         _, path, _ = lasso_path(
@@ -213,8 +174,11 @@ def _common_levels(features: Floats, scaling: Scaling) -> Floats:
     return np.where(is_label & (features >= MAX_TREE_LEVELS), np.nan, features)
 
 
-def _boost(train: Part, test: Part, scaling: Scaling, binary: bool, seed: int) -> Boosted:
-    """Trees grow with the data, and boosting stops when the held-out loss does."""
+def boost(train: Part, test: Part, scaling: Scaling, binary: bool, seed: int) -> Boosted:
+    """Trees grow with the data, and boosting stops when the held-out loss does.
+
+    The settings are scikit-learn's, scaled down for tables of a few thousand rows. None is finely tuned.
+    """
     n_rows, n_columns = train.features.shape
     known, held = _common_levels(train.features, scaling), _common_levels(test.features, scaling)
     known[:, np.isnan(known).all(axis=0)] = 0.0  # a column of nothing but gaps cannot be binned

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
+from sklearn import config_context
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -13,22 +14,27 @@ from momentforest.core.errors import InputError
 from momentforest.core.types import Floats, Ints
 from momentforest.data.columns import factorize
 from momentforest.data.encoding import learn_encoding
-from momentforest.learners._candidates import Candidate, Part, Scaling, fit_candidates
+from momentforest.learners._candidates import Candidate, Part, boost, fit_smooth_candidates
 from momentforest.learners.folds import draw_folds
+from momentforest.learners.scaling import Scaling
 
-N_PARTS = 3
-ONE_HOLDOUT_ROWS = 30_000  # from here on, one held-out tenth judges the candidates well enough
-FEWEST_UNITS = 12
-PREDICTION_ROWS = 20_000
+N_PARTS = 3  # the fewest that leave each candidate most of the rows; time grows with it
+ONE_HOLDOUT_ROWS = 30_000  # from here on, a held-out tenth gives a squared error to within 3%
+FEWEST_ROWS = 12  # four to a part; with fewer, the prediction is the mean
+PREDICTION_ROWS = 20_000  # at a time, which only bounds memory
+#: Boosting takes most of the time. It goes on to the other splits only if, on the first, it lowers the
+#: blend's squared error by this share, and by more than the 2 / rows that Akaike charges for its weight.
+LEAST_BOOSTING_GAIN = 0.002
 
 
 class DefaultLearner(RegressorMixin, BaseEstimator):
-    """A blend of a constant, ridge regression, a sparse additive model and gradient boosting.
+    """A blend of a constant, ridge regression, a sparse additive model, products and gradient boosting.
 
     The rows are split in three. Every candidate is fitted to each two thirds and tuned on the rest, and the
     blend takes the non-negative weights that predict the held-out rows best. For a target with two values
     the candidates are logistic, so that predictions stay strictly between them. Text columns, gaps and
-    unscaled numbers need no preparation.
+    unscaled numbers need no preparation. The products, of up to three columns or curves of them, are found
+    by forward selection.
 
     Parameters
     ----------
@@ -76,7 +82,8 @@ class DefaultLearner(RegressorMixin, BaseEstimator):
         self._offset, self._scale = (low, high - low) if binary or low == high else (y.mean(), y.std())
         self._scaling = Scaling(X, is_label)
         target = (y - self._offset) / (self._scale or 1.0)
-        self._blend(self._scaling.transform(X), target, weights, clusters, binary)
+        with config_context(skip_parameter_validation=True):  # the settings are ours, and checks are slow
+            self._blend(self._scaling.transform(X), target, weights, clusters, binary)
         return self
 
     def _blend(self, X: Floats, y: Floats, weights: Floats, clusters: Ints | None, binary: bool) -> None:
@@ -84,7 +91,7 @@ class DefaultLearner(RegressorMixin, BaseEstimator):
         self._mean, self._members = float(np.average(y, weights=weights)), []
         self.blend_ = pd.Series({"constant": 1.0})
         rng = np.random.default_rng(self.random_state or 0)
-        if n_units < FEWEST_UNITS and (clusters is None or n_units < N_PARTS):
+        if n_units < FEWEST_ROWS and (clusters is None or n_units < N_PARTS):
             return
         large = len(y) >= ONE_HOLDOUT_ROWS and n_units >= 100
         parts = draw_folds(len(y), 10 if large else N_PARTS, rng, clusters, y.astype(int) if binary else None)
@@ -95,8 +102,17 @@ class DefaultLearner(RegressorMixin, BaseEstimator):
         splits = [
             (Part(X[~rows], y[~rows], weights[~rows]), Part(X[rows], y[rows], weights[rows])) for rows in held
         ]
-        candidates = fit_candidates(splits, self._scaling, binary, int(rng.integers(2**31)))
-        self.blend_ = _simplex_weights(candidates, [test for _, test in splits])
+        seed = int(rng.integers(2**31))
+        candidates = fit_smooth_candidates(splits, self._scaling, binary, seed)
+        errors = {name: _errors(models, splits) for name, models in candidates.items()}
+        boosted: list[Candidate] = [boost(*splits[0], self._scaling, binary, seed)]
+        trial = _errors(boosted, splits)
+        if _gain(trial, list(errors.values())) > max(LEAST_BOOSTING_GAIN, 2 / len(trial)):
+            boosted += [boost(*split, self._scaling, binary, seed) for split in splits[1:]]
+            candidates["boosting"], errors["boosting"] = boosted, _errors(boosted, splits)
+        shares = _simplex_weights(np.column_stack(list(errors.values())))
+        self.blend_ = pd.Series(shares, index=list(errors))
+        self.blend_["boosting"] = self.blend_.get("boosting", 0.0)
         self._members = [
             (self.blend_[name] / len(models), model)
             for name, models in candidates.items()
@@ -118,20 +134,26 @@ class DefaultLearner(RegressorMixin, BaseEstimator):
         return self._offset + self._scale * predictions
 
 
-def _simplex_weights(candidates: dict[str, list[Candidate]], tests: list[Part]) -> pd.Series:
-    """Non-negative weights that sum to one and give the least held-out squared error."""
-    errors = np.column_stack(
+def _errors(models: list[Candidate], splits: list[tuple[Part, Part]]) -> Floats:
+    """Weighted held-out errors, split after split, for as many splits as there are models."""
+    return np.concatenate(
         [
-            np.concatenate(
-                [
-                    np.sqrt(test.weights) * (model.predict(test.features) - test.target)
-                    for model, test in zip(models, tests, strict=True)
-                ]
-            )
-            for models in candidates.values()
+            np.sqrt(test.weights) * (model.predict(test.features) - test.target)
+            for model, (_, test) in zip(models, splits, strict=False)
         ]
     )
+
+
+def _gain(newcomer: Floats, others: list[Floats]) -> float:
+    """The share of the best blend's squared error that one more candidate saves, on the rows it predicted."""
+    errors = np.column_stack([*(each[: len(newcomer)] for each in others), newcomer])
+    before, after = (np.sum((each @ _simplex_weights(each)) ** 2) for each in (errors[:, :-1], errors))
+    return float(1 - after / before) if before > 0 else 0.0
+
+
+def _simplex_weights(errors: Floats) -> Floats:
+    """Non-negative weights that sum to one and give (rows, candidates) errors the least sum of squares."""
     # The minimiser of |Ew|² + (Σw − 1)² over w ≥ 0 is a multiple of the one on the simplex.
-    system = np.vstack([errors / np.sqrt(len(errors)), np.ones(len(candidates))])
+    system = np.vstack([errors / np.sqrt(len(errors)), np.ones(errors.shape[1])])
     weights = nnls(system, np.append(np.zeros(len(errors)), 1.0))[0]
-    return pd.Series(weights / weights.sum(), index=list(candidates))
+    return weights / weights.sum()
