@@ -10,6 +10,7 @@ from linearmodels.iv import IV2SLS
 
 import momentforest as mf
 from momentforest.studies.applied.discontinuity import binned, pooled_table
+from momentforest.studies.applied.forests import percentiles
 from momentforest.studies.frame import Task
 from momentforest.studies.frame.__main__ import run_study
 from momentforest.studies.frame._tables import read_table
@@ -19,6 +20,7 @@ from momentforest.studies.plan import Study, describe_run, read_declared, resolv
 from momentforest.studies.rct import design as rct
 from momentforest.studies.rct import measures as rct_measures
 from momentforest.studies.roads import figures
+from momentforest.studies.roads import measures as roads_measures
 from momentforest.studies.roads.reading import read_villages
 from momentforest.studies.roads.villages import STATES, simulate_villages
 
@@ -165,3 +167,17 @@ def test_an_extract_without_geography_gives_the_pooled_results_and_says_what_is_
     }
     notes = " ".join(tables["roads_notes"]["note"])
     assert "pc01_state_name" in notes and "Figures 5, 6, 8 and 9 are left out" in notes
+
+
+@pytest.mark.parametrize("levels", [[0.1], [0.1, 0.3]])
+def test_effects_that_are_equal_but_for_rounding_are_grouped_as_equal(villages, levels):
+    rng, n = np.random.default_rng(0), len(villages)
+    effects = pd.DataFrame({"estimate": rng.choice(levels, n), "se": rng.random(n)}, villages.index)
+    effects = effects.assign(lower=-1.0, upper=1.0, significant=False, true_effect=np.nan)
+    nudged = effects.assign(estimate=np.nextafter(effects["estimate"], rng.choice([-1.0, 1.0], n)))
+    for table in (
+        percentiles,
+        roads_measures._density,
+        lambda e: roads_measures._by_state(e, villages)["split"],
+    ):
+        pd.testing.assert_frame_equal(table(nudged), table(effects), rtol=1e-9)

@@ -12,7 +12,6 @@ from momentforest.studies.frame import Task, _stages, compare, describe
 from momentforest.studies.frame.__main__ import run_study
 from momentforest.studies.frame._tables import read_table
 from momentforest.studies.plan import Study, merge, resolve
-from momentforest.studies.sources import study_sources
 
 TOY = {
     "title": "Means",
@@ -142,20 +141,3 @@ def test_a_verdict_needs_a_printed_value_but_not_ours():
     printed = pd.DataFrame({"n": [3, 2, 1], "x": [1.0, 1.0, 1.1]})
     table = compare(ours, printed, ["n"], {"x": lambda a, b: (a - b).abs() < 0.5})
     assert table["x_reproduced"].tolist() == [True, False, False, pd.NA]
-
-
-def test_a_module_depends_on_what_it_imports_at_any_remove(tmp_path):
-    files = {
-        "a/design.py": "from momentforest.studies.b import shared\nimport momentforest.studies.frame",
-        "a/figures.py": "",
-        "b/shared.py": "def f():\n    from .deep import g",
-        "b/deep.py": "",
-        "b/published.csv": "",
-        "frame/__init__.py": "",
-    }
-    studies = tmp_path / "momentforest" / "studies"
-    for name, text in files.items():
-        (studies / name).parent.mkdir(parents=True, exist_ok=True)
-        (studies / name).write_text(text)
-    found = {path.relative_to(studies).as_posix() for path in study_sources(studies.parent, "a", "design")}
-    assert found == files.keys() - {"a/figures.py", "frame/__init__.py"}

@@ -16,10 +16,10 @@ properties:
     type: string
     minLength: 1
   reference:
-    description: The folder of committed summaries that the audit compares with, or null for none.
+    description: The run that the audit compares with and the paper prints, or null for none.
     type: [string, "null"]
   full_reference:
-    description: The folder of summaries that the target full_paper is typeset from.
+    description: The run that the target full_paper is typeset from.
     type: string
   studies:
     description: The studies to run. Without this key, all of them.

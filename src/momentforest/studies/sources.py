@@ -22,6 +22,9 @@ Part = tuple[Path, str | None]
 _STAGED = ("studies", "cli")
 # The library's own imports of this package serve methods such as `plot`, which change no estimate.
 _DRAWING = "reporting"
+# A module that imports by a computed name may reach the whole library, except in these packages: `storage`
+# only rebuilds what an earlier job made, and `studies` only calls the entries.
+_COMPUTED, _ACCOUNTED_FOR = ("<computed>",), ("storage", "studies")
 
 
 class _Module(NamedTuple):
@@ -99,6 +102,8 @@ def _next(package: Path, file: Path, name: str | None) -> list[Part]:
         uses = module.definitions.get(name, set()) | {(name,)} | module.effects
         uses |= set() if file.name == "__init__.py" else unused
     parts: list[Part] = [(file, use[0]) for use in uses if name and use[0] in module.definitions]
+    if _COMPUTED in uses and layer not in _ACCOUNTED_FOR and file.name != "__init__.py":
+        parts += [(other, None) for other in whole_library(package) if other.suffix == ".py"]
     for use in uses:
         for target in module.imports.get(use[0], []):
             drawing = name is None and target[1:2] == (_DRAWING,) and layer not in (*_STAGED, _DRAWING)
@@ -171,12 +176,13 @@ def _scan(statement: ast.stmt, here: Dotted, imports: dict[str, list[Dotted]]) -
                 base += tuple(node.module.split(".")) if node.module else ()
                 for alias in node.names:
                     imports[alias.asname or alias.name].append(base + (alias.name,) * (alias.name != "*"))
-            case ast.Call(
-                func=ast.Name(id="import_module") | ast.Attribute(attr="import_module"),
-                args=[ast.Constant(value=str(name))],
-            ):
-                imports[f"<{name}>"].append(tuple(name.split(".")))
-                yield (f"<{name}>",)
+            case ast.Call(func=ast.Name(id="import_module") | ast.Attribute(attr="import_module")):
+                match node.args:
+                    case [ast.Constant(value=str(name))]:
+                        imports[f"<{name}>"].append(tuple(name.split(".")))
+                        yield (f"<{name}>",)
+                    case _:
+                        yield _COMPUTED
         pending += ast.iter_child_nodes(node)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 
 def settled(values: pd.Series) -> pd.Series:
-    """The values to about nine digits of the largest, so that those equal but for rounding compare as equal."""
+    """The values to nine digits of the largest, so that rounding error breaks no tie between them."""
     largest = values.abs().max()
     if not 0 < largest < np.inf:
         return values

@@ -25,7 +25,7 @@ def summarize_kept(name: str, package: str, configuration: Settings, folder: Pat
     """The tables that today's summary makes of the replications kept in `folder`."""
     cells, kept = cross(configuration["cells"]), read_table(folder / "replications.csv")
     numbers = kept.pop("cell_name").map({cell_name(cell): number for number, cell in enumerate(cells)})
-    labels = pd.DataFrame({"cell_number": numbers, "error": kept.pop("error").fillna("")})
+    labels = pd.DataFrame({"cell_number": numbers, "error": kept.pop("error").astype(object).fillna("")})
     job = {"study": name, "package": package, "settings": configuration["settings"], "cells": cells}
     return summarize(job, with_cells(job, pd.concat([labels, kept.drop(columns="_row")], axis=1)))
 
