@@ -158,9 +158,10 @@ def _scan(statement: ast.stmt, here: Dotted, imports: dict[str, list[Dotted]]) -
     """Yield the dotted names that a statement uses, and add what it imports to `imports`."""
     pending: list[ast.AST] = [statement]
     while pending:
-        node, attributes = pending.pop(), []
+        node, attributes = pending.pop(), list[str]()
         while isinstance(node, ast.Attribute):
-            node, attributes = node.value, [node.attr, *attributes]
+            attributes.insert(0, node.attr)
+            node = node.value
         match node:
             case ast.Name():
                 yield (node.id, *attributes)

@@ -42,7 +42,7 @@ class _Study:
         sums = json.loads((self.work / "checksums.json").read_bytes())
         edited = altered(self.tables, sums["checksums"]) + altered(self.work, sums["records"])
         self.problems += [f"{self.name}: {path} was altered; delete it and run again" for path in edited]
-        study = self.study | {"recomputed": sum(fits(self.study["configuration"]).values())}
+        study: Settings = self.study | {"recomputed": sum(fits(self.study["configuration"]).values())}
         if self.reference and self.record is None:
             self.problems.append(f"{self.name}: {self.reference} has no reference for this study")
         elif self.reference and self.record:
