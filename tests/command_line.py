@@ -55,4 +55,4 @@ def command(*words, out, **options):
 
 def skip_pages(monkeypatch):
     """Drawing takes longer than fitting, and most tests read only the tables."""
-    monkeypatch.setattr("momentforest.reporting.report.render_report", lambda *arguments: "")
+    monkeypatch.setattr("momentforest.reporting.report.render_report", lambda *arguments: ("", []))

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from momentforest._catalog import MODELS, SCORES
 from momentforest._version import __version__ as __version__
 
 if TYPE_CHECKING:  # the same names, for editors and type checkers
@@ -43,13 +44,14 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
 # Names load on first use, so that the command line starts without importing numba or scikit-learn.
 _PUBLIC = {
     "data": ["DataWarning", "InputError", "load", "read_table", "save"],
-    "moments": ["GMM", "IV", "RDD", "Linear", "Logit", "Poisson", "Probit", "RDDChecks", "Treatment"],
+    "moments": ["GMM", "RDDChecks"],
     "resampling": ["Bayesian", "Double", "Efron", "Gamma", "Jackknife", "Multiplier"],
-    "dml": ["DML", "IIVM", "IRM", "PLIV", "PLR", "QTE", "DefaultLearner", "Score"],
+    "dml": ["DML", "DefaultLearner", "Score"],
     "forest": ["MomentForest", "MomentForestRegressor", "MomentTree"],
     "reporting": ["write_table"],
 }
 _HOME = {name: package for package, names in _PUBLIC.items() for name in names}
+_HOME |= {entry.home.split(":")[1]: entry.home.split(":")[0] for entry in (MODELS | SCORES).values()}
 __all__ = sorted([*_HOME, "plot"])
 
 

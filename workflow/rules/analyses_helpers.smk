@@ -16,14 +16,14 @@ def analysis_folder(name):
 
 
 def analysis_outputs(name):
-    from momentforest.cli._run import output_files
+    from momentforest.cli._outputs import output_files
 
     return [str(path) for path in output_files(ANALYSES[name], Path(analysis_folder(name)))]
 
 
 def load_analysis(name, block):
     from momentforest.cli._build import check
-    from momentforest.cli._run import check_outputs, output_files
+    from momentforest.cli._outputs import check_folder
     from momentforest.data import InputError
     from momentforest.core.files import existing_file
 
@@ -36,7 +36,7 @@ def load_analysis(name, block):
         if {"{", "}"} & set(analysis.file):
             raise InputError("Snakemake reads braces in a path as wildcards; rename `file`.")
         # Snakemake deletes a job's outputs before it starts.
-        check_outputs(output_files(analysis, Path(analysis_folder(name))), [existing_file(analysis.file)])
+        check_folder(analysis, Path(analysis_folder(name)), existing_file(analysis.file))
     except InputError as error:
         raise WorkflowError(f"Analysis {name!r}: {error}") from None
     return analysis

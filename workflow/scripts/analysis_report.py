@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from momentforest import load
-from momentforest.cli._run import write_outputs
+from momentforest.cli._outputs import write_outputs
 from momentforest.cli._settings import Analysis
 from momentforest.studies.frame import logged
 

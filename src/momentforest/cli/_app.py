@@ -8,8 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
+from momentforest._catalog import Setting
 from momentforest._version import __version__
-from momentforest.cli._settings import GROUPS, Analysis, Setting, as_options, split_list
+from momentforest.cli._settings import GROUPS, SETTINGS, Analysis, as_options, split_list
 
 app = typer.Typer(
     add_completion=False,
@@ -23,7 +24,7 @@ File = Annotated[
     str, typer.Argument(metavar="FILE", help="CSV, Excel, Stata, SPSS, SAS or Parquet, plain or compressed.")
 ]
 Folder = Annotated[
-    str, typer.Option(metavar="DIR", help="Gets report.html, estimates.csv, summary.csv and result.mf.")
+    str, typer.Option(metavar="DIR", help="Gets report.html, its tables and figures, and result.mf.")
 ]
 Jobs = Annotated[int, typer.Option(metavar="N", help="Threads; -1 is every core. It changes no result.")]
 _METAVARS = {
@@ -33,12 +34,12 @@ _METAVARS = {
     "numbers": "X,X",
     "integer": "N",
     "number": "X",
+    "conditions": "CONDITION",
 }
-_ALIASES = {"instrument": ["--instruments"], "controls": ["--common"]}
 
 
 def _parameter(setting: Setting, group: str) -> inspect.Parameter:
-    names = [setting.option, *_ALIASES.get(setting.name, [])]
+    names = [setting.option, *([f"--{setting.field}"] if setting.field else [])]
     kind: Any = list[str] if setting.many else str
     metavar: str | None = _METAVARS.get(setting.kind, setting.kind.upper())
     if setting.kind == "flag":
@@ -64,7 +65,9 @@ def _command(function: Callable[..., None]) -> Callable[..., None]:
     def run(**values: Any) -> None:
         for name, value in values.items():
             if isinstance(value, list | tuple):  # an option may be repeated
-                values[name] = [item for text in value for item in split_list(text)] or None
+                whole = SETTINGS[name].kind == "conditions"
+                values[name] = [item for text in value for item in ([text] if whole else split_list(text))]
+                values[name] = values[name] or None
         _guarded(lambda: function(**values))
 
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

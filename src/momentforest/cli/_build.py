@@ -1,41 +1,55 @@
 """From settings to the library's specifications. Mistakes in them surface here, before any file is read."""
 
 import dataclasses
+from importlib import import_module
 from typing import Any
 
 import momentforest as mf
-from momentforest.cli._settings import MODELS, SCORES, Analysis, names_in
+from momentforest._catalog import MODELS, SCORES, Estimator
+from momentforest.cli._settings import MODEL_SETTINGS, ROLES, SETTINGS, Analysis, names_in, pairs
+from momentforest.cli._where import parse
 from momentforest.core.errors import InputError, check_integer, listing
 
-#: The settings that name the columns of a fit.
-ROLES = (
-    *("outcome", "treatment", "regressors", "instrument", "controls", "fixed_effects", "exposure"),
-    *("running", "cutoff", "by", "weights", "cluster"),
-)
-_OTHER_NAMES = {"instrument": "instruments", "controls": "common"}
+
+def _entry(analysis: Analysis) -> tuple[Estimator, str]:
+    """The chosen model or score, and the words for that choice in a message."""
+    choice, entries = ("score", SCORES) if analysis.command == "dml" else ("model", MODELS)
+    name = analysis.get(choice, next(iter(entries)))
+    return entries[name], f"`{choice}` is {name}"
 
 
 def build_model(analysis: Analysis) -> Any:
     """The moment model or DML score, given the settings that it has fields for."""
-    choice, classes = ("score", SCORES) if analysis.command == "dml" else ("model", MODELS)
-    name = analysis.get(choice, next(iter(classes)))
-    cls = getattr(mf, classes[name])
+    entry, chosen = _entry(analysis)
+    module, class_name = entry.home.split(":")
+    cls = getattr(import_module(f"momentforest.{module}"), class_name)
     fields = {field.name: field for field in dataclasses.fields(cls)}
     arguments = {}
-    for setting in names_in("Model", "Linear, logit, probit and Poisson", "Regression discontinuity"):
-        field = setting if setting in fields else _OTHER_NAMES.get(setting, setting)
-        if setting in analysis.given and setting != choice:
+    for setting in MODEL_SETTINGS:
+        name = setting.name
+        field = name if name in fields else setting.field
+        if name in analysis.given:
             if field not in fields:
-                raise InputError(f"`{setting}` does not apply when `{choice}` is {name}; change one of them.")
-            value = analysis.cutoff if setting == "cutoff" else analysis.given[setting]
-            arguments[field] = (
-                value[0] if setting in ROLES and isinstance(value, list) and len(value) == 1 else value
-            )
-        elif field in fields and (fields[field].default is dataclasses.MISSING or setting == "instrument"):
-            raise InputError(f"`{setting}` is needed when `{choice}` is {name}.")
+                raise InputError(f"`{name}` does not apply when {chosen}; change one of them.")
+            arguments[field] = analysis.argument(name)
+        elif field in fields and (_has_no_default(fields[field]) or name == "instrument"):
+            raise InputError(f"`{name}` is needed when {chosen}.")
     if "categorical" in fields:
         arguments["categorical"] = _categorical_among(analysis, "controls")
     return cls(**arguments)
+
+
+def _has_no_default(field: dataclasses.Field[Any]) -> bool:
+    return field.default is field.default_factory is dataclasses.MISSING
+
+
+def sampling(analysis: Analysis) -> dict[str, Any]:
+    """The arguments that tell every `fit` how the rows came about."""
+    return {name: analysis.argument(name) for name in analysis.pick("weights", "cluster", "frequency")}
+
+
+def where_columns(analysis: Analysis) -> list[str]:
+    return list(dict.fromkeys(name for text in analysis.get("where") for name in parse(text).columns))
 
 
 def build_forest(analysis: Analysis, n_jobs: int) -> Any:
@@ -58,27 +72,29 @@ def build_dml(analysis: Analysis, n_jobs: int) -> Any:
 def check(analysis: Analysis) -> None:
     """Refuse settings that contradict each other or would have no effect."""
     build_model(analysis)
-    for name, least in (("seed", 0), ("n_draws", 2), ("draw_trees", 1)):
+    for name, least in (("seed", 0), ("n_draws", 2), ("draw_trees", 1), ("bins", 2)):
         check_integer(f"`{name}`", analysis.get(name, least), least)
-    if analysis.command == "dml":
-        _require(analysis, "bootstrap", "n_draws", "within_folds", "interval")
-    else:
-        _require(
-            analysis, "by", *names_in("Forest"), "bootstrap", "n_draws", "draw_trees", "average_by", "keep"
-        )
-    for name, among in (("categorical", ROLES), ("codes", ROLES), ("average_by", ("by",))):
-        if unused := [column for column in analysis.get(name) if column not in analysis.columns(*among)]:
-            where = "`by`" if among == ("by",) else "the analysis"
-            raise InputError(f"`{name}` lists {listing(unused)}, but {where} has no column spelled so.")
-    known = {column.casefold() for column in analysis.columns(*ROLES, "keep")}
+    if len(clusters := analysis.get("cluster")) > 2:
+        raise InputError(f"`cluster` takes one column or two; got {listing(clusters)}.")
+    for name in analysis.given:
+        needed = SETTINGS[name].needs
+        if (name, analysis.command) == ("n_draws", "dml"):  # unlike a forest, it draws nothing unasked
+            needed = "bootstrap"
+        if needed and analysis.command in SETTINGS[needed].commands.split() and needed not in analysis.given:
+            raise InputError(f"`{name}` has no effect without `{needed}`; give that too.")
+    used = [*analysis.columns(*ROLES), *where_columns(analysis)]
+    for name, columns, among, place in (
+        ("categorical", analysis.get("categorical"), used, "the analysis"),
+        ("codes", analysis.get("codes"), used, "the analysis"),
+        ("average_by", analysis.get("average_by"), analysis.get("by"), "`by`"),
+        ("cuts", dict(pairs("cuts", analysis.get("cuts"))), analysis.get("average_by"), "`average_by`"),
+    ):
+        if unused := [column for column in columns if column not in among]:
+            raise InputError(f"`{name}` lists {listing(unused)}, but {place} has no column spelled so.")
+    known = {column.casefold() for column in (*used, *analysis.get("keep"))}
     for item in analysis.get("missing"):
         if "=" in item and (column := item.partition("=")[0]).casefold() not in known:
             raise InputError(f"`missing` has {item!r}, but the analysis has no column {column!r}.")
-
-
-def _require(analysis: Analysis, needed: str, *dependents: str) -> None:
-    if needed not in analysis.given and (idle := analysis.pick(*dependents)):
-        raise InputError(f"`{next(iter(idle))}` has no effect without `{needed}`; give that too.")
 
 
 def _categorical_among(analysis: Analysis, role: str) -> list[str]:
@@ -105,8 +121,8 @@ def _learner(analysis: Analysis) -> Any:
         line = linear_model.LassoCV() if name == "lasso" else linear_model.LinearRegression()
         regressor = make_pipeline(StandardScaler(), line)
         classifier = make_pipeline(StandardScaler(), linear_model.LogisticRegression(max_iter=1000))
-    return {
-        "irm": {"outcome": regressor, "treatment": classifier},
-        "iivm": {"outcome": regressor, "treatment": classifier, "instrument": classifier},
-        "qte": classifier,
-    }.get(analysis.get("score"), regressor)
+    probabilities = _entry(analysis)[0].probabilities
+    if not probabilities:
+        return regressor
+    learners = {"outcome": regressor} | dict.fromkeys(probabilities, classifier)
+    return classifier if "outcome" in probabilities else learners

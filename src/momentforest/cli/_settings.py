@@ -1,4 +1,5 @@
-"""Every setting of an analysis, declared once for the command line and the workflow.
+"""Every setting of an analysis, for the command line and the workflow alike. Those that belong to one model,
+score or topic of the report come from the catalogue.
 
 Nothing heavy is imported until values are checked, so that `--help` is quick.
 """
@@ -7,84 +8,50 @@ import csv
 import math
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
-MODELS = {name.lower(): name for name in ("Treatment", "Linear", "IV", "RDD", "Logit", "Probit", "Poisson")}
-SCORES = {name.lower(): name for name in ("PLR", "IRM", "PLIV", "IIVM", "QTE")}
+from momentforest._catalog import ALL, BOTH, DML, FIT, MODELS, SCORES, SHARED, TOPICS, Setting
+
 LEARNERS = ("default", "linear", "lasso", "forest", "boosting")
 SCHEMES = ("efron", "bayesian", "gamma", "double", "jackknife")
 INTERVALS = ("percentile", "basic", "studentized", "normal")
 #: In order. A stage's result depends on its own settings and on those of the stages before it.
 STAGES = ("read", "fit", "aggregate", "bootstrap", "summarize", "report")
 
-Kind = Literal["column", "columns", "text", "texts", "integer", "integers", "number", "numbers", "flag"]
+_OWN = {
+    f"{choice} {name}": entry.settings
+    for choice, entries in (("Model", MODELS), ("Score", SCORES))
+    for name, entry in entries.items()
+    if entry.settings
+}
+#: What a model or a score may be given.
+MODEL_SETTINGS = (*SHARED, *(setting for settings in _OWN.values() for setting in settings))
 
-
-class Setting(NamedTuple):
-    name: str
-    kind: Kind
-    stage: str
-    commands: str
-    help: str
-    choices: tuple[str, ...] = ()
-
-    @property
-    def option(self) -> str:
-        return "--" + self.name.replace("_", "-")
-
-    @property
-    def many(self) -> bool:
-        return self.kind.endswith("s")
-
-
-FIT, DML, BOTH, ALL = "fit", "dml", "fit dml", "fit dml predict"
-GROUPS: dict[str, list[Setting]] = {
+# fmt: off
+GROUPS: dict[str, Sequence[Setting]] = {
     "Model": [
         Setting("model", "text", "fit", FIT, "What to estimate (default: treatment).", tuple(MODELS)),
         Setting("score", "text", "fit", DML, "What to estimate (default: plr).", tuple(SCORES)),
-        Setting("outcome", "columns", "read", BOTH, "The outcome; treatment and linear models take several."),
-        Setting("treatment", "columns", "read", BOTH, "Binary, arms or a dose. It makes an RDD fuzzy."),
-        Setting("instrument", "columns", "read", BOTH, "For iv, pliv and iivm."),
-        Setting("controls", "columns", "read", BOTH, "Columns to adjust for."),
-        Setting("fixed_effects", "columns", "read", FIT, "Columns to absorb as fixed effects."),
-        Setting("base", "text", "fit", BOTH, "The untreated level of the treatment."),
-        Setting(
-            "min_first_stage_f", "number", "fit", FIT, "The least first-stage F of a leaf (default: 10)."
-        ),
-        Setting("effect", "text", "fit", DML, "For irm: over whom to average.", ("average", "treated")),
-        Setting("quantiles", "numbers", "fit", DML, "For qte (default: 0.5)."),
-        Setting("clip", "number", "fit", DML, "Keep probabilities this far from 0 and 1 (default: 0.01)."),
+        *SHARED,
     ],
-    "Linear, logit, probit and Poisson": [
-        Setting("regressors", "columns", "read", FIT, "Columns whose coefficients may differ."),
-        Setting("exposure", "column", "read", FIT, "For poisson: time at risk, or population."),
-        Setting("targets", "texts", "fit", FIT, "The coefficients to report and to split for."),
-        Setting("intercept", "flag", "fit", FIT, "Whether to fit one (default: on)."),
-    ],
-    "Regression discontinuity": [
-        Setting("running", "column", "read", FIT, "The running variable."),
-        Setting("cutoff", "text", "read", FIT, "A number (default: 0), or the column of each row's cutoff."),
-        Setting("bandwidth", "number", "fit", FIT, "Half the window, or inf (default: from the data)."),
-        Setting(
-            "kernel", "text", "fit", FIT, "Weights in the window.", ("triangular", "uniform", "epanechnikov")
-        ),
-        Setting(
-            "treated", "text", "fit", FIT, "Which side.", ("above", "below", "strictly_above", "at_or_below")
-        ),
-        Setting("order", "integer", "fit", FIT, "Of the polynomial on each side (default: 1)."),
-    ],
+    **_OWN,
     "Data": [
-        Setting(
-            "by", "columns", "read", FIT, "Where the effect may differ. Without it, only the pooled estimate."
-        ),
+        Setting("by", "columns", "read", FIT,
+                "Where the effect may differ. Without it, only the pooled estimate.", role="splitting column"),
+        Setting("where", "conditions", "read", BOTH,
+                "Use only the rows that meet this, such as \"age >= 20 and region in (north, west)\"."),
         Setting("categorical", "columns", "read", BOTH, "Columns whose numbers are labels."),
-        Setting("weights", "column", "read", BOTH, "Sampling weights."),
-        Setting("cluster", "column", "read", BOTH, "Groups of rows that may be dependent."),
+        Setting("weights", "column", "read", BOTH, "Sampling weights.",
+                role="sampling weight", read_as="numbers"),
+        Setting("frequency", "column", "read", BOTH, "How many identical observations each row stands for.",
+                role="frequency", read_as="numbers"),
+        Setting("cluster", "columns", "read", BOTH, "One or two groupings of rows that may be dependent.",
+                role="cluster", read_as="labels"),
         Setting("seed", "integer", "fit", BOTH, "Fixes everything random (default: 0)."),
     ],
-    "Forest": [
+    "Forest": [setting._replace(needs="by") for setting in (
         Setting("published", "flag", "fit", FIT, "Start from the paper's settings instead of the default's."),
         Setting("n_trees", "integer", "fit", FIT, "The number of trees."),
         Setting("min_leaf", "integer", "fit", FIT, "The fewest rows of each arm in a leaf."),
@@ -92,59 +59,43 @@ GROUPS: dict[str, list[Setting]] = {
         Setting("min_gain", "number", "fit", FIT, "A split's least relative gain."),
         Setting("max_depth", "integer", "fit", FIT, "The deepest level of a tree."),
         Setting("max_features", "number", "fit", FIT, "Columns tried at a split: a count, or a share."),
-        Setting(
-            "structure_share", "number", "fit", FIT, "The share of a tree's rows that choose its splits."
-        ),
+        Setting("structure_share", "number", "fit", FIT, "The share of a tree's rows that choose its splits."),
         Setting("sample_share", "number", "fit", FIT, "The share of rows drawn for each tree."),
         Setting("sampling", "text", "fit", FIT, "How they are drawn.", ("subsample", "bootstrap")),
         Setting("criterion", "text", "fit", FIT, "What a split improves.", ("target", "fit")),
         Setting("center", "flag", "fit", FIT, "Centre on cross-fitted predictions."),
         Setting("tune", "flag", "fit", FIT, "Tune on held-out rows."),
-        Setting(
-            "aggregate",
-            "text",
-            "aggregate",
-            FIT,
-            "How trees combine.",
-            ("pooled", "mean", "inverse_variance"),
-        ),
-    ],
+        Setting("aggregate", "text", "aggregate", FIT, "How trees combine.",
+                ("pooled", "mean", "inverse_variance")),
+    )],
     "Cross-fitting": [
         Setting("learner", "text", "fit", DML, "What learns the nuisances.", LEARNERS),
         Setting("n_folds", "integer", "fit", DML, "The number of folds (default: 5)."),
-        Setting(
-            "n_repeats", "integer", "fit", DML, "Cross-fit this often, and take the median (default: 1)."
-        ),
+        Setting("n_repeats", "integer", "fit", DML, "Cross-fit this often, and take the median (default: 1)."),
         Setting("solve", "text", "fit", DML, "Where the score is solved.", ("per_fold", "pooled")),
     ],
     "Intervals": [
-        Setting("bootstrap", "text", "bootstrap", BOTH, "The scheme of weights.", SCHEMES),
-        Setting("n_draws", "integer", "bootstrap", BOTH, "The number of bootstrap draws."),
-        Setting("draw_trees", "integer", "bootstrap", FIT, "Trees grown in each draw."),
-        Setting("within_folds", "flag", "bootstrap", DML, "Draw each fold's weights separately."),
-        Setting("interval", "text", "summarize", DML, "The kind of bootstrap interval.", INTERVALS),
+        Setting("bootstrap", "text", "bootstrap", BOTH, "The scheme of weights.", SCHEMES, needs="by"),
+        Setting("n_draws", "integer", "bootstrap", BOTH, "The number of bootstrap draws.", needs="by"),
+        Setting("draw_trees", "integer", "bootstrap", FIT, "Trees grown in each draw.", needs="by"),
+        Setting("within_folds", "flag", "bootstrap", DML, "Draw each fold's weights separately.",
+                needs="bootstrap"),
+        Setting("interval", "text", "summarize", DML, "The kind of bootstrap interval.", INTERVALS,
+                needs="bootstrap"),
         Setting("level", "number", "summarize", ALL, "The confidence level (default: 0.95)."),
     ],
+    "What to report": [setting for topic in TOPICS for setting in topic.settings],
     "Output": [
-        Setting(
-            "average_by",
-            "columns",
-            "summarize",
-            FIT,
-            "Columns of --by over whose groups to average the effect.",
-        ),
-        Setting(
-            "keep", "columns", "read", "fit predict", "Columns, such as an ID, to copy beside the estimates."
-        ),
-        Setting("export", "texts", "report", BOTH, "Further formats of summary.csv.", ("md", "tex", "typ")),
+        Setting("keep", "columns", "read", "fit predict",
+                "Columns, such as an ID, to copy beside the estimates.", needs="by"),
+        Setting("export", "texts", "report", BOTH, "Formats of the tables, beside CSV.", ("md", "tex", "typ")),
+        Setting("figures", "texts", "report", BOTH, "Formats of the figures (default: pdf,svg).",
+                ("pdf", "svg", "png", "none")),
     ],
     "Reading the file (seldom needed)": [
-        Setting(
-            "missing", "texts", "read", ALL, "More marks of a gap: refused,-99 or, for one column, age=99."
-        ),
-        Setting(
-            "not_missing", "texts", "read", ALL, "Usual marks of a gap that are values here, such as NA."
-        ),
+        Setting("missing", "texts", "read", ALL,
+                "More marks of a gap: refused,-99 or, for one column, age=99."),
+        Setting("not_missing", "texts", "read", ALL, "Usual marks of a gap that are values here, such as NA."),
         Setting("codes", "columns", "read", BOTH, "Columns to read as numbers, not as their value labels."),
         Setting("sheet", "text", "read", ALL, "An Excel sheet's name, or its number from 1."),
         Setting("header_row", "integer", "read", ALL, "The row of column names, from 1."),
@@ -154,7 +105,10 @@ GROUPS: dict[str, list[Setting]] = {
         Setting("encoding", "text", "read", ALL, "Such as cp1252."),
     ],
 }
+# fmt: on
 SETTINGS = {setting.name: setting for group in GROUPS.values() for setting in group}
+#: The settings that name the columns of an analysis.
+ROLES = tuple(name for name, setting in SETTINGS.items() if setting.role)
 
 
 def names_in(*groups: str) -> list[str]:
@@ -202,21 +156,28 @@ class Analysis:
         given = {name: v for name, v in self.given.items() if SETTINGS[name].stage in stages}
         return {"file": self.file, "command": self.command, "given": given}
 
-    @property
-    def cutoff(self) -> float | str | None:
-        """A number if it reads as one, else a column's name."""
-        try:
-            return float(self.given["cutoff"])
-        except (KeyError, ValueError):
-            return self.get("cutoff")
+    def argument(self, name: str) -> Any:
+        """A setting as the library takes it. Text in a column's role is a number if it reads as one."""
+        setting, value = SETTINGS[name], self.given[name]
+        if not setting.role:
+            return value
+        if setting.kind == "text":
+            return _number_or_name(value)
+        if setting.kind == "texts":
+            if len(value) == 1 and "=" not in value[0]:
+                return _number_or_name(value[0])
+            return {key: _number_or_name(item) for key, item in pairs(name, value)}
+        return value[0] if setting.many and len(value) == 1 else value
 
     def columns(self, *names: str) -> list[str]:
         """The columns that these settings name, each once."""
-        found: list[str] = []
-        for name, value in self.pick(*names).items():
-            if name != "cutoff" or isinstance(self.cutoff, str):
-                found += value if SETTINGS[name].many else [value]
-        return list(dict.fromkeys(found))
+        found: list[Any] = []
+        for name in self.pick(*names):
+            value = self.argument(name)
+            found += (
+                value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
+            )
+        return list(dict.fromkeys(name for name in found if isinstance(name, str)))
 
     def command_line(self) -> str:
         """A shell command that repeats the analysis."""
@@ -226,8 +187,9 @@ class Analysis:
             if setting.kind == "flag":
                 words.append(setting.option if value else f"--no-{setting.option[2:]}")
             else:
-                text = ",".join(map(_quoted, value)) if setting.many else str(value)
-                words += [f"{setting.option}={text}"] if text.startswith("-") else [setting.option, text]
+                joined = ",".join(map(_quoted, value)) if setting.many else str(value)
+                for text in value if setting.kind == "conditions" else [joined]:
+                    words += [f"{setting.option}={text}"] if text.startswith("-") else [setting.option, text]
         return shlex.join([*words, "--out", "results"])
 
 
@@ -244,6 +206,21 @@ def split_list(text: str) -> list[str]:
     return [item.strip() for item in next(rows) if item.strip()]
 
 
+def pairs(name: str, items: Sequence[str]) -> list[tuple[str, str]]:
+    """The items `key=value` of a setting."""
+    for item in items:
+        if "=" not in item:
+            _refuse(f"Each item of `{name}` must read name=value; got {item!r}.")
+    return [(key.strip(), value.strip()) for key, _, value in (item.rpartition("=") for item in items)]
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _quoted(item: object) -> str:
     text = str(item)
     return '"' + text.replace('"', '""') + '"' if "," in text or text.startswith('"') else text
@@ -258,10 +235,15 @@ def _refuse(message: str) -> NoReturn:
 def _parse(setting: Setting, value: Any) -> Any:
     if not setting.many:
         return _parse_one(setting, value)
-    items = (
-        split_list(value) if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
-    )
-    return [_parse_one(setting, item) for item in items]
+    if isinstance(value, str) and setting.kind != "conditions":
+        value = split_list(value)
+    elif isinstance(value, Mapping) and setting.kind == "texts":
+        value = [f"{key}={item}" for key, items in value.items() for item in _listed(items)]
+    return [_parse_one(setting, item) for item in _listed(value)]
+
+
+def _listed(value: Any) -> Sequence[Any]:
+    return value if isinstance(value, list | tuple) else [value]
 
 
 def _parse_one(setting: Setting, value: Any) -> Any:
@@ -274,7 +256,7 @@ def _parse_one(setting: Setting, value: Any) -> Any:
         _refuse(f"{name} cannot be {value}. YAML reads yes, no, on and off so; put such a word in quotes.")
     if not isinstance(value, str | int | float):
         _refuse(f"{name} takes {'plain values' if setting.many else 'one value'}; got {value!r}.")
-    if kind in ("column", "text"):
+    if kind in ("column", "text", "condition"):
         text = str(value).lower().replace("-", "_") if setting.choices else str(value)
         if setting.choices:
             check_choice(name, text, setting.choices)

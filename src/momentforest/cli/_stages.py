@@ -6,17 +6,17 @@ Each takes the `State` that the earlier stages left, and returns what it adds to
 import hashlib
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from momentforest.cli._build import ROLES, build_dml, build_forest, build_model
-from momentforest.cli._settings import Analysis
+from momentforest.cli._build import build_dml, build_forest, build_model, sampling, where_columns
+from momentforest.cli._settings import ROLES, SETTINGS, Analysis
+from momentforest.cli._where import filter_rows, spelled_as
 from momentforest.core.files import as_path
 from momentforest.data import DataWarning, read_table
-from momentforest.data.columns import is_categorical
-from momentforest.reporting import findings as _findings
+from momentforest.reporting.gather import gather, once_each
+from momentforest.reporting.subject import Subject
 
 #: Results by name. Under "warnings" are the messages so far, in order.
 State: TypeAlias = dict[str, Any]
@@ -31,7 +31,7 @@ def run_stage(stage: Stage, analysis: Analysis, state: State, n_jobs: int, **arg
         warnings.simplefilter("always", DataWarning)
         added = stage(analysis, state, n_jobs, **arguments)
     messages = [str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)]
-    return added | {"warnings": list(dict.fromkeys([*state.get("warnings", []), *messages]))}
+    return added | {"warnings": once_each([*state.get("warnings", []), *messages])}
 
 
 def combine(parts: Iterable[State]) -> State:
@@ -61,38 +61,43 @@ def read_columns(
             if not equals or name.casefold() == column.casefold():
                 missing[column].append(value if equals else item)
     options = analysis.pick(*_READING)
-    return read_table(
+    data = read_table(
         analysis.file, columns, categorical=categorical, codes=codes, missing=missing, **options
     )
+    return data.reset_index(drop=True)
+
+
+def _read_as(how: str) -> list[str]:
+    return [name for name in ROLES if SETTINGS[name].read_as == how]
 
 
 def read(analysis: Analysis, state: State, n_jobs: int) -> State:
     used, listed = analysis.columns(*ROLES), analysis.get("categorical")
-    only_kept = [name for name in analysis.get("keep") if name not in used]
-    labels = list(dict.fromkeys([*analysis.columns("categorical", "cluster", "fixed_effects"), *only_kept]))
-    quantities = analysis.columns("codes", "outcome", "running", "cutoff", "weights", "exposure")
-    data = read_columns(analysis, used + only_kept, labels, quantities)
+    named = list(dict.fromkeys([*used, *analysis.get("keep")]))
+    tested = [spelled_as(name, named) for name in where_columns(analysis)]
+    only_kept = [name for name in named if name not in (*used, *tested)]
+    labels = list(dict.fromkeys([*analysis.columns("categorical", *_read_as("labels")), *only_kept]))
+    quantities = analysis.columns("codes", *_read_as("numbers"))
+    data = read_columns(analysis, list(dict.fromkeys([*named, *tested])), labels, quantities)
+    data, filtered = filter_rows(data, analysis.get("where"))
     # Models know labels by their type. Splitting columns and DML's controls are listed instead.
     told = analysis.get("controls") if analysis.command == "dml" else []
     modelled = analysis.columns("treatment", "regressors", "instrument", "controls")
     data = data.astype({name: "category" for name in listed if name in modelled and name not in told})
     path = as_path(analysis.file)
-    return {"data": data, "sha256": hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None}
-
-
-def _sampling(analysis: Analysis) -> dict[str, Any]:
-    return analysis.pick("weights", "cluster")
+    sha256 = hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
+    return {"data": data, "filtered": filtered, "sha256": sha256}
 
 
 def grow(analysis: Analysis, state: State, n_jobs: int, shard: int = 0, n_shards: int = 1) -> State:
     forest, data, trees = build_forest(analysis, n_jobs), state["data"], None
     if n_shards > 1:
-        n_trees = forest.options.for_size(forest.model.fit(data, **_sampling(analysis)).n).n_trees
+        n_trees = forest.options.for_size(forest.model.fit(data, **sampling(analysis)).n).n_trees
         trees = range(n_trees * shard // n_shards, n_trees * (shard + 1) // n_shards)
     return {
         "shards": []
         if trees is not None and not trees
-        else [forest.grow(data, **_sampling(analysis), trees=trees)]
+        else [forest.grow(data, **sampling(analysis), trees=trees)]
     }
 
 
@@ -105,7 +110,7 @@ def estimate(analysis: Analysis, state: State, n_jobs: int) -> State:
 def grow_and_estimate(analysis: Analysis, state: State, n_jobs: int) -> State:
     """The same leaves as `grow` and then `estimate`, with the data centred once instead of twice."""
     forest = build_forest(analysis, n_jobs)
-    return {"leaves": forest._fit(state["data"], analysis.get("weights"), analysis.get("cluster"))}
+    return {"leaves": forest._fit(state["data"], **sampling(analysis))}
 
 
 def aggregate(analysis: Analysis, state: State, n_jobs: int) -> State:
@@ -113,7 +118,7 @@ def aggregate(analysis: Analysis, state: State, n_jobs: int) -> State:
 
 
 def cross_fit(analysis: Analysis, state: State, n_jobs: int) -> State:
-    return {"fit": build_dml(analysis, n_jobs).fit(state["data"], **_sampling(analysis))}
+    return {"fit": build_dml(analysis, n_jobs).fit(state["data"], **sampling(analysis))}
 
 
 def bootstrap(analysis: Analysis, state: State, n_jobs: int) -> State:
@@ -129,37 +134,26 @@ def bootstrap(analysis: Analysis, state: State, n_jobs: int) -> State:
 
 def summarize(analysis: Analysis, state: State, n_jobs: int) -> State:
     """All that the report needs: the findings, the result to save, and the checksum of the file."""
-    return _findings_and_result(analysis, state) | {"sha256": state["sha256"]}
-
-
-def _findings_and_result(analysis: Analysis, state: State) -> State:
-    level, data = analysis.get("level", 0.95), state["data"]
-    if analysis.command == "dml":
-        fit, method = state["fit"], analysis.get("interval", "percentile")
-        findings = _findings.dml_findings(fit, state["bootstrap"], level, method)
-        return {"findings": findings, "result": {"fit": fit, "bootstrap": state["bootstrap"]}}
-    if not analysis.get("by"):
-        fit = build_model(analysis).fit(data, **_sampling(analysis))
-        findings = _findings.pooled_findings(fit, level, _first_stage(analysis, data, fit))
-        return {"findings": findings, "result": {"fit": fit}}
-    fit, draws = state["fit"], state["bootstrap"]
-    findings = _findings.forest_findings(
-        fit, draws, data, level, analysis.get("average_by"), analysis.get("keep")
+    data, model = state["data"], build_model(analysis)
+    kind = "dml" if analysis.command == "dml" else "forest" if analysis.get("by") else "pooled"
+    if kind == "pooled":
+        result = {"fit": model.fit(data, **sampling(analysis))}
+    else:
+        result = {"fit": state["fit"], "bootstrap": state["bootstrap"]}
+    subject = Subject(
+        kind,
+        model,
+        result["fit"],
+        result.get("bootstrap"),
+        data,
+        roles={SETTINGS[name].role: columns for name in ROLES if (columns := analysis.columns(name))},
+        sampling=sampling(analysis),
+        settings=analysis.given,
+        filtered=state["filtered"],
     )
-    return {"findings": findings, "result": {"fit": fit, "bootstrap": draws, "settings": analysis.given}}
-
-
-def _first_stage(analysis: Analysis, data: pd.DataFrame, fit: Any) -> Any:
-    """A fuzzy discontinuity's jump in a numeric treatment, on the same rows and window."""
-    model = build_model(analysis)
-    if (
-        analysis.get("model") != "rdd"
-        or not model.treatment
-        or is_categorical(data[model.treatment])
-        or model.base
-    ):
-        return None
-    sharp = replace(model, outcome=model.treatment, treatment=None, bandwidth=fit.details["bandwidth"])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # the fit itself gave them
-        return sharp.fit(data[data[model.outcome].notna()], **_sampling(analysis))
+    findings = gather(subject)
+    for part in findings.parts.values():
+        result |= part.pop("saved", {})
+    if kind == "forest":
+        result["settings"] = analysis.given
+    return {"findings": findings, "result": result, "sha256": state["sha256"]}

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from momentforest.core.display import format_value, visible
 from momentforest.core.errors import InputError, listing
 from momentforest.reporting.style import (
     BLUE,
+    COLORS,
     GREY,
     INK,
     REFERENCE,
@@ -22,6 +24,7 @@ from momentforest.reporting.style import (
     VERMILION,
     WIDTH,
     new_figure,
+    plain_log_ticks,
     styled,
 )
 from momentforest.reporting.tree_plot import plot_tree as plot_tree
@@ -72,7 +75,7 @@ def _panels(
 
 def _legend(figure: Figure) -> None:
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=len(labels))
+    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(labels), 4))
 
 
 def _whiskers(axes: Axes, labels: Sequence[object], rows: pd.DataFrame) -> None:
@@ -216,8 +219,15 @@ def _histogram(axes: Axes, values: np.ndarray) -> None:
 
 
 @styled()
-def plot_importance(importance: pd.Series) -> Figure:
-    """Each splitting column's share of the differences in effect, from ``fit.importance()``."""
+def plot_importance(importance: pd.Series | pd.DataFrame) -> Figure:
+    """What each splitting column adds, from ``fit.importance_table()``; or its share, from ``importance()``."""
+    if isinstance(importance, pd.DataFrame):
+        table = _table(importance, ("column", "estimate", "lower", "upper"), "importance_table()")
+        table = table.sort_values("estimate", ascending=False, kind="stable").head(_MAX_LABELS)
+        figure, axes = new_figure(height=_list_height(len(table)))
+        _whiskers(axes, list(table["column"]), table)
+        axes.set_xlabel("Rise in held-out loss without the column, and interval")
+        return figure
     if not isinstance(importance, pd.Series) or importance.empty:
         raise InputError("This figure needs the Series of importance().")
     shares = importance.sort_values(ascending=False, kind="stable")
@@ -231,6 +241,26 @@ def plot_importance(importance: pd.Series) -> Figure:
     _name_rows(axes, labels)
     axes.set(xlim=(0, 1.12 * max(values) or 1), xlabel="Share of importance")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
+    return figure
+
+
+@styled()
+def plot_propensities(table: pd.DataFrame, column: str) -> Figure:
+    """Each arm's histogram of propensities, from lines of term, arm, left, right and n.
+
+    The scale is logarithmic, since what matters is whether a bin has any rows of an arm.
+    """
+    figure, panels = _panels(table)
+    for axes, term, rows in panels:
+        for color, (arm, bins) in zip(cycle(COLORS), rows.groupby("arm", sort=False)):
+            heights, edges = np.maximum(bins["n"], 0.5), [*bins["left"], bins["right"].iloc[-1]]
+            label = _label(f"{column} = {arm}")
+            axes.stairs(heights, edges, baseline=0.5, fill=True, color=color, alpha=0.2)
+            axes.stairs(heights, edges, baseline=0.5, color=color, linewidth=1.4, label=label)
+        axes.set(xlim=(0, 1), yscale="log", ylabel="Rows", xlabel=f"Chance that {_label(column)} = {term}")
+        axes.set_ylim(bottom=0.6)
+        plain_log_ticks(axes.yaxis)
+    _legend(figure)
     return figure
 
 

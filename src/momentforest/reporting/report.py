@@ -1,10 +1,12 @@
-"""One self-contained HTML page: no script, and nothing fetched from elsewhere."""
+"""One self-contained HTML page, with no script and nothing fetched, and its tables and figures for a paper."""
 
 import base64
 import platform
+import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -13,41 +15,48 @@ from matplotlib.figure import Figure
 
 from momentforest._version import __version__
 from momentforest.core.display import html_table, visible
-from momentforest.reporting import _plots as plots
 from momentforest.reporting.findings import Findings
+from momentforest.reporting.gather import notes_beside, once_each, sections, sentences
+from momentforest.reporting.section import Section
 from momentforest.reporting.style import figure_bytes
-from momentforest.reporting.wording import percent, sentences
+from momentforest.reporting.wording import percent
 
-_MOST_TERMS = 6
 _MOST_ROWS = 200
+_LONGEST_NAME = 60  # characters of a file's name; at four bytes each, still within the usual limit of 255
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "scikit-learn")
-_HEADINGS = {"se": "std. error", "p_value": "p-value", "n": "rows", "rmse": "RMSE", "r2": "R²"}
-_PART_NAMES = {
-    "average": "The average effect",
-    "test": "The test of differences",
-    "calibration": "The calibration check",
-    "targeting": "The gain from targeting",
-    "tree": "The summary tree",
-    "importance": "Importance",
+_HEADINGS = {
+    "se": "std. error",
+    "p_value": "p-value",
+    "p_adjusted": "Holm's p",
+    "n": "N",
+    "rmse": "RMSE",
+    "r2": "R²",
 }
 
 
-class Image(NamedTuple):
-    source: str
+class Exhibit(NamedTuple):
+    """A section as drawn."""
+
+    name: str  # safe as a file's, and unique
+    title: str
+    section: Section
+    images: dict[str, bytes]  # by file type; a figure always has its "svg"
     width: int
 
 
-class Section(NamedTuple):
-    heading: str
-    guide: str
-    image: Image | None = None
-    table: Markup | None = None
+class Report(NamedTuple):
+    page: str
+    exhibits: list[Exhibit]
 
 
 def render_report(
-    findings: Findings, warnings: Sequence[str], command: str, record: Mapping[str, str]
-) -> str:
-    """`command` repeats the analysis, and `record` holds what else is needed for that."""
+    findings: Findings,
+    messages: Sequence[str],
+    command: str,
+    record: Mapping[str, str],
+    figure_types: Sequence[str] = (),
+) -> Report:
+    """`messages` are the warnings, `command` repeats the analysis, and `record` holds what else that needs."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("momentforest.reporting"),
         autoescape=True,
@@ -57,132 +66,79 @@ def render_report(
         keep_trailing_newline=True,
         finalize=lambda value: value if isinstance(value, Markup) else visible(value),
     )
-    rows = {"In the file": findings.n_given, "Used": findings.n_used}
-    rows |= {f"Left out: {reason}": count for reason, count in findings.dropped.items()}
     versions = {"momentforest": __version__, "Python": platform.python_version()}
     versions |= {name: version(name) for name in _LIBRARIES}
-    sections = {"pooled": _pooled_sections, "forest": _forest_sections, "dml": _dml_sections}[findings.kind]
-    return environment.get_template("report.html").render(
+    opening, *topics = sections(findings)
+    exhibits = list(_draw([*opening, *(section for topic in topics for section in topic)], figure_types))
+    laid_out = [_lay_out(exhibit, findings.level) for exhibit in exhibits]
+    notes = notes_beside(findings, messages)
+    notes += [
+        f"Left out: {title[0].lower()}{title[1:]}. {reason}" for title, reason in findings.omitted.items()
+    ]
+    notes += [
+        f"The figure “{exhibit.title}” is written as SVG only, as the built-in font lacks some of its letters."
+        for exhibit in exhibits
+        if exhibit.images and not set(figure_types) <= set(exhibit.images)
+    ]
+    page = environment.get_template("report.html").render(
         title=findings.title,
+        opening=laid_out[: len(opening)],
         paragraphs=sentences(findings),
-        warnings=warnings,
-        sections=list(sections(findings)),
-        rows={label: f"{count:,}" for label, count in rows.items()},
+        warnings=once_each(messages),
+        sections=laid_out[len(opening) :],
         facts=findings.facts,
-        notes=[note for note in findings.notes if note not in warnings]
-        + [f"{_PART_NAMES[name]} is left out. {reason}" for name, reason in findings.omitted.items()],
+        notes=notes,
         command=command,
         record={**record, "Versions": ", ".join(f"{name} {number}" for name, number in versions.items())},
     )
+    return Report(page, exhibits)
 
 
-def _image(figure: Figure) -> Image:
-    """As an image, an SVG can run nothing, and the browser's fonts draw any alphabet."""
-    encoded = base64.b64encode(figure_bytes(figure, "svg")).decode("ascii")
-    return Image(f"data:image/svg+xml;base64,{encoded}", round(figure.get_figwidth() * 108))
+def _draw(found: Sequence[Section], figure_types: Sequence[str]) -> Iterator[Exhibit]:
+    taken, title = set(), ""
+    for section in found:
+        # A name may hold a column's, and some file systems ignore case.
+        name = re.sub(r"\W+", "_", section.name.lower())[:_LONGEST_NAME]
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        title = section.heading or f"{title}: {section.name}"
+        if section.figure is None:
+            yield Exhibit(name, title, section, {}, 0)
+        else:
+            figure = section.figure()
+            yield Exhibit(
+                name, title, section, _images(figure, figure_types), round(figure.get_figwidth() * 108)
+            )
+
+
+def _images(figure: Figure, figure_types: Sequence[str]) -> dict[str, bytes]:
+    """An SVG leaves its text to the viewer's fonts. Another type is skipped if it would show empty boxes."""
+    images = {"svg": figure_bytes(figure, "svg")}
+    for kind in (kind for kind in figure_types if kind != "svg"):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            image = figure_bytes(figure, kind)
+        if not any("missing from" in str(warning.message) for warning in caught):
+            images[kind] = image
+    return images
+
+
+def _lay_out(exhibit: Exhibit, level: float) -> dict[str, Any]:
+    """As an image, an SVG can run nothing."""
+    section, svg = exhibit.section, exhibit.images.get("svg")
+    table = section.table
+    return {
+        "heading": section.heading,
+        "guide": section.guide,
+        "facts": section.facts,
+        "image": svg and f"data:image/svg+xml;base64,{base64.b64encode(svg).decode('ascii')}",
+        "width": exhibit.width,
+        "table": None if table is None else _table(table, level),
+        "blank_errors": table is not None and "se" in table and table["se"].isna().any(),
+    }
 
 
 def _table(table: pd.DataFrame, level: float) -> Markup:
     headings = _HEADINGS | {"lower": f"{percent(level)} lower", "upper": f"{percent(level)} upper"}
     return Markup(html_table(table, _MOST_ROWS, headings))
-
-
-def _few_terms(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["term"].isin(table["term"].unique()[:_MOST_TERMS])]
-
-
-def _pooled_sections(findings: Findings) -> Iterator[Section]:
-    guide = "One estimate for all rows. To see where it differs, name the columns that may matter (--by)."
-    image = _image(plots.plot_estimates(findings.estimates))
-    yield Section("Estimates", guide, image, _table(findings.summary, findings.level))
-
-
-def _dml_sections(findings: Findings) -> Iterator[Section]:
-    parts, level = findings.parts, findings.level
-    yield Section(
-        "Estimates",
-        "The estimate is causal only if the controls account for all confounding of the treatment or, "
-        "where there is one, of the instrument. The data cannot confirm that.",
-        _image(plots.plot_estimates(findings.estimates)),
-        _table(findings.summary.rename(columns={"quantity": "interval"}), level),
-    )
-    if "bootstrap" in parts and len(findings.estimates) <= plots.MAX_PANELS:
-        yield Section(
-            "Bootstrap",
-            "The score is solved again under random weights, with the folds and learners held fixed. "
-            "Deviations from the estimate are divided by the scheme's constant c.",
-            _image(plots.plot_bootstrap(parts["bootstrap"], level, parts["method"])),
-        )
-    yield Section(
-        "How well the controls predict",
-        "Errors on rows that a learner did not see. A low R² is harmless where the controls say little; "
-        "a learner that misses real structure biases the estimate, and no interval allows for that.",
-        table=_table(parts["nuisances"], level),
-    )
-
-
-def _forest_sections(findings: Findings) -> Iterator[Section]:
-    parts, level, summary = findings.parts, findings.level, findings.summary
-    yield Section(
-        "Overall estimates",
-        "The pooled estimate fits the model once to all rows and ignores the splitting columns. The average "
-        "effect lets effects differ, and adjusts for those columns. Either is causal only if the design is.",
-        table=_table(summary[summary["quantity"].isin(["pooled", "average"])], level),
-    )
-    yield Section(
-        "The effect, row by row",
-        f"Each row's estimate with its own {percent(level)} interval. The intervals hold one at a time, "
-        "not all at once, and cover less often where the effect changes abruptly.",
-        _image(plots.plot_effects(_few_terms(parts["effects"]))),
-    )
-    if "tree" in parts:
-        split = parts["tree"]["nodes"]["depth"].any()
-        yield Section(
-            "Summary tree",
-            "One small tree, with groups chosen on some rows and estimated on the others. It is a readable "
-            "sketch: another sample might give other groups."
-            + ("" if split else " Here it found no split worth making."),
-            _image(plots.plot_tree(parts["tree"]["nodes"])) if split else None,
-            _table(parts["tree"]["leaves"], level),
-        )
-    if parts["importance"].any():
-        yield Section(
-            "Which columns matter",
-            "Each column's share of the differences that the forest found. Related columns share credit, and "
-            "a large share does not make a column a cause.",
-            _image(plots.plot_importance(parts["importance"])),
-        )
-    elif "importance" not in findings.omitted:
-        yield Section("Which columns matter", "No column clearly improves the forest's predictions.")
-    for name, table in parts["groups"].items():
-        guide = (
-            "Each group's average effect, with an interval that does not rest on the bootstrap of the forest."
-        )
-        image = _image(plots.plot_averages(_few_terms(table)))
-        yield Section(f"Average effect by “{name}”", guide, image, _table(table, level))
-    for name, (table, categorical) in parts["dependence"].items():
-        guide = "The mean prediction if every row had this value and kept its other columns."
-        image = _image(plots.plot_partial_dependence(_few_terms(table), name, categorical))
-        yield Section(f"The effect along “{name}”", guide, image)
-    yield from _checks(findings)
-
-
-def _checks(findings: Findings) -> Iterator[Section]:
-    parts = findings.parts
-    if "test" in parts:
-        yield Section(
-            "Are the differences real?",
-            "A small p-value means that predictions made without a row help to tell its effect. In the "
-            "figure, rows are grouped by that prediction; the points of a well-calibrated forest follow the "
-            "dashed line.",
-            _image(plots.plot_calibration(_few_terms(parts["calibration"])))
-            if "calibration" in parts
-            else None,
-            _table(parts["test"], findings.level),
-        )
-    if "targeting" in parts:
-        yield Section(
-            "The gain from targeting",
-            "How far the effect among the rows predicted to respond most exceeds the average effect.",
-            _image(plots.plot_targeting_curve(_few_terms(parts["targeting"]))),
-        )

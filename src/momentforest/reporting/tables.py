@@ -66,13 +66,14 @@ def _escaped(table: pd.DataFrame, digits: int, escape: Callable[[object], str]) 
     return [[escape(cell) for cell in row] for row in [list(table.columns), *format_cells(table, digits)]]
 
 
-def to_markdown(table: pd.DataFrame, digits: int = 4) -> str:
+def to_markdown(table: pd.DataFrame, digits: int = 4, note: str = "") -> str:
     head, *body = _escaped(table, digits, markdown_text)
     rule = ["---:" if right else ":---" for right in numeric_columns(table)]
-    return "".join(f"| {' | '.join(row)} |\n" for row in [head, rule, *body])
+    below = f"\n{markdown_text(note)}\n" if note else ""
+    return "".join(f"| {' | '.join(row)} |\n" for row in [head, rule, *body]) + below
 
 
-def to_latex(table: pd.DataFrame, digits: int = 4) -> str:
+def to_latex(table: pd.DataFrame, digits: int = 4, note: str = "") -> str:
     """A `tabular` environment that needs the booktabs package."""
     head, *body = (
         " & ".join(re.sub(r"^-(?=\d)", "$-$", cell) for cell in row) + r" \\"
@@ -80,22 +81,25 @@ def to_latex(table: pd.DataFrame, digits: int = 4) -> str:
     )
     sides = "".join("r" if right else "l" for right in numeric_columns(table))
     lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
+    if note:
+        lines.append(rf"\multicolumn{{{len(sides)}}}{{l}}{{\footnotesize {latex_text(note)}}}")
     return "\n".join([*lines, r"\end{tabular}", ""])
 
 
-def to_typst(table: pd.DataFrame, digits: int = 4) -> str:
+def to_typst(table: pd.DataFrame, digits: int = 4, note: str = "") -> str:
     head, *body = (", ".join(row) for row in _escaped(table, digits, typst_string))
     sides = "".join("right, " if right else "left, " for right in numeric_columns(table))
     rule = "table.hline(stroke: 0.5pt)"
     parts = [f"columns: {table.shape[1]}", f"align: ({sides})", "stroke: none", rule, f"table.header({head})"]
-    return "#table(\n" + "".join(f"  {part},\n" for part in [*parts, rule, *body, rule]) + ")\n"
+    below = [f"table.cell(colspan: {table.shape[1]}, align: left, {typst_string(note)})"] if note else []
+    return "#table(\n" + "".join(f"  {part},\n" for part in [*parts, rule, *body, rule, *below]) + ")\n"
 
 
 _DOCUMENTS = {".md": to_markdown, ".tex": to_latex, ".typ": to_typst}
 TABLE_SUFFIXES = (".csv", *_DOCUMENTS)
 
 
-def write_table(table: pd.DataFrame | pd.Series, path: PathLike, digits: int = 4) -> None:
+def write_table(table: pd.DataFrame | pd.Series, path: PathLike, digits: int = 4, note: str = "") -> None:
     """Write a table as CSV, Markdown, LaTeX or Typst, by the path's suffix.
 
     Text is escaped for the format. In CSV, text that a spreadsheet would run as a formula gets a leading
@@ -109,6 +113,8 @@ def write_table(table: pd.DataFrame | pd.Series, path: PathLike, digits: int = 4
         Ending in ``.csv``, ``.md``, ``.tex`` or ``.typ``.
     digits : int
         Significant digits. CSV always keeps full precision.
+    note : str
+        A line below the table, such as its sample's size. CSV has no place for one.
     """
     if not isinstance(table, pd.DataFrame | pd.Series):
         raise InputError(f"Expected a table, such as a result's tidy(); got {type(table).__name__}.")
@@ -118,6 +124,6 @@ def write_table(table: pd.DataFrame | pd.Series, path: PathLike, digits: int = 4
     frame = table.to_frame() if isinstance(table, pd.Series) else table
     if any(frame.index.names) or frame.index.dtype.kind not in "iu":
         frame = frame.reset_index(allow_duplicates=True)
-    text = to_csv(frame) if suffix == ".csv" else _DOCUMENTS[suffix](frame, digits)
+    text = to_csv(frame) if suffix == ".csv" else _DOCUMENTS[suffix](frame, digits, note)
     # Excel reads a CSV file as UTF-8 only after a byte-order mark.
     write_text(path, "\ufeff" + text if suffix == ".csv" and not text.isascii() else text)

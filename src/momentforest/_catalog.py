@@ -1,0 +1,149 @@
+"""Where a model, a score or a topic of the report is registered, with the settings that it alone takes.
+
+An entry gives a class its public name, and makes it a choice on the command line and in an `analyses:`
+block. Code is named here and imported only when it is used, so that `--help` is quick.
+"""
+
+from typing import Literal, NamedTuple
+
+Kind = Literal[
+    "column", "columns", "text", "texts", "integer", "integers", "number", "numbers", "flag", "conditions"
+]
+FIT, DML, BOTH, ALL = "fit", "dml", "fit dml", "fit dml predict"
+
+
+class Setting(NamedTuple):
+    """An option of the command line, which is also a key of an `analyses:` block."""
+
+    name: str
+    kind: Kind
+    stage: str  # the first one that it changes; see `cli._settings.STAGES`
+    commands: str
+    help: str
+    choices: tuple[str, ...] = ()
+    role: str = ""  # what the report calls the columns that it names
+    read_as: Literal["", "labels", "numbers"] = ""  # by default, as the file has them
+    field: str = ""  # its other name, in a model that has no field of this one
+    needs: str = ""  # a setting without which it has no effect
+
+    @property
+    def option(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+    @property
+    def many(self) -> bool:
+        return self.kind.endswith("s")
+
+
+class Estimator(NamedTuple):
+    """A model or a score: a dataclass that is given each setting for which it has a field."""
+
+    home: str  # "module:Class", from the top of the package
+    settings: tuple[Setting, ...] = ()
+    probabilities: tuple[str, ...] = ()  # the nuisances that a score divides by, which need a classifier
+
+
+class Topic(NamedTuple):
+    """A module of `reporting.topics`, whose `__init__` says what it must hold."""
+
+    name: str
+    kinds: str  # the results that it applies to, among "pooled", "forest" and "dml"
+    settings: tuple[Setting, ...] = ()
+
+
+# fmt: off
+#: Settings that several models or scores take.
+SHARED = (
+    Setting("outcome", "columns", "read", BOTH, "The outcome; treatment and linear models take several.",
+            role="outcome", read_as="numbers"),
+    Setting("treatment", "columns", "read", BOTH, "Binary, arms or a dose. It makes an RDD fuzzy.",
+            role="treatment"),
+    Setting("instrument", "columns", "read", BOTH, "For iv, pliv and iivm.",
+            role="instrument", field="instruments"),
+    Setting("regressors", "columns", "read", FIT,
+            "For linear, logit, probit and poisson: columns whose coefficients may differ.",
+            role="regressor"),
+    Setting("controls", "columns", "read", BOTH, "Columns to adjust for.", role="control", field="common"),
+    Setting("fixed_effects", "columns", "read", BOTH, "Columns to absorb as fixed effects.",
+            role="fixed effect", read_as="labels"),
+    Setting("base", "text", "fit", BOTH, "The untreated level of the treatment."),
+    Setting("min_first_stage_f", "number", "fit", FIT, "The least first-stage F of a leaf (default: 10)."),
+    Setting("targets", "texts", "fit", FIT, "The regressors' coefficients to report and to split for."),
+    Setting("intercept", "flag", "fit", FIT, "Whether to fit one beside the regressors (default: on)."),
+    Setting("clip", "number", "fit", DML, "Keep probabilities this far from 0 and 1 (default: 0.01)."),
+)
+
+#: The first model, and the first score, is the default.
+MODELS = {
+    "treatment": Estimator("moments:Treatment", (
+        Setting("propensity", "texts", "read", FIT,
+                "The known chance of treatment: a number or a column; for several arms, a=0.3,b=0.2.",
+                role="known propensity", read_as="numbers"),
+    )),
+    "linear": Estimator("moments:Linear"),
+    "iv": Estimator("moments:IV"),
+    "rdd": Estimator("moments:RDD", (
+        Setting("running", "column", "read", FIT, "The running variable.",
+                role="running variable", read_as="numbers"),
+        Setting("cutoff", "text", "read", FIT, "A number (default: 0), or the column of each row's cutoff.",
+                role="cutoff", read_as="numbers"),
+        Setting("bandwidth", "number", "fit", FIT, "Half the window, or inf (default: from the data)."),
+        Setting("kernel", "text", "fit", FIT, "Weights in the window.",
+                ("triangular", "uniform", "epanechnikov")),
+        Setting("treated", "text", "fit", FIT, "Which side.",
+                ("above", "below", "strictly_above", "at_or_below")),
+        Setting("order", "integer", "fit", FIT, "Of the polynomial on each side (default: 1)."),
+        Setting("inference", "text", "fit", FIT,
+                "Whether to correct for smoothing bias (default: robust, unless a bandwidth is given).",
+                ("robust", "conventional")),
+    )),
+    "logit": Estimator("moments:Logit"),
+    "probit": Estimator("moments:Probit"),
+    "poisson": Estimator("moments:Poisson", (
+        Setting("exposure", "column", "read", FIT, "Time at risk, or population.",
+                role="exposure", read_as="numbers"),
+    )),
+}
+
+SCORES = {
+    "plr": Estimator("dml:PLR"),
+    "irm": Estimator("dml:IRM", (
+        Setting("effect", "text", "fit", DML, "Over whom to average.", ("average", "treated")),
+    ), probabilities=("treatment",)),
+    "pliv": Estimator("dml:PLIV"),
+    "iivm": Estimator("dml:IIVM", probabilities=("treatment", "instrument")),
+    "qte": Estimator("dml:QTE", (
+        Setting("quantiles", "numbers", "fit", DML, "Of the outcome (default: 0.5)."),
+    ), probabilities=("treatment", "outcome")),
+}
+
+#: In the report's order. The finding stands after the first.
+TOPICS = (
+    Topic("sample", "pooled forest dml"),
+    Topic("estimates", "pooled forest dml", (
+        Setting("target", "text", "summarize", FIT,
+                "Over whom to average (default: all, unless overlap is poor).",
+                ("all", "treated", "untreated", "overlap"), needs="by"),
+    )),
+    Topic("overlap", "forest dml"),
+    Topic("discontinuity", "pooled forest"),
+    Topic("draws", "dml"),
+    Topic("nuisances", "dml"),
+    Topic("differences", "forest"),
+    Topic("importance", "forest"),
+    Topic("groups", "forest", (
+        Setting("average_by", "columns", "summarize", FIT,
+                "Columns of --by over whose groups to average the effect. Quantities are cut into bins.",
+                needs="by"),
+        Setting("bins", "integer", "summarize", FIT, "How many bins of about equal size (default: 5).",
+                needs="average_by"),
+        Setting("cuts", "texts", "summarize", FIT, "Where a column's bins begin instead: age=20,age=30.",
+                needs="average_by"),
+    )),
+    Topic("tree", "forest"),
+    Topic("dependence", "forest"),
+    Topic("effects", "forest"),
+    Topic("targeting", "forest"),
+    Topic("balance", "pooled forest dml"),
+)
+# fmt: on

@@ -1,0 +1,60 @@
+"""What each term compares, in words that name both sides."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from momentforest.reporting.subject import Subject
+from momentforest.reporting.wording import level_text, value_text
+
+#: The two sides of a cutoff under each rule, the treated one first.
+SIDES = {
+    "above": ("at or above", "below"),
+    "below": ("below", "at or above"),
+    "strictly_above": ("above", "at or below"),
+    "at_or_below": ("at or below", "above"),
+}
+_SCALES = {"Logit": ", in log odds,", "Probit": ", on the probit scale,", "Poisson": ", in log points,"}
+
+
+def comparisons(subject: Subject) -> dict[str, str]:
+    """For each term, a phrase such as: effect on “pay” of “arm” being “cash” rather than “control”."""
+    outcomes, known = subject.columns("outcome"), {}
+    for outcome in outcomes:
+        prefix, on = f"{outcome}:" * (len(outcomes) > 1), subject.quoted(outcome)
+        for term, change in _changes(subject):
+            known[prefix + term] = f"effect on {on} of {change}"
+            for share in np.atleast_1d(getattr(subject.model, "quantiles", ())):
+                known[f"{term}[q={share:g}]"] = f"effect on the {share:g} quantile of {on} of {change}"
+        if not subject.columns("treatment", "running variable"):
+            scale = _SCALES.get(type(subject.model).__name__, "")
+            for term in subject.pooled.terms:
+                if term.startswith(prefix):
+                    name = subject.quoted(term.removeprefix(prefix))
+                    known[term] = f"coefficient of {name} in the regression of {on}{scale}"
+    return {term: known.get(term, f"value of “{term}”") for term in subject.pooled.terms}
+
+
+def setting(subject: Subject) -> str:
+    """To whom the design itself confines the effect, as the start of a sentence."""
+    if subject.columns("running variable"):
+        return "At the cutoff" + ", among those whom crossing it moves" * bool(subject.columns("treatment"))
+    return "Among those whom the instrument moves" if subject.columns("instrument") else ""
+
+
+def cutoff_text(subject: Subject) -> str:
+    cutoff = subject.model.cutoff
+    return subject.quoted(cutoff) if isinstance(cutoff, str) else value_text(cutoff)
+
+
+def _changes(subject: Subject) -> Iterator[tuple[str, str]]:
+    """Each term of the treatment, with the change whose effect it is."""
+    for name in subject.columns("treatment"):
+        coded, quoted = subject.coded(name), subject.quoted(name)
+        if not coded.levels:
+            yield coded.terms[0], f"one more unit of {quoted}"
+        for term, level in zip(coded.terms, coded.levels[1:], strict=False):
+            yield term, f"{quoted} being {level_text(level)} rather than {level_text(coded.levels[0])}"
+    for name in subject.columns("running variable"):
+        treated, other = SIDES[subject.model.treated]
+        yield "jump", f"{subject.quoted(name)} being {treated} {cutoff_text(subject)} rather than {other} it"

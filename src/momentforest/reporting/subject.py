@@ -1,0 +1,159 @@
+"""A result with the data and settings behind it: what every topic of a report is computed from."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from momentforest.core.errors import DataWarning, InputError
+from momentforest.core.types import Bools, Floats, Ints
+from momentforest.data.columns import CodedTreatment, code_treatment, is_categorical, numeric
+from momentforest.reporting.findings import STATISTICS, row_estimates
+from momentforest.reporting.support import POOR_OVERLAP, Support, relative_floor
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work that repeats part of the fit, whose warnings have been given."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        yield
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """Holds what several topics must agree on, so that each is decided once."""
+
+    kind: str  # "pooled", "forest" or "dml"
+    model: Any  # or score
+    fit: Any
+    bootstrap: Any
+    data: pd.DataFrame  # as given to the fit; its index is each row's place in the file, from 0
+    roles: Mapping[str, list[str]]  # such as "outcome" -> its columns
+    sampling: Mapping[str, Any] = field(default_factory=dict)  # the fit's weights, cluster and frequency
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    filtered: Mapping[str, int] = field(default_factory=dict)  # rows left out before the fit, by reason
+    labels: Mapping[str, str] = field(default_factory=dict)  # the file's, for its columns
+    readings: Mapping[str, str] = field(default_factory=dict)  # how each was read, where that needs saying
+
+    @property
+    def level(self) -> float:
+        return float(self.settings.get("level", 0.95))
+
+    @property
+    def pooled(self) -> Any:
+        """The result that knows the sample: a forest's pooled fit, or the fit itself."""
+        return self.fit.pooled if self.kind == "forest" else self.fit
+
+    def columns(self, *roles: str) -> list[str]:
+        return list(dict.fromkeys(name for role in roles for name in self.roles.get(role, [])))
+
+    def quoted(self, column: str) -> str:
+        return f"“{self.labels.get(column, column)}”"
+
+    def holds_labels(self, column: str) -> bool:
+        return column in self.settings.get("categorical", ()) or is_categorical(self.data[column])
+
+    @cached_property
+    def positions(self) -> Ints:
+        """Of the rows that the fit used, in `data`."""
+        if self.kind == "forest":
+            return np.unique(self.fit.sample_rows)  # a forest repeats a row by its frequency
+        if self.kind == "dml":
+            return np.flatnonzero(np.reshape(self.fit.folds, (len(self.data), -1))[:, 0] >= 0)
+        with quietly():
+            return np.asarray(self.model._bind(self.data, **self.sampling, expand=False).sample.rows)
+
+    @cached_property
+    def used(self) -> pd.DataFrame:
+        return self.data.iloc[self.positions]
+
+    def _per_row(self, argument: str) -> Floats:
+        name = self.sampling.get(argument)
+        return np.ones(len(self.used)) if name is None else numeric(self.used[name])
+
+    @cached_property
+    def counts(self) -> Floats:
+        """The observations that each row used stands for."""
+        return self._per_row("frequency")
+
+    @cached_property
+    def weights(self) -> Floats:
+        return self.counts * self._per_row("weights")
+
+    def sizes(self, among: Bools | None = None) -> dict[str, int]:
+        """The observations, `n`, and the clusters in all rows used or in some of them."""
+        among = np.ones(len(self.used), bool) if among is None else among
+        names = self.columns("cluster")
+        clusters = {
+            "clusters" if len(names) == 1 else f"clusters ({name})": int(self.used[name][among].nunique())
+            for name in names
+        }
+        return {"n": round(self.counts[among].sum()), **clusters}
+
+    def lines(self, quantity: str, table: pd.DataFrame, among: Bools | None = None) -> pd.DataFrame:
+        """A result's table as lines of the summary."""
+        return table.assign(quantity=quantity)[["quantity", *STATISTICS]].assign(**self.sizes(among))
+
+    def coded(self, column: str) -> CodedTreatment:
+        """A treatment or an instrument as the fit coded it."""
+        base = getattr(self.model, "base", None) if column in self.columns("treatment") else None
+        with quietly():
+            return code_treatment(self.used[column], base)
+
+    @cached_property
+    def assigned(self) -> str | None:
+        """The one column whose values are taken to be as good as random, if there is one."""
+        names = self.columns("instrument") or self.columns("treatment")
+        return names[0] if len(names) == 1 and not self.columns("running variable") else None
+
+    @cached_property
+    def support(self) -> Support | None:
+        """The propensities, where the estimate divides by them."""
+        coded = None if self.assigned is None else self.coded(self.assigned)
+        if coded is None or coded.arms is None or self.kind == "pooled":
+            return None
+        if self.kind == "dml":
+            if self.fit.overlap is None:
+                return None
+            chances = self.fit.predictions["instrument" if self.columns("instrument") else "treatment"]
+            chance = np.reshape(chances, (len(self.data), -1))[self.positions].mean(axis=1)
+            propensities, floor = np.column_stack([1 - chance, chance]), np.full(2, self.model.clip)
+            notes = self.fit.notes
+        else:
+            try:
+                with quietly():
+                    propensities, notes = self.fit.propensities().to_numpy(), self.fit.average().notes
+            except InputError:
+                return None
+            propensities = propensities[np.unique(self.fit.sample_rows, return_index=True)[1]]
+            floor, notes = relative_floor(coded.arms, self.weights), (*self.fit.notes, *notes)
+        warned = any(note.startswith(POOR_OVERLAP) for note in notes)
+        return Support(propensities, coded.arms, self.weights, floor, warned)
+
+    @cached_property
+    def target(self) -> str:
+        """Over whom the report averages: as asked, or else the widest population that the data support."""
+        asked = self.settings.get("target") or {"average": "all", "treated": "treated"}.get(
+            self.settings.get("effect", "")
+        )
+        return str(asked or ("all" if self.support is None else self.support.widest))
+
+    def require_overlap(self) -> None:
+        """Refuse what weights every row by its inverse propensity, if the data cannot bear that."""
+        if self.support is not None and not self.support.holds("all"):
+            raise InputError("It would rest on rows that have no counterpart in another arm.")
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """What was asked for: a line for each term or, from a forest, for each row and term."""
+        if self.kind == "forest":
+            return row_estimates(self.bootstrap, self.data, self.level, self.settings.get("keep", ()))
+        if self.bootstrap is not None:
+            return self.bootstrap.tidy(self.level, self.settings.get("interval", "percentile"))
+        return self.fit.tidy(self.level)

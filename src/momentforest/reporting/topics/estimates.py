@@ -1,0 +1,135 @@
+"""The estimates for the sample as a whole, one of which is the headline."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from momentforest.core.display import format_value
+from momentforest.core.errors import InputError
+from momentforest.reporting import _plots as plots
+from momentforest.reporting.comparison import comparisons, setting
+from momentforest.reporting.findings import Findings
+from momentforest.reporting.section import Section, of_term
+from momentforest.reporting.subject import Subject, quietly
+from momentforest.reporting.topics import Part, Parts
+from momentforest.reporting.wording import (
+    POPULATIONS,
+    interval_text,
+    number,
+    p_text,
+    series,
+)
+
+
+def compute(subject: Subject, earlier: Parts) -> Part:
+    part = {"pooled": _pooled, "forest": _forest, "dml": _dml}[subject.kind](subject)
+    return part | {"comparisons": comparisons(subject), "setting": setting(subject)}
+
+
+def _pooled(subject: Subject) -> Part:
+    pooled = subject.pooled
+    facts = {"Standard errors": errors_text(subject)}
+    if np.isfinite(pooled.first_stage_f):
+        facts["First-stage F"] = format_value(pooled.first_stage_f)
+    if pooled.j_freedom:
+        facts["Hansen's J"] = f"{pooled.j_statistic:.2f}, {p_text(pooled.j_p_value)}"
+    lines = [subject.lines("pooled", pooled.tidy(subject.level))]
+    return {"lines": lines, "facts": facts, "headline": "pooled", "target": "all", "noun": "estimated"}
+
+
+def errors_text(subject: Subject) -> str:
+    names = [subject.quoted(name) for name in subject.columns("cluster")]
+    return f"clustered by {series(names)}" if names else "robust"
+
+
+def _forest(subject: Subject) -> Part:
+    part, fit, draws, support = _pooled(subject), subject.fit, subject.bootstrap, subject.support
+    part["facts"] |= {
+        "Forest": f"{len(fit.n_leaves):,} trees, {fit.n_leaves.mean():,.1f} leaves each on average",
+        "Bootstrap": f"{type(draws.scheme).__name__}, {draws.n_draws:,} draws of {draws.n_trees:,} trees",
+    }
+    poor = support is not None and not support.holds("all")
+    for target in dict.fromkeys(["all", *(support.targets if support and poor else ()), subject.target]):
+        quantity = f"average{POPULATIONS[target][0]}"
+        try:
+            table = fit.average(target=target).tidy(subject.level)
+        except InputError as refusal:
+            if target == subject.settings.get("target"):
+                raise
+            part["facts"][f"The {quantity}"] = f"not available. {refusal}"
+            continue
+        part["lines"].append(subject.lines(quantity, table))
+        if target == subject.target:
+            part |= {"headline": quantity, "target": target, "noun": "average"}
+        if support is not None and poor:
+            part.setdefault("supported", {"pooled": None})[quantity] = support.holds(target)
+    return part
+
+
+def _dml(subject: Subject) -> Part:
+    fit, draws, level = subject.fit, subject.bootstrap, subject.level
+    facts = {"Standard errors": errors_text(subject)}
+    facts |= {
+        label: fact
+        for label, fact in fit.facts().items()
+        if not label.startswith(("Rows", "Nuis", "Overlap"))
+    }
+    tables = {"Wald": fit.tidy(level)}
+    if draws is not None:
+        tables = {f"{subject.settings.get('interval', 'percentile')} bootstrap": subject.estimates} | tables
+        facts["Bootstrap"] = f"{type(draws.scheme).__name__}, {len(draws.draws):,} draws, c = {draws.c:.4g}"
+    effect = getattr(subject.model, "effect", None)
+    part: Part = {
+        "facts": facts,
+        "headline": next(iter(tables)),
+        "noun": "average" if effect else "estimated",
+    }
+    part["target"] = "treated" if effect == "treated" else "all"
+    if effect == "average" and subject.target == "treated":
+        # The nuisances of the effect on the treated are among those already learned.
+        with quietly():
+            treated = replace(fit.dml, score=replace(subject.model, effect="treated")).fit(
+                subject.data, **subject.sampling, folds=fit.folds, predictions=fit.predictions
+            )
+        quantity = "Wald, on the treated"
+        part |= {"headline": quantity, "target": "treated"}
+        part["supported"] = dict.fromkeys(tables, False) | {quantity: True}
+        tables[quantity] = treated.tidy(level)
+    return part | {"lines": [subject.lines(quantity, table) for quantity, table in tables.items()]}
+
+
+def headline(findings: Findings) -> pd.DataFrame:
+    return findings.summary[findings.summary["quantity"] == findings.parts["estimates"]["headline"]]
+
+
+def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
+    row = of_term(headline(findings), term).iloc[0]
+    among = ", ".join(filter(None, [part["setting"], POPULATIONS[part["target"]][1]]))
+    start = f"{among}, the" if among else "The"
+    yield f"{start} {part['noun']} {part['comparisons'][term]} is {number(row['estimate'])}."
+    yield interval_text(row, findings.level)
+
+
+_GUIDES = {
+    "pooled": "One estimate for all rows. To see where it differs, name the columns that may matter (--by).",
+    "forest": "The pooled estimate fits the model once to all rows and ignores the splitting columns. An "
+    "average lets effects differ, and adjusts for those columns. Either is causal only if the design is.",
+    "dml": "The estimate is causal only if the controls account for all confounding of the treatment or, "
+    "where there is one, of the instrument. The data cannot confirm that.",
+}
+
+
+def show(part: Part, findings: Findings) -> Iterator[Section]:
+    table = pd.concat(part["lines"], ignore_index=True)
+    if "supported" in part:
+        words = {True: "yes", False: "no: extrapolated", None: "no: unadjusted"}
+        table["supported"] = [words[part["supported"][quantity]] for quantity in table["quantity"]]
+    if findings.kind == "forest":
+        yield Section("estimates", "Overall estimates", _GUIDES["forest"], table=table)
+        return
+    figure = partial(plots.plot_estimates, headline(findings))
+    table = table.rename(columns={"quantity": "interval"}) if findings.kind == "dml" else table
+    yield Section("estimates", "Estimates", _GUIDES[findings.kind], figure, table)

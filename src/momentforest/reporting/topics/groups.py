@@ -1,0 +1,107 @@
+"""The average effect in groups: those asked for, or else those of the columns that clearly matter."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from momentforest.core.errors import InputError, listing
+from momentforest.core.types import Floats, Ints
+from momentforest.data.columns import factorize
+from momentforest.reporting import _plots as plots
+from momentforest.reporting.findings import STATISTICS, Findings
+from momentforest.reporting.section import Section, few_terms
+from momentforest.reporting.subject import Subject
+from momentforest.reporting.topics import Part, Parts
+from momentforest.reporting.topics.importance import leading
+from momentforest.reporting.wording import (
+    POPULATIONS,
+    value_text,
+)
+
+TITLE = "The average in groups"
+_MOST_LABELS = 15  # of a column that was not asked for
+_MOST_VALUES = 10  # of a quantity that is not cut into bins
+_BINS = 5
+
+
+def compute(subject: Subject, earlier: Parts) -> Part | None:
+    asked, target = subject.settings.get("average_by"), earlier["estimates"]["target"]
+    few = [
+        name
+        for name in leading(earlier)
+        if subject.used[name].nunique() <= (_MOST_LABELS if subject.holds_labels(name) else _BINS)
+    ]
+    if not asked and (not few or earlier["estimates"]["headline"] == "pooled"):
+        return None
+    tables, lines = {}, []
+    for name in asked or few:
+        groups = _groups(subject, name)
+        result = subject.fit.average(by=groups.reindex(subject.data.index).rename("group"), target=target)
+        table = result.tidy(subject.level)
+        found = []
+        for group, rows in table.groupby("group", sort=False, observed=True):
+            quantity = f"average{POPULATIONS[target][0]}: {name} = {group}"
+            lines.append(subject.lines(quantity, rows, (groups == group).to_numpy()))
+            found.append(lines[-1].assign(quantity=group))
+        tables[name] = pd.concat(found, ignore_index=True).rename(columns={"quantity": "group"})
+    return {"tables": tables, "lines": lines, "asked": bool(asked), "target": target}
+
+
+def _groups(subject: Subject, name: str) -> pd.Series:
+    """Each used row's group, named and in order. Gaps are a group too."""
+    column, settings = subject.used[name], subject.settings
+    cuts = [
+        item.rpartition("=")[2]
+        for item in settings.get("cuts", ())
+        if item.rpartition("=")[0].strip() == name
+    ]
+    if subject.holds_labels(name) and cuts:
+        raise InputError(f"`cuts` divides quantities, but column {name!r} holds labels.")
+    if subject.holds_labels(name) or (not cuts and column.nunique() <= settings.get("bins", _MOST_VALUES)):
+        codes, levels = factorize(column)
+        names = [value_text(level) for level in levels]
+    else:
+        codes, names = bins(column, settings.get("bins", _BINS), subject.weights, cuts)
+    gap = "missing" if "missing" not in names else "(a gap)"
+    labels = np.array([*names, gap], dtype=object)[codes]
+    return pd.Series(pd.Categorical(labels, list(dict.fromkeys([*names, gap])), ordered=True), column.index)
+
+
+def bins(column: pd.Series, n_bins: int, weights: Floats, cuts: list[str]) -> tuple[Ints, list[str]]:
+    """Each row's bin (-1 for a gap), and the bins' ranges. Equal values always share a bin."""
+    known = column.notna().to_numpy()
+    ranks, values = pd.factorize(column[known], sort=True)
+    if cuts:
+        try:
+            starts = (
+                pd.to_datetime(cuts, format="ISO8601") if column.dtype.kind == "M" else pd.to_numeric(cuts)
+            )
+            places = np.searchsorted(np.sort(values.searchsorted(starts)), np.arange(len(values)), "right")
+        except (ValueError, TypeError):
+            raise InputError(
+                f"`cuts` has {listing(cuts)}, which column {column.name!r} cannot hold."
+            ) from None
+    else:
+        mass = np.bincount(ranks, weights[known])
+        places = ((np.cumsum(mass) - mass / 2) / mass.sum() * n_bins).astype(int)
+    _, firsts, places = np.unique(places, return_index=True, return_inverse=True)
+    ends = list(zip(values[firsts], values[np.append(firsts[1:], len(values)) - 1], strict=True))
+    for digits in range(3, 18):  # the fewest that tell neighbouring bins apart
+        texts = [dict.fromkeys(value_text(end, digits) for end in pair) for pair in ends]
+        if len(set().union(*texts)) == sum(map(len, texts)):
+            break
+    codes = np.full(len(column), -1)
+    codes[known] = places[ranks]
+    return codes, [" to ".join(pair) for pair in texts]
+
+
+def show(part: Part, findings: Findings) -> Iterator[Section]:
+    guide = f"Each group's average effect{POPULATIONS[part['target']][0]}. The intervals hold one at a time."
+    if not part["asked"]:
+        guide += " The column was picked from these data, which tends to widen the gaps between its groups."
+    for name, table in part["tables"].items():
+        drawn = few_terms(table)[["group", *STATISTICS]].rename(columns={"group": f"{findings.label(name)} "})
+        heading = f"Average effect by {findings.quoted(name)}"
+        yield Section(f"average_by_{name}", heading, guide, partial(plots.plot_averages, drawn), table)

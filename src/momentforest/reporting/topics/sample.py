@@ -1,0 +1,116 @@
+"""What was analysed: the rows, each column's role and how it was read, and the arms."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from momentforest.data.columns import factorize, numeric
+from momentforest.reporting.findings import Findings
+from momentforest.reporting.section import Section
+from momentforest.reporting.subject import Subject
+from momentforest.reporting.topics import Part, Parts
+from momentforest.reporting.wording import (
+    level_text,
+    series,
+    value_text,
+)
+
+#: These may be many, so they stand with the balance of the arms, after the findings.
+COVARIATES = ("splitting column", "control")
+_MOST_LEVELS = 4
+
+
+def compute(subject: Subject, earlier: Parts) -> Part:
+    names = subject.columns(*(role for role in subject.roles if role not in COVARIATES))
+    covariates = {
+        role: [subject.quoted(name) for name in subject.columns(role)]
+        for role in COVARIATES
+        if subject.columns(role)
+    }
+    return {
+        "labels": dict(subject.labels),
+        "columns": describe_columns(subject, names),
+        "covariates": covariates,
+        "arms": _arms(subject),
+        "sizes": subject.sizes(),
+        "clusters": {name: _cluster_sizes(subject, name) for name in subject.columns("cluster")},
+        "weighted": "weights" in subject.sampling,
+    }
+
+
+def describe_columns(subject: Subject, names: list[str]) -> pd.DataFrame:
+    """A line for each column, on the rows used."""
+    lines = [
+        (
+            name,
+            subject.labels.get(name, ""),
+            ", ".join(role for role, columns in subject.roles.items() if name in columns),
+            "; ".join(filter(None, [_reading(subject, name), subject.readings.get(name)])),
+            _values(subject, name),
+        )
+        for name in names
+    ]
+    table = pd.DataFrame(lines, columns=["column", "label", "role", "read as", "values"])
+    return table if any(table["label"]) else table.drop(columns="label")
+
+
+def _reading(subject: Subject, name: str) -> str:
+    column = subject.used[name]
+    if name in subject.columns("treatment", "instrument"):
+        levels = subject.coded(name).levels
+        return f"{len(levels)} arms, with {level_text(levels[0])} as the base" if levels else "a dose"
+    if subject.holds_labels(name) or name in subject.columns("cluster", "fixed effect"):
+        return f"{column.nunique():,} labels"
+    return "dates" if column.dtype.kind == "M" else "numbers"
+
+
+def _values(subject: Subject, name: str) -> str:
+    column = subject.used[name].dropna()
+    if column.empty:
+        return "none"
+    if subject.holds_labels(name) or column.nunique() <= 2:
+        levels = [value_text(level, 6) for level in factorize(column)[1]]
+        return ", ".join(levels[:_MOST_LEVELS]) + ", …" * (len(levels) > _MOST_LEVELS)
+    return f"{value_text(column.min(), 4)} to {value_text(column.max(), 4)}"
+
+
+def _cluster_sizes(subject: Subject, name: str) -> str:
+    sizes = np.bincount(factorize(subject.used[name])[0])
+    spread = f"{sizes.min():,}" + f" to {sizes.max():,}" * int(sizes.max() > sizes.min())
+    return f"{len(sizes):,}, of {spread} rows each"
+
+
+def _arms(subject: Subject) -> pd.DataFrame | None:
+    """Each arm's size and mean outcomes. With an instrument the arms are its own, and show the take-up."""
+    if (name := subject.assigned) is None or (coded := subject.coded(name)).arms is None:
+        return None
+    measured = {outcome: numeric(subject.used[outcome]) for outcome in subject.columns("outcome")}
+    for treatment in subject.columns("treatment") if subject.columns("instrument") else ():
+        taken = subject.coded(treatment)
+        measured |= dict(zip(taken.terms, taken.values.T, strict=True))
+    lines = []
+    for arm, level in enumerate(coded.levels):
+        rows = coded.arms == arm
+        means = {
+            f"mean of {subject.quoted(column)}": np.average(values[rows], weights=subject.weights[rows])
+            for column, values in measured.items()
+        }
+        called = value_text(level) + " (base)" * (arm == 0)
+        lines.append({subject.quoted(name): called, **subject.sizes(rows), **means})
+    return pd.DataFrame(lines)
+
+
+def show(part: Part, findings: Findings) -> Iterator[Section]:
+    facts = {"Rows": f"{findings.n_used:,} used, of {findings.n_given:,} in the file"}
+    if part["sizes"]["n"] != findings.n_used:
+        facts["Observations"] = f"{part['sizes']['n']:,}, counting each row by its frequency"
+    facts |= {f"Left out: {reason}": f"{count:,}" for reason, count in findings.dropped.items()}
+    facts |= {f"Clusters of {findings.quoted(name)}": sizes for name, sizes in part["clusters"].items()}
+    for role, names in part["covariates"].items():
+        facts[f"{role.capitalize()}s"] = series(names)
+    if balance := findings.parts.get("balance", {}).get("verdict"):
+        facts["Balance"] = balance
+    yield Section("columns", "What was analysed", facts=facts, table=part["columns"])
+    if part["arms"] is not None:
+        yield Section("arms", "", "The means are weighted." * part["weighted"], table=part["arms"])
