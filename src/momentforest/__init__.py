@@ -50,8 +50,9 @@ _PUBLIC = {
     "forest": ["MomentForest", "MomentForestRegressor", "MomentTree"],
     "reporting": ["write_table"],
 }
-_HOME = {name: package for package, names in _PUBLIC.items() for name in names}
-_HOME |= {entry.home.split(":")[1]: entry.home.split(":")[0] for entry in (MODELS | SCORES).values()}
+_HOME = {name: package for package, names in _PUBLIC.items() for name in names} | {
+    entry.class_name: entry.module for entry in (MODELS | SCORES).values()
+}
 __all__ = sorted([*_HOME, "plot"])
 
 

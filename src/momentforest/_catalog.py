@@ -42,6 +42,14 @@ class Estimator(NamedTuple):
     settings: tuple[Setting, ...] = ()
     probabilities: tuple[str, ...] = ()  # the nuisances that a score divides by, which need a classifier
 
+    @property
+    def module(self) -> str:
+        return self.home.partition(":")[0]
+
+    @property
+    def class_name(self) -> str:
+        return self.home.partition(":")[2]
+
 
 class Topic(NamedTuple):
     """A module of `reporting.topics`, whose `__init__` says what it must hold."""
@@ -85,7 +93,7 @@ MODELS = {
     "rdd": Estimator("moments:RDD", (
         Setting("running", "column", "read", FIT, "The running variable.",
                 role="running variable", read_as="numbers"),
-        Setting("cutoff", "text", "read", FIT, "A number (default: 0), or the column of each row's cutoff.",
+        Setting("cutoff", "text", "read", FIT, "A number (default: 0), a date, or a column of cutoffs.",
                 role="cutoff", read_as="numbers"),
         Setting("bandwidth", "number", "fit", FIT, "Half the window, or inf (default: from the data)."),
         Setting("kernel", "text", "fit", FIT, "Weights in the window.",
@@ -96,6 +104,7 @@ MODELS = {
         Setting("inference", "text", "fit", FIT,
                 "Whether to correct for smoothing bias (default: robust, unless a bandwidth is given).",
                 ("robust", "conventional")),
+        Setting("bias_bandwidth", "number", "fit", FIT, "The window in which that bias is estimated."),
     )),
     "logit": Estimator("moments:Logit"),
     "probit": Estimator("moments:Probit"),

@@ -171,7 +171,7 @@ for name in ANALYSES:
             f"{RESULTS}/logs/analyses/{name}/report.log",
         params:
             analysis=ANALYSES[name].up_to("report"),
-            code=code("analysis_report"),
+            code=code("analysis_report", *TOPIC_CODE),
         resources:
             mem_mb=analysis_job(name, "mem_mb"),
             runtime=10,

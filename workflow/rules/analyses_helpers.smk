@@ -5,10 +5,12 @@ from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
+from momentforest._catalog import TOPICS
 from momentforest.cli._settings import Analysis
 
 # What a block may hold beside the command line's settings, with the defaults. None of it changes a result.
 JOB_SETTINGS = {"shards": 1, "threads": 1, "mem_mb": 2000, "runtime": 60}
+TOPIC_CODE = [f"reporting.topics.{topic.name}" for topic in TOPICS]
 
 
 def analysis_folder(name):
@@ -66,7 +68,15 @@ def analysis_file(wildcards):
 
 
 def analysis_code(stage):
-    return code("analysis_stage", f"cli._stages.{stage}")
+    """A stage's code, with what the catalogue names and so no import shows: the model, and the topics."""
+    from momentforest.cli._build import chosen_entry
+
+    def of_analysis(wildcards):
+        entry = chosen_entry(ANALYSES[wildcards.analysis])[0]
+        model = [f"{entry.module}.{entry.class_name}"] * (stage != "read")
+        return code("analysis_stage", f"cli._stages.{stage}", *model, *TOPIC_CODE * (stage == "summarize"))(wildcards)
+
+    return of_analysis
 
 
 def analysis_shards(wildcards):

@@ -11,7 +11,7 @@ from momentforest.cli._where import parse
 from momentforest.core.errors import InputError, check_integer, listing
 
 
-def _entry(analysis: Analysis) -> tuple[Estimator, str]:
+def chosen_entry(analysis: Analysis) -> tuple[Estimator, str]:
     """The chosen model or score, and the words for that choice in a message."""
     choice, entries = ("score", SCORES) if analysis.command == "dml" else ("model", MODELS)
     name = analysis.get(choice, next(iter(entries)))
@@ -20,9 +20,8 @@ def _entry(analysis: Analysis) -> tuple[Estimator, str]:
 
 def build_model(analysis: Analysis) -> Any:
     """The moment model or DML score, given the settings that it has fields for."""
-    entry, chosen = _entry(analysis)
-    module, class_name = entry.home.split(":")
-    cls = getattr(import_module(f"momentforest.{module}"), class_name)
+    entry, chosen = chosen_entry(analysis)
+    cls = getattr(import_module(f"momentforest.{entry.module}"), entry.class_name)
     fields = {field.name: field for field in dataclasses.fields(cls)}
     arguments = {}
     for setting in MODEL_SETTINGS:
@@ -121,7 +120,7 @@ def _learner(analysis: Analysis) -> Any:
         line = linear_model.LassoCV() if name == "lasso" else linear_model.LinearRegression()
         regressor = make_pipeline(StandardScaler(), line)
         classifier = make_pipeline(StandardScaler(), linear_model.LogisticRegression(max_iter=1000))
-    probabilities = _entry(analysis)[0].probabilities
+    probabilities = chosen_entry(analysis)[0].probabilities
     if not probabilities:
         return regressor
     learners = {"outcome": regressor} | dict.fromkeys(probabilities, classifier)

@@ -171,9 +171,13 @@ class Analysis:
 
     def columns(self, *names: str) -> list[str]:
         """The columns that these settings name, each once."""
+        from momentforest.data.cutoffs import names_column
+
         found: list[Any] = []
         for name in self.pick(*names):
             value = self.argument(name)
+            if SETTINGS[name].kind == "text" and not names_column(value):  # a date
+                continue
             found += (
                 value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
             )

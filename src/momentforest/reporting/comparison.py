@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from momentforest.data.coding import code_outcome
 from momentforest.reporting.subject import Subject
 from momentforest.reporting.wording import level_text, value_text
 
@@ -21,7 +22,7 @@ def comparisons(subject: Subject) -> dict[str, str]:
     """For each term, a phrase such as: effect on “pay” of “arm” being “cash” rather than “control”."""
     outcomes, known = subject.columns("outcome"), {}
     for outcome in outcomes:
-        prefix, on = f"{outcome}:" * (len(outcomes) > 1), subject.quoted(outcome)
+        prefix, on = f"{outcome}:" * (len(outcomes) > 1), _outcome_text(subject, outcome)
         for term, change in _changes(subject):
             known[prefix + term] = f"effect on {on} of {change}"
             for share in np.atleast_1d(getattr(subject.model, "quantiles", ())):
@@ -35,6 +36,20 @@ def comparisons(subject: Subject) -> dict[str, str]:
     return {term: known.get(term, f"value of “{term}”") for term in subject.pooled.terms}
 
 
+def counted_side(subject: Subject, outcome: str) -> str | None:
+    """The value of a two-valued outcome that effects raise, unless it is the evident 1."""
+    levels = code_outcome(subject.used[outcome], quiet=True).levels
+    return level_text(levels[1]) if levels and levels != (0, 1) else None
+
+
+def _outcome_text(subject: Subject, outcome: str) -> str:
+    name = subject.quoted(outcome)
+    if side := counted_side(subject, outcome):
+        return f"the chance that {name} is {side}"
+    unit = code_outcome(subject.used[outcome], quiet=True).unit
+    return f"{name}, in {unit}s," if unit else name
+
+
 def setting(subject: Subject) -> str:
     """To whom the design itself confines the effect, as the start of a sentence."""
     if subject.columns("running variable"):
@@ -44,7 +59,7 @@ def setting(subject: Subject) -> str:
 
 def cutoff_text(subject: Subject) -> str:
     cutoff = subject.model.cutoff
-    return subject.quoted(cutoff) if isinstance(cutoff, str) else value_text(cutoff)
+    return subject.quoted(cutoff) if subject.columns("cutoff") else value_text(cutoff)
 
 
 def _changes(subject: Subject) -> Iterator[tuple[str, str]]:
@@ -52,7 +67,7 @@ def _changes(subject: Subject) -> Iterator[tuple[str, str]]:
     for name in subject.columns("treatment"):
         coded, quoted = subject.coded(name), subject.quoted(name)
         if not coded.levels:
-            yield coded.terms[0], f"one more unit of {quoted}"
+            yield coded.terms[0], f"one more {coded.unit or 'unit'} of {quoted}"
         for term, level in zip(coded.terms, coded.levels[1:], strict=False):
             yield term, f"{quoted} being {level_text(level)} rather than {level_text(coded.levels[0])}"
     for name in subject.columns("running variable"):

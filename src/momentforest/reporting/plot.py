@@ -14,13 +14,19 @@ from momentforest.reporting._plots import plot_importance as importance
 from momentforest.reporting._plots import plot_partial_dependence as partial_dependence
 from momentforest.reporting._plots import plot_projection as projection
 from momentforest.reporting._plots import plot_targeting_curve as targeting_curve
+from momentforest.reporting._rdd_plots import plot_bandwidths as bandwidths
+from momentforest.reporting._rdd_plots import plot_density as density
+from momentforest.reporting._rdd_plots import plot_discontinuity as discontinuity
 from momentforest.reporting.style import save_figure as save
 from momentforest.reporting.tree_plot import plot_tree as tree
 
 __all__ = [
     "averages",
+    "bandwidths",
     "bootstrap",
     "calibration",
+    "density",
+    "discontinuity",
     "effects",
     "estimates",
     "heterogeneity",

@@ -12,7 +12,8 @@ import pandas as pd
 
 from momentforest.core.errors import DataWarning, InputError
 from momentforest.core.types import Bools, Floats, Ints
-from momentforest.data.columns import CodedTreatment, code_treatment, is_categorical, numeric
+from momentforest.data.columns import is_categorical, numeric
+from momentforest.data.coding import CodedTreatment, code_treatment
 from momentforest.reporting.findings import STATISTICS, row_estimates
 from momentforest.reporting.support import POOR_OVERLAP, Support, relative_floor
 
@@ -39,7 +40,7 @@ class Subject:
     settings: Mapping[str, Any] = field(default_factory=dict)
     filtered: Mapping[str, int] = field(default_factory=dict)  # rows left out before the fit, by reason
     labels: Mapping[str, str] = field(default_factory=dict)  # the file's, for its columns
-    readings: Mapping[str, str] = field(default_factory=dict)  # how each was read, where that needs saying
+    readings: Mapping[str, str] = field(default_factory=dict)  # how each was read
 
     @property
     def level(self) -> float:
@@ -103,8 +104,7 @@ class Subject:
     def coded(self, column: str) -> CodedTreatment:
         """A treatment or an instrument as the fit coded it."""
         base = getattr(self.model, "base", None) if column in self.columns("treatment") else None
-        with quietly():
-            return code_treatment(self.used[column], base)
+        return code_treatment(self.used[column], base, quiet=True)
 
     @cached_property
     def assigned(self) -> str | None:

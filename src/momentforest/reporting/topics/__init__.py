@@ -2,9 +2,9 @@
 
 ``compute(subject, earlier)``
     Its part of the findings: a dictionary of tables and plain values, or None if it does not apply.
-    `earlier` has the parts of the topics before it. Three keys have a meaning: "lines" lists tables for the
-    summary (see `Subject.lines`), "facts" has labelled lines for the diagnostics, and "saved" has results to
-    keep in result.mf by name.
+    `earlier` has the parts of the topics before it. Four keys have a meaning: "lines" lists tables for the
+    summary (see `Subject.lines`), "opening" and "facts" have labelled lines for the report's first section
+    and for its diagnostics, and "saved" has results to keep in result.mf by name.
 ``show(part, findings)``
     Its sections. Their tables and figures are also written as files.
 ``say(part, findings, term)`` and ``caution(part, findings)``, if it adds to the finding

@@ -41,9 +41,8 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
     if not np.isnan(found).all():
         worst = int(np.nanargmax(np.abs(found)))
         between = f"with {subject.quoted(subject.assigned)}" if coded.arms is None else "between arms"
-        part["verdict"] = (
-            f"the largest {measure} {between} is {abs(found[worst]):.2f}, in {subject.quoted(names[worst])}"
-        )
+        size, name = f"{abs(found[worst]):.2f}", subject.quoted(names[worst])
+        part["opening"] = {"Balance": f"the largest {measure} {between} is {size}, in {name}"}
     return part | {"absorbed": bool(subject.columns("fixed effect"))}
 
 

@@ -62,7 +62,8 @@ def _forest(subject: Subject) -> Part:
             part["facts"][f"The {quantity}"] = f"not available. {refusal}"
             continue
         part["lines"].append(subject.lines(quantity, table))
-        if target == subject.target:
+        # A discontinuity's pooled estimate is the one that its checks, and other programs, speak of.
+        if target == subject.target and (target != "all" or not subject.columns("running variable")):
             part |= {"headline": quantity, "target": target, "noun": "average"}
         if support is not None and poor:
             part.setdefault("supported", {"pooled": None})[quantity] = support.holds(target)

@@ -33,7 +33,7 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         for name in leading(earlier)
         if subject.used[name].nunique() <= (_MOST_LABELS if subject.holds_labels(name) else _BINS)
     ]
-    if not asked and (not few or earlier["estimates"]["headline"] == "pooled"):
+    if not asked and (not few or len(earlier["estimates"]["lines"]) == 1):
         return None
     tables, lines = {}, []
     for name in asked or few:

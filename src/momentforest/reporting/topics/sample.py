@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 
 from momentforest.data.columns import factorize, numeric
+from momentforest.data.coding import code_outcome
+from momentforest.data.describing import how_read, value_range
+from momentforest.reporting.comparison import counted_side
 from momentforest.reporting.findings import Findings
 from momentforest.reporting.section import Section
 from momentforest.reporting.subject import Subject
@@ -46,7 +49,7 @@ def describe_columns(subject: Subject, names: list[str]) -> pd.DataFrame:
             name,
             subject.labels.get(name, ""),
             ", ".join(role for role, columns in subject.roles.items() if name in columns),
-            "; ".join(filter(None, [_reading(subject, name), subject.readings.get(name)])),
+            _reading(subject, name),
             _values(subject, name),
         )
         for name in names
@@ -56,23 +59,22 @@ def describe_columns(subject: Subject, names: list[str]) -> pd.DataFrame:
 
 
 def _reading(subject: Subject, name: str) -> str:
-    column = subject.used[name]
+    read = subject.readings.get(name) or how_read(subject.used, name, subject.holds_labels(name))
     if name in subject.columns("treatment", "instrument"):
         levels = subject.coded(name).levels
-        return f"{len(levels)} arms, with {level_text(levels[0])} as the base" if levels else "a dose"
-    if subject.holds_labels(name) or name in subject.columns("cluster", "fixed effect"):
-        return f"{column.nunique():,} labels"
-    return "dates" if column.dtype.kind == "M" else "numbers"
+        return f"{read}; " + (f"{len(levels)} arms, base {level_text(levels[0])}" if levels else "a dose")
+    if name in subject.columns("outcome") and (side := counted_side(subject, name)):
+        return f"{read}; {side} counts as 1"
+    return read
 
 
 def _values(subject: Subject, name: str) -> str:
     column = subject.used[name].dropna()
-    if column.empty:
-        return "none"
-    if subject.holds_labels(name) or column.nunique() <= 2:
+    if subject.holds_labels(name) or (ends := value_range(column)) is None:
         levels = [value_text(level, 6) for level in factorize(column)[1]]
         return ", ".join(levels[:_MOST_LEVELS]) + ", …" * (len(levels) > _MOST_LEVELS)
-    return f"{value_text(column.min(), 4)} to {value_text(column.max(), 4)}"
+    low, high = (value_text(end, 4) for end in ends)
+    return {1: low, 2: f"{low}, {high}"}.get(column.nunique(), f"{low} to {high}")
 
 
 def _cluster_sizes(subject: Subject, name: str) -> str:
@@ -85,7 +87,7 @@ def _arms(subject: Subject) -> pd.DataFrame | None:
     """Each arm's size and mean outcomes. With an instrument the arms are its own, and show the take-up."""
     if (name := subject.assigned) is None or (coded := subject.coded(name)).arms is None:
         return None
-    measured = {outcome: numeric(subject.used[outcome]) for outcome in subject.columns("outcome")}
+    measured = {outcome: code_outcome(subject.used[outcome], quiet=True).values for outcome in subject.columns("outcome")}
     for treatment in subject.columns("treatment") if subject.columns("instrument") else ():
         taken = subject.coded(treatment)
         measured |= dict(zip(taken.terms, taken.values.T, strict=True))
@@ -109,8 +111,8 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     facts |= {f"Clusters of {findings.quoted(name)}": sizes for name, sizes in part["clusters"].items()}
     for role, names in part["covariates"].items():
         facts[f"{role.capitalize()}s"] = series(names)
-    if balance := findings.parts.get("balance", {}).get("verdict"):
-        facts["Balance"] = balance
+    for other in findings.parts.values():
+        facts |= other.get("opening", {})
     yield Section("columns", "What was analysed", facts=facts, table=part["columns"])
     if part["arms"] is not None:
         yield Section("arms", "", "The means are weighted." * part["weighted"], table=part["arms"])
