@@ -39,7 +39,8 @@ GROUPS: dict[str, Sequence[Setting]] = {
     **_OWN,
     "Data": [
         Setting("by", "columns", "read", FIT,
-                "Where the effect may differ. Without it, only the pooled estimate.", role="splitting column"),
+                "Where the effect may differ. Without it, only the pooled estimate.",
+                role="splitting column"),
         Setting("where", "conditions", "read", BOTH,
                 "Use only the rows that meet this, such as \"age >= 20 and region in (north, west)\"."),
         Setting("categorical", "columns", "read", BOTH, "Columns whose numbers are labels."),
@@ -59,7 +60,7 @@ GROUPS: dict[str, Sequence[Setting]] = {
         Setting("min_gain", "number", "fit", FIT, "A split's least relative gain."),
         Setting("max_depth", "integer", "fit", FIT, "The deepest level of a tree."),
         Setting("max_features", "number", "fit", FIT, "Columns tried at a split: a count, or a share."),
-        Setting("structure_share", "number", "fit", FIT, "The share of a tree's rows that choose its splits."),
+        Setting("structure_share", "number", "fit", FIT, "The share of a tree's rows that choose splits."),
         Setting("sample_share", "number", "fit", FIT, "The share of rows drawn for each tree."),
         Setting("sampling", "text", "fit", FIT, "How they are drawn.", ("subsample", "bootstrap")),
         Setting("criterion", "text", "fit", FIT, "What a split improves.", ("target", "fit")),
@@ -71,7 +72,7 @@ GROUPS: dict[str, Sequence[Setting]] = {
     "Cross-fitting": [
         Setting("learner", "text", "fit", DML, "What learns the nuisances.", LEARNERS),
         Setting("n_folds", "integer", "fit", DML, "The number of folds (default: 5)."),
-        Setting("n_repeats", "integer", "fit", DML, "Cross-fit this often, and take the median (default: 1)."),
+        Setting("n_repeats", "integer", "fit", DML, "Cross-fit this often and take the median (default: 1)."),
         Setting("solve", "text", "fit", DML, "Where the score is solved.", ("per_fold", "pooled")),
     ],
     "Intervals": [
@@ -88,14 +89,14 @@ GROUPS: dict[str, Sequence[Setting]] = {
     "Output": [
         Setting("keep", "columns", "read", "fit predict",
                 "Columns, such as an ID, to copy beside the estimates.", needs="by"),
-        Setting("export", "texts", "report", BOTH, "Formats of the tables, beside CSV.", ("md", "tex", "typ")),
+        Setting("export", "texts", "report", BOTH, "Tables' formats, beside CSV.", ("md", "tex", "typ")),
         Setting("figures", "texts", "report", BOTH, "Formats of the figures (default: pdf,svg).",
                 ("pdf", "svg", "png", "none")),
     ],
     "Reading the file (seldom needed)": [
         Setting("missing", "texts", "read", ALL,
                 "More marks of a gap: refused,-99 or, for one column, age=99."),
-        Setting("not_missing", "texts", "read", ALL, "Usual marks of a gap that are values here, such as NA."),
+        Setting("not_missing", "texts", "read", ALL, "Usual marks of a gap, like NA, that are values here."),
         Setting("codes", "columns", "read", BOTH, "Columns to read as numbers, not as their value labels."),
         Setting("sheet", "text", "read", ALL, "An Excel sheet's name, or its number from 1."),
         Setting("header_row", "integer", "read", ALL, "The row of column names, from 1."),

@@ -80,8 +80,8 @@ class _Parser:
     def refuse(self, expected: str) -> NoReturn:
         found = repr(self.tokens[0][1]) if self.tokens else "nothing"
         raise InputError(
-            f"In `where` {self.text!r}, expected {expected} but found {found}. Compare a column with a value, "
-            "as in: age >= 20 and region in (north, 'far west'). Put text with spaces in quotes."
+            f"In `where` {self.text!r}, expected {expected} but found {found}. Compare a column with a "
+            "value, as in: age >= 20 and region in (north, 'far west'). Put text with spaces in quotes."
         )
 
     def take(self, *wanted: str) -> str | None:

@@ -220,7 +220,7 @@ def _histogram(axes: Axes, values: np.ndarray) -> None:
 
 @styled()
 def plot_importance(importance: pd.Series | pd.DataFrame) -> Figure:
-    """What each splitting column adds, from ``fit.importance_table()``; or its share, from ``importance()``."""
+    """What each column adds, from ``fit.importance_table()``; or its share, from ``importance()``."""
     if isinstance(importance, pd.DataFrame):
         table = _table(importance, ("column", "estimate", "lower", "upper"), "importance_table()")
         table = table.sort_values("estimate", ascending=False, kind="stable").head(_MAX_LABELS)

@@ -31,7 +31,10 @@ def plot_bandwidths(table: pd.DataFrame, chosen: float | None = None) -> Figure:
     table = _table(table, ("bandwidth", "estimate", "lower", "upper"), "RDDChecks.bandwidths()")
     figure, axes = new_figure(height=2.6)
     used = np.isclose(table["bandwidth"], np.nan if chosen is None else chosen, atol=0)
-    for rows, color, label in ((table[~used], BLUE, "Another bandwidth"), (table[used], VERMILION, "The one used")):
+    for rows, color, label in (
+        (table[~used], BLUE, "Another bandwidth"),
+        (table[used], VERMILION, "The one used"),
+    ):
         if len(rows):
             axes.vlines(rows["bandwidth"], rows["lower"], rows["upper"], color=color)
             axes.plot(rows["bandwidth"], rows["estimate"], "o", color=color, label=label)

@@ -1,4 +1,4 @@
-"""From a result to its findings, and from those to sentences and sections, by way of the catalogue's topics."""
+"""From a result to its findings, and from those to sentences and sections, topic by topic."""
 
 from collections.abc import Iterable, Iterator
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""One self-contained HTML page, with no script and nothing fetched, and its tables and figures for a paper."""
+"""One self-contained HTML page, with no script and nothing fetched, with its tables and figures."""
 
 import base64
 import platform
@@ -56,7 +56,7 @@ def render_report(
     record: Mapping[str, str],
     figure_types: Sequence[str] = (),
 ) -> Report:
-    """`messages` are the warnings, `command` repeats the analysis, and `record` holds what else that needs."""
+    """`messages` are the warnings, `command` repeats the analysis, and `record` adds what that needs."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("momentforest.reporting"),
         autoescape=True,
@@ -76,7 +76,8 @@ def render_report(
         f"Left out: {title[0].lower()}{title[1:]}. {reason}" for title, reason in findings.omitted.items()
     ]
     notes += [
-        f"The figure “{exhibit.title}” is written as SVG only, as the built-in font lacks some of its letters."
+        f"The figure “{exhibit.title}” is written as SVG only, as the built-in font lacks some of its "
+        "letters."
         for exhibit in exhibits
         if exhibit.images and not set(figure_types) <= set(exhibit.images)
     ]

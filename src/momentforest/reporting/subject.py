@@ -12,8 +12,8 @@ import pandas as pd
 
 from momentforest.core.errors import DataWarning, InputError
 from momentforest.core.types import Bools, Floats, Ints
-from momentforest.data.columns import is_categorical, numeric
 from momentforest.data.coding import CodedTreatment, code_treatment
+from momentforest.data.columns import is_categorical, numeric
 from momentforest.reporting.findings import STATISTICS, row_estimates
 from momentforest.reporting.support import POOR_OVERLAP, Support, relative_floor
 
@@ -125,6 +125,8 @@ class Subject:
             chance = np.reshape(chances, (len(self.data), -1))[self.positions].mean(axis=1)
             propensities, floor = np.column_stack([1 - chance, chance]), np.full(2, self.model.clip)
             notes = self.fit.notes
+        elif not hasattr(self.fit, "propensities"):
+            return None
         else:
             try:
                 with quietly():

@@ -91,7 +91,8 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     )
     guide += (
         f", before any adjustment{' or fixed effect' * part['absorbed']}. Of several labels or arms, the "
-        "largest is given. Beyond about 0.25 in size, the estimate depends on how well it adjusts for the column."
+        "largest is given. Beyond about 0.25 in size, the estimate depends on how well it adjusts for the "
+        "column."
     )
     table = part["table"].assign(**{part["measure"]: part["table"][part["measure"]].round(3)})
     yield Section("covariates", "Covariates and balance", guide, table=table)

@@ -28,8 +28,8 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
 
 def show(part: Part, findings: Findings) -> Iterator[Section]:
     guide = (
-        "The mean prediction if every row had this value and kept its other columns. The curve has no interval, "
-        "so read its direction and not its wiggles; --average-by gives intervals."
+        "The mean prediction if every row had this value and kept its other columns. The curve has no "
+        "interval, so read its direction and not its wiggles; --average-by gives intervals."
     )
     for name, table in part["tables"].items():
         figure = partial(

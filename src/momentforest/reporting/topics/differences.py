@@ -65,14 +65,14 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     figure = None
     if not part["found"]:
         guide += (
-            " Here they do not clearly help, so this report ranks no columns, picks out no groups and shows no "
-            "gain from targeting: they could all be noise. That does not show the effect to be constant. A "
-            "comparison chosen beforehand (--average-by) has more power than this search of every column."
+            " Here they do not clearly help, so this report ranks no columns, picks out no groups and shows "
+            "no gain from targeting: they could all be noise. That does not show the effect to be constant. "
+            "A comparison chosen beforehand (--average-by) has more power than this search of every column."
         )
     elif "calibration" in part:
         guide += (
-            " In the figure, rows are grouped by that prediction; the points of a well-calibrated forest follow "
-            "the dashed line."
+            " In the figure, rows are grouped by that prediction; the points of a well-calibrated forest "
+            "follow the dashed line."
         )
         figure = partial(plots.plot_calibration, few_terms(part["calibration"]))
     yield Section("differences", "Does the effect differ?", guide, figure, part["test"])

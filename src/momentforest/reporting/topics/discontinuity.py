@@ -1,51 +1,63 @@
 """The checks of a regression discontinuity: its picture, other bandwidths, and sorting at the cutoff."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from momentforest.core.display import format_value
-from momentforest.core.errors import InputError, listing, warn
-from momentforest.core.types import Bools, Floats, Ints
+from momentforest.core.errors import InputError
+from momentforest.core.types import Floats
 from momentforest.data.columns import factorize, numeric
-from momentforest.reporting import _plots as plots
-from momentforest.reporting.comparison import SIDES, comparisons, cutoff_text, setting
-from momentforest.reporting.findings import STATISTICS, Findings
-from momentforest.reporting.section import Section, few_terms, of_term
-from momentforest.reporting.subject import Subject, quietly
-from momentforest.reporting.topics import Part, Parts
-from momentforest.reporting.wording import POPULATIONS, interval_text, level_text, number, p_text, percent, series, value_text
-
-from contextlib import suppress
-from dataclasses import replace
-
-from momentforest.data.coding import code_outcome
 from momentforest.moments import RDD, RDDChecks
 from momentforest.reporting import _rdd_plots as rdd_plots
+from momentforest.reporting.comparison import SIDES, cutoff_text
+from momentforest.reporting.findings import Findings
+from momentforest.reporting.section import Section
+from momentforest.reporting.subject import Subject, quietly
+from momentforest.reporting.topics import Part, Parts
 from momentforest.reporting.topics.differences import holm
+from momentforest.reporting.wording import (
+    number,
+    p_text,
+    series,
+)
 
 
 def compute(subject: Subject, earlier: Parts) -> Part | None:
     if not isinstance(model := subject.model, RDD):
         return None
-    checks, details, level = RDDChecks(model, subject.data, **subject.sampling), subject.pooled.details, subject.level
+    checks, details, level = (
+        RDDChecks(model, subject.data, **subject.sampling),
+        subject.pooled.details,
+        subject.level,
+    )
     curves, robust = checks.curves(), details["inference"] == "robust"
     inferences = {details["inference"]: subject.pooled.tidy(level)}
     with quietly(), suppress(InputError):  # the other kind, which a narrow window may not allow
         other = "conventional" if robust else "robust"
-        inferences[other] = _same_window(subject, inference=other, bias_bandwidth=None).fit(subject.data, **subject.sampling).tidy(level)
+        inferences[other] = (
+            _same_window(subject, inference=other, bias_bandwidth=None)
+            .fit(subject.data, **subject.sampling)
+            .tidy(level)
+        )
     treated, untreated = (f"{side} {cutoff_text(subject)}" for side in SIDES[model.treated])
     at_cutoff = curves[(curves["variable"] == model.outcome) & (curves["distance"] == 0)].set_index("side")
     control_mean = at_cutoff["fitted"]["below" if "above" in model.treated else "above"]
     running = subject.quoted(model.running)
-    window = "every row" if np.isinf(details["bandwidth"]) else f"{number(details['bandwidth'])} on each side of the cutoff"
+    window = (
+        "every row"
+        if np.isinf(details["bandwidth"])
+        else f"{number(details['bandwidth'])} on each side of the cutoff"
+    )
     return {
         "opening": {
             "Window": f"{window}, {'as given' if model.bandwidth else 'chosen from the data'}",
-            "Sides": f"{details['n_treated_side']:,} with {running} {treated}; {details['n_other_side']:,} {untreated}",
+            "Sides": f"{details['n_treated_side']:,} with {running} {treated}, "
+            f"and {details['n_other_side']:,} {untreated}",
             "Control mean": f"{number(control_mean)}, at the cutoff on the untreated side",
         },
         "lines": [subject.lines("first stage", table) for table in _first_stage(subject)],
@@ -98,7 +110,11 @@ def _covariate_jumps(subject: Subject) -> pd.DataFrame | None:
         if subject.used[name].nunique() < 2 or (subject.holds_labels(name) and column.nunique() > 2):
             continue
         with suppress(InputError):  # too few rows have it
-            values = np.where(column.isna(), np.nan, factorize(column)[0]) if subject.holds_labels(name) else numeric(column)
+            values = (
+                np.where(column.isna(), np.nan, factorize(column)[0])
+                if subject.holds_labels(name)
+                else numeric(column)
+            )
             lines.append(_jump(subject, values, controls=(), fixed_effects=()).assign(term=name))
     if not lines:
         return None
@@ -110,7 +126,9 @@ def caution(part: Part, findings: Findings) -> Iterator[str]:
     size = 1 - findings.level
     if (p_value := part["density_test"]["p_value"].iloc[0]) < size:
         yield f"Rows bunch on one side of the cutoff ({p_text(p_value)}), which casts doubt on the design."
-    if (jumps := part["covariates"]) is not None and (jumping := jumps["column"][jumps["p_adjusted"] < size]).size:
+    if (jumps := part["covariates"]) is not None and (
+        jumping := jumps["column"][jumps["p_adjusted"] < size]
+    ).size:
         names = series([findings.quoted(name) for name in jumping])
         yield f"The two sides also differ at the cutoff in {names}, which casts doubt on the design."
     table = part["bandwidths"].dropna(subset="se")
@@ -120,7 +138,9 @@ def caution(part: Part, findings: Findings) -> Iterator[str]:
 
 def show(part: Part, findings: Findings) -> Iterator[Section]:
     running = findings.label(part["running"])
-    bins, curves = (part[name].assign(variable=part[name]["variable"].map(findings.label)) for name in ("bins", "curves"))
+    bins, curves = (
+        part[name].assign(variable=part[name]["variable"].map(findings.label)) for name in ("bins", "curves")
+    )
     guide = (
         "Means in bins, without controls, and the fit on each side within the bandwidth. The conventional "
         "estimate ignores the bias of that smoothing; the robust one removes it, and its interval allows for "
@@ -130,11 +150,15 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     figure = partial(rdd_plots.plot_discontinuity, bins, curves, running)
     yield Section("discontinuity", "The discontinuity", guide, figure, pd.concat(tables, ignore_index=True))
     if len(table := part["bandwidths"]):
-        guide = "The estimate in narrower and wider windows. Narrow ones are noisier, and wide ones more biased."
+        guide = (
+            "The estimate in narrower and wider windows. Narrow ones are noisier, and wide ones more biased."
+        )
         figure = partial(rdd_plots.plot_bandwidths, table, part["bandwidth"])
         yield Section("bandwidths", "Sensitivity to the bandwidth", guide, figure, table)
     test = part["density_test"]
-    guide = "If rows can choose their side, more of them lie just on one side, and the sides are not comparable. "
+    guide = (
+        "If rows can choose their side, more of them lie just on one side, and the sides are not comparable. "
+    )
     if np.isnan(p_value := test["p_value"].iloc[0]):
         guide += test["note"].iloc[0]
     else:
@@ -144,6 +168,8 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     table = None if np.isnan(p_value) else test.drop(columns="note")
     yield Section("density", "Density at the cutoff", guide, figure, table)
     if (table := part["covariates"]) is not None:
-        guide = "Each covariate's own jump, in the same window. One that was fixed beforehand should have none."
+        guide = (
+            "Each covariate's own jump, in the same window. One that was fixed beforehand should have none."
+        )
         table = table.assign(column=table["column"].map(findings.label))
         yield Section("covariate_jumps", "Balance at the cutoff", guide, table=table)

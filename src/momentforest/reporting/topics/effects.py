@@ -43,15 +43,16 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
     above, below = (effects["lower"] > 0).mean(), (effects["upper"] < 0).mean()
     spread = f"of about {low}" if low == high else f"between {low} and {high}"
     yield (
-        f"Nine in ten {rows} have an estimate {spread}; a row's own interval lies above zero for {above:.0%} of "
-        f"them, and below zero for {below:.0%}."
+        f"Nine in ten {rows} have an estimate {spread}; a row's own interval lies above zero for "
+        f"{above:.0%} of them, and below zero for {below:.0%}."
     )
 
 
 def show(part: Part, findings: Findings) -> Iterator[Section]:
     guide = (
-        f"The estimates of the {_ROWS[part['target']]}, each with its own {percent(findings.level)} interval. The "
-        "intervals hold one at a time, not all at once, and cover less often where the effect changes abruptly."
+        f"The estimates of the {_ROWS[part['target']]}, each with its own {percent(findings.level)} "
+        "interval. The intervals hold one at a time, not all at once, and cover less often where the effect "
+        "changes abruptly."
     )
     if not differing(findings.parts):
         guide += " No difference between rows has been shown, so any slope here may be noise."

@@ -55,7 +55,7 @@ def _forest(subject: Subject) -> Part:
     for target in dict.fromkeys(["all", *(support.targets if support and poor else ()), subject.target]):
         quantity = f"average{POPULATIONS[target][0]}"
         try:
-            table = fit.average(target=target).tidy(subject.level)
+            table = fit.average(**({} if target == "all" else {"target": target})).tidy(subject.level)
         except InputError as refusal:
             if target == subject.settings.get("target"):
                 raise

@@ -38,7 +38,10 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
     tables, lines = {}, []
     for name in asked or few:
         groups = _groups(subject, name)
-        result = subject.fit.average(by=groups.reindex(subject.data.index).rename("group"), target=target)
+        result = subject.fit.average(
+            by=groups.reindex(subject.data.index).rename("group"),
+            **({} if target == "all" else {"target": target}),
+        )
         table = result.tidy(subject.level)
         found = []
         for group, rows in table.groupby("group", sort=False, observed=True):

@@ -23,6 +23,8 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         return None
     if len(by) == 1:
         return {"leading": by}
+    if not hasattr(subject.fit, "importance_table"):
+        return {"leading": [name for name, share in subject.fit.importance().items() if share > 0.2]}
     table = subject.fit.importance_table(level=subject.level)
     table = table.sort_values("estimate", ascending=False, kind="stable", ignore_index=True)
     return {
@@ -47,8 +49,8 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     if "table" in part:
         guide = (
             "How much worse the forest predicts held-out rows' effects without each column's information. A "
-            "column whose interval includes zero has not been shown to matter. Related columns share credit, and "
-            "none is shown to be a cause."
+            "column whose interval includes zero has not been shown to matter. Related columns share "
+            "credit, and none is shown to be a cause."
         )
         table = part["table"].assign(column=part["table"]["column"].map(findings.label))
         yield Section("importance", TITLE, guide, partial(plots.plot_importance, table), table)

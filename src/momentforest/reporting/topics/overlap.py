@@ -55,11 +55,12 @@ def caution(part: Part, findings: Findings) -> Iterator[str]:
     target, widest = findings.parts["estimates"]["target"], part["widest"]
     if part["holds"][target]:
         yield (
-            f"The data support the average{POPULATIONS[target][0]}, but not one over all rows: many rows have "
-            "no counterpart in another arm."
+            f"The data support the average{POPULATIONS[target][0]}, but not one over all rows: many rows "
+            "have no counterpart in another arm."
         )
         return
-    yield "That figure is extrapolated, and its interval does not allow for it: many rows have no counterpart in another arm."
+    yield "Many rows have no counterpart in another arm, so that figure is extrapolated."
+    yield "Its interval does not allow for the error of doing so."
     if findings.kind == "forest":
         yield f"The data do support the average{POPULATIONS[widest][0]} (--target {widest})."
     elif widest == "treated" and part["can_retarget"]:
@@ -89,7 +90,7 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
         and findings.kind == "dml"
         and (widest != "treated" or not part["can_retarget"])
     ):
-        advice = "This score needs them in every row. --score plr and pliv weight rows by how uncertain their arm was."
+        advice = "--score plr and pliv need less overlap: they weight rows by how uncertain their arm was."
     guide = (
         "A row's propensity is the chance that rows like it are in an arm. An effect can be measured only at "
         f"propensities where every arm has rows. {advice}"

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from momentforest.data.columns import factorize, numeric
 from momentforest.data.coding import code_outcome
+from momentforest.data.columns import factorize
 from momentforest.data.describing import how_read, value_range
 from momentforest.reporting.comparison import counted_side
 from momentforest.reporting.findings import Findings
@@ -87,7 +87,10 @@ def _arms(subject: Subject) -> pd.DataFrame | None:
     """Each arm's size and mean outcomes. With an instrument the arms are its own, and show the take-up."""
     if (name := subject.assigned) is None or (coded := subject.coded(name)).arms is None:
         return None
-    measured = {outcome: code_outcome(subject.used[outcome], quiet=True).values for outcome in subject.columns("outcome")}
+    measured = {
+        outcome: code_outcome(subject.used[outcome], quiet=True).values
+        for outcome in subject.columns("outcome")
+    }
     for treatment in subject.columns("treatment") if subject.columns("instrument") else ():
         taken = subject.coded(treatment)
         measured |= dict(zip(taken.terms, taken.values.T, strict=True))
