@@ -113,7 +113,8 @@ def estimate(analysis: Analysis, state: State, n_jobs: int) -> State:
 def grow_and_estimate(analysis: Analysis, state: State, n_jobs: int) -> State:
     """The same leaves as `grow` and then `estimate`, with the data centred once instead of twice."""
     forest = build_forest(analysis, n_jobs)
-    return {"leaves": forest._fit(state["data"], **sampling(analysis))}
+    weights, cluster = (sampling(analysis).get(name) for name in ("weights", "cluster"))
+    return {"leaves": forest._fit(state["data"], weights, cluster, *analysis.pick("frequency").values())}
 
 
 def aggregate(analysis: Analysis, state: State, n_jobs: int) -> State:
