@@ -12,7 +12,7 @@ from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import Options
 from momentforest.forest.engine.rows import mean_rows
 from momentforest.forest.engine.space import Space
-from momentforest.trees._eights import MOST_ROWS
+from momentforest.trees._simd_routing import MOST_ROWS
 from momentforest.trees.arrays import LEAF, Trees, join_trees
 from momentforest.trees.route import _sum_leaves, find_leaves, leaf_slots, new_routing, sum_leaves
 from momentforest.trees.sampling import ESTIMATION, half_rows

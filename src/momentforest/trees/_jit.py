@@ -74,8 +74,8 @@ def inlined(function: Function) -> Function:
     return cast(Function, _njit(function, **_if_known(no_cpython_wrapper=True, forceinline=True), **_OPTIONS))
 
 
-def passage(function: Function) -> Function:
-    """A `step` pasted into its caller. Compiled alone, it would compile all that it calls once more."""
+def source_inlined(function: Function) -> Function:
+    """A `step` whose source is pasted into its caller, so that what it calls is compiled once, not twice."""
     return cast(Function, _njit(function, inline="always", **_OPTIONS))
 
 

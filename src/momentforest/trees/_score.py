@@ -7,6 +7,9 @@ With Q_c(θ) = g_c(θ)' S_c⁻¹ g_c(θ) for child c,
 where the equality binds the targets only, or all parameters. Each minimum is the last entry of a
 Gram matrix after Gaussian elimination. Arrays are (statistics, candidates), so each line of the
 elimination is one vectorised loop over a batch of candidates.
+
+Dividing by a small pivot magnifies the rounding in all later entries. Each candidate carries that
+magnification, so that neither its rank nor a tie with another is decided by rounding.
 """
 
 from typing import NamedTuple
@@ -14,13 +17,20 @@ from typing import NamedTuple
 import numpy as np
 
 from momentforest.core.types import Floats
-from momentforest.trees._jit import as_int, inlined, passage, step
-from momentforest.trees.arrays import Layout, Rules
+from momentforest.trees._jit import as_int, inlined, source_inlined, step
+from momentforest.trees.arrays import SAME_NUMBER, Layout, Rules
 
-BATCH = 136  # fits the first-level cache, and is no power of two, whose rows would evict each other
-SINGULAR = 1e-10  # a pivot this small, against its variable's sum of squares, is rank deficiency
-ROUNDING = 1e-12  # gains this close, against the outcome's sum of squares, are equal
-PRIOR_ROWS = 20.0  # a child's residual variance borrows this many rows from its parent's
+#: Candidates scored together. Their statistics then fit a 32 kB first-level cache; at a power of two,
+#: the arrays' lines would compete for the same places in it.
+BATCH = 136
+#: A pivot below this share of its variable's sum of squares is rank deficiency, as in the exact solvers.
+SINGULAR = 1e-10
+#: The relative error allowed for in a sum: about 5,000 times the spacing of doubles, which is more than
+#: adding millions of rows typically loses.
+ROUNDING = 1e-12
+#: A child's residual variance borrows this many rows from its parent's. With fewer, a variance is too noisy
+#: to weigh by: from 20 normal rows, its standard error is still a third of its size.
+PRIOR_ROWS = 20.0
 
 
 class Batch(NamedTuple):
@@ -32,14 +42,16 @@ class Batch(NamedTuple):
     joint: Floats
     total: Floats  # (statistics,) of the node
     n_rows: Floats  # (BATCH,), as are the rest
+    share: Floats  # the candidate's size, relative to `total`
     noise: Floats  # residual sum of squares
-    factor: Floats
+    scratch: Floats
+    magnification: Floats  # of rounding errors, by the smallest pivot so far; at least 1
     penalty: Floats  # 0 for an admissible candidate, else infinite
     gain: Floats
 
 
 def new_batch(n_statistics: int) -> Batch:
-    arrays = [*np.zeros((4, n_statistics, BATCH)), np.zeros(n_statistics), *np.zeros((5, BATCH))]
+    arrays = [*np.zeros((4, n_statistics, BATCH)), np.zeros(n_statistics), *np.zeros((7, BATCH))]
     return Batch(*arrays)
 
 
@@ -50,7 +62,14 @@ def at(layout: Layout, a: int, b: int) -> int:
 
 
 @inlined
-def _end(layout: Layout) -> int:
+def clear(batch: Batch, n: int) -> None:
+    """Start on `n` new candidates, each admissible and as large as `batch.total`."""
+    for i in range(n):
+        batch.penalty[i], batch.share[i], batch.magnification[i] = 0.0, 1.0, 1.0
+
+
+@inlined
+def _n_statistics(layout: Layout) -> int:
     return layout.n_arms + layout.size * (layout.size + 1) // 2
 
 
@@ -65,13 +84,15 @@ def outcome_squares(layout: Layout, statistics: Floats) -> float:
 @step
 def eliminate(batch: Batch, gram: Floats, n: int, layout: Layout, first: int, stop: int) -> None:
     """Partial variables `first` to `stop` out of all later ones, and reject singular candidates."""
-    inverse, penalty = batch.factor, batch.penalty
+    inverse, penalty, magnification, share = batch.scratch, batch.penalty, batch.magnification, batch.share
     for pivot in range(first, stop):
         diagonal = gram[at(layout, pivot, pivot)]
-        floor = SINGULAR * batch.total[at(layout, pivot, pivot)]
+        squares = batch.total[at(layout, pivot, pivot)]
         for i in range(n):
+            floor = max(SINGULAR, ROUNDING * magnification[i]) * squares
             penalty[i] = penalty[i] if diagonal[i] > floor else np.inf
             inverse[i] = 1.0 / diagonal[i]
+            magnification[i] = max(magnification[i], share[i] * squares * inverse[i])
         for a in range(pivot + 1, layout.size):
             with_a = gram[at(layout, pivot, a)]
             for b in range(a, layout.size):
@@ -93,7 +114,7 @@ def _eliminate_tested(batch: Batch, gram: Floats, n: int, layout: Layout, target
 
 @step
 def _copy_from(first: int, layout: Layout, source: Floats, destination: Floats, n: int) -> None:
-    for s in range(at(layout, first, first), _end(layout)):
+    for s in range(at(layout, first, first), _n_statistics(layout)):
         into, out_of = destination[s], source[s]
         for i in range(n):
             into[i] = out_of[i]
@@ -112,7 +133,8 @@ def _residual_squares(layout: Layout, gram: Floats, n: int, squares: Floats) -> 
 @step
 def _reject_weak(batch: Batch, swept: Floats, n: int, layout: Layout) -> None:
     """Require each target's first-stage F. `swept` has had all instruments eliminated."""
-    k, m, explained = layout.n_exogenous, layout.n_instruments, batch.factor
+    k, m, explained = layout.n_exogenous, layout.n_instruments, batch.scratch
+    least = layout.min_first_stage_f * (1 - SAME_NUMBER) * m  # binary data can give exactly the least F
     for a in range(layout.size - layout.n_outcomes - layout.n_targets, layout.size - layout.n_outcomes):
         for i in range(n):
             explained[i] = 0.0
@@ -123,7 +145,7 @@ def _reject_weak(batch: Batch, swept: Floats, n: int, layout: Layout) -> None:
         left_over = swept[at(layout, a, a)]
         for i in range(n):
             freedom = batch.n_rows[i] - k - m
-            strong = (freedom > 0) & (explained[i] * freedom >= layout.min_first_stage_f * m * left_over[i])
+            strong = (freedom > 0) & (explained[i] * freedom >= least * left_over[i])
             batch.penalty[i] = batch.penalty[i] if strong else np.inf
 
 
@@ -136,7 +158,7 @@ def _project(batch: Batch, gram: Floats, n: int, layout: Layout, first: int) -> 
     if layout.min_first_stage_f > 0:
         _reject_weak(batch, residual, n, layout)
     _residual_squares(layout, residual, n, batch.noise)
-    for s in range(at(layout, stop, stop), _end(layout)):
+    for s in range(at(layout, stop, stop), _n_statistics(layout)):
         entry, unexplained = gram[s], residual[s]
         for i in range(n):
             entry[i] -= unexplained[i]
@@ -181,11 +203,11 @@ def n_parameters(layout: Layout) -> int:
     return layout.n_exogenous + layout.n_nuisances + layout.n_targets
 
 
-@passage
+@source_inlined
 def node_variance(batch: Batch, layout: Layout, targets_only: bool) -> float:
     """Residual variance of `batch.total`, whose row count is left in `batch.n_rows[0]`; 0 if it has none."""
     one = as_int(1)
-    batch.penalty[0] = 0.0
+    clear(batch, one)
     for s in range(len(batch.total)):
         batch.left[s, 0] = batch.total[s]
     count_rows(batch, batch.left, one, layout, 0.0)
@@ -197,11 +219,11 @@ def node_variance(batch: Batch, layout: Layout, targets_only: bool) -> float:
     return batch.noise[0] / (layout.n_outcomes * max(batch.n_rows[0] - n_parameters(layout), 1.0))
 
 
-@passage
+@source_inlined
 def _add_child(batch: Batch, gram: Floats, n: int, layout: Layout, rules: Rules, variance: float) -> None:
     """Add a child's objective to `batch.joint`, and take its minimum off `batch.gain`."""
     solve(batch, gram, n, layout, rules.targets_only)
-    precision, spent, outcomes = batch.factor, n_parameters(layout), layout.n_outcomes
+    precision, spent, outcomes = batch.scratch, n_parameters(layout), layout.n_outcomes
     if rules.studentize and not layout.efficient:
         for i in range(n):
             freedom = batch.n_rows[i] - spent + PRIOR_ROWS
@@ -210,7 +232,7 @@ def _add_child(batch: Batch, gram: Floats, n: int, layout: Layout, rules: Rules,
         for i in range(n):
             precision[i] = 1.0
     first = first_tested(layout, rules.targets_only)
-    for s in range(at(layout, first, first), _end(layout)):
+    for s in range(at(layout, first, first), _n_statistics(layout)):
         joint, entry = batch.joint[s], gram[s]
         for i in range(n):
             joint[i] += precision[i] * entry[i]
@@ -221,7 +243,10 @@ def _add_child(batch: Batch, gram: Floats, n: int, layout: Layout, rules: Rules,
 
 
 @inlined
-def _swept(cc: float, cx: float, cy: float, xx: float, xy: float, yy: float) -> tuple[float, float, float]:
+def _partial_out(
+    cc: float, cx: float, cy: float, xx: float, xy: float, yy: float
+) -> tuple[float, float, float]:
+    """The sums of products xx, xy and yy, with c partialled out."""
     inverse = 1.0 / cc
     return xx - cx * cx * inverse, xy - cx * cy * inverse, yy - cy * cy * inverse
 
@@ -233,6 +258,7 @@ def _score_one_slope(
     """`score` in closed form for y = γc + θx, or y = θx: most forests, at a fifth of the cost.
 
     With I the information about θ in a child, the gain on θ is (θ_L − θ_R)² / (1 / I_L + 1 / I_R).
+    Below, `t` starts the node's sums and `l` the left child's; `a` and `b` are the children net of c.
     """
     left, total, gain, x = batch.left, batch.total, batch.gain, layout.n_exogenous
     last_arm, rows_per_arm = layout.n_arms - 1, layout.n_arms / 2
@@ -242,46 +268,50 @@ def _score_one_slope(
     t0, t1, tcc, tcx, tcy = total[0], total[last_arm], total[cc], total[cx], total[cy]
     txx, txy, tyy = total[xx], total[xy], total[yy]
     has_c, spent, prior = float(x), x + 1 - PRIOR_ROWS, PRIOR_ROWS * variance
+    magnification, per_row = batch.magnification, txx / n_rows
     for i in range(n):
         l0, l1, lcc, lcx, lcy = left[0, i], left[last_arm, i], left[cc, i], left[cx, i], left[cy, i]
         lxx, lxy, lyy = left[xx, i], left[xy, i], left[yy, i]
         n_left = (l0 + l1) * rows_per_arm
-        a_xx, a_xy, a_yy = _swept(lcc, has_c * lcx, has_c * lcy, lxx, lxy, lyy)
-        b_xx, b_xy, b_yy = _swept(
+        a_xx, a_xy, a_yy = _partial_out(lcc, has_c * lcx, has_c * lcy, lxx, lxy, lyy)
+        b_xx, b_xy, b_yy = _partial_out(
             tcc - lcc, has_c * (tcx - lcx), has_c * (tcy - lcy), txx - lxx, txy - lxy, tyy - lyy
         )
-        a_spread, b_spread = 1.0 / a_xx, 1.0 / b_xx
-        a_slope, b_slope = a_xy * a_spread, b_xy * b_spread
+        a_variance, b_variance = a_inverse, b_inverse = 1.0 / a_xx, 1.0 / b_xx
+        a_slope, b_slope = a_xy * a_variance, b_xy * b_variance
         if rules.studentize:
-            a_spread *= (a_yy - a_xy * a_slope + prior) / (n_left - spent)
-            b_spread *= (b_yy - b_xy * b_slope + prior) / (n_rows - n_left - spent)
+            a_variance *= (a_yy - a_xy * a_slope + prior) / (n_left - spent)
+            b_variance *= (b_yy - b_xy * b_slope + prior) / (n_rows - n_left - spent)
         enough = (min(min(l0, l1), min(t0 - l0, t1 - l1)) >= rules.min_leaf) & (
             min(n_left, n_rows - n_left) >= rules.min_share * n_rows
         )
         regular = (min(a_xx, b_xx) > SINGULAR * txx) & (min(lcc, tcc - lcc) > SINGULAR * tcc)
-        gain[i] = (a_slope - b_slope) ** 2 / (a_spread + b_spread) if enough & regular else -np.inf
+        magnification[i] = max(1.0, per_row * max(n_left * a_inverse, (n_rows - n_left) * b_inverse))
+        gain[i] = (a_slope - b_slope) ** 2 / (a_variance + b_variance) if enough & regular else -np.inf
 
 
-@passage
+@source_inlined
 def score(batch: Batch, n: int, layout: Layout, rules: Rules, n_rows: float, variance: float) -> None:
     """Set `batch.gain` for the first `n` candidates; it is NaN or -inf for one that breaks a rule."""
     one_slope = layout.size == layout.n_exogenous + 2 and layout.n_arms <= 2
     if one_slope and layout.n_exogenous <= rules.targets_only:
         _score_one_slope(batch, n, layout, rules, n_rows, variance)
         return
-    gain, penalty = batch.gain, batch.penalty
-    for s in range(_end(layout)):
+    gain, penalty, per_row = batch.gain, batch.penalty, 1.0 / n_rows
+    for s in range(_n_statistics(layout)):
         left, right, joint, total = batch.left[s], batch.right[s], batch.joint[s], batch.total[s]
         for i in range(n):
             right[i] = total - left[i]
             joint[i] = 0.0
+    clear(batch, n)
     for i in range(n):
-        gain[i] = penalty[i] = 0.0
+        gain[i] = 0.0
     for side in range(2):
         child = batch.right if side else batch.left
         count_rows(batch, child, n, layout, rules.min_leaf)
         for i in range(n):
             penalty[i] = penalty[i] if batch.n_rows[i] >= rules.min_share * n_rows else np.inf
+            batch.share[i] = batch.n_rows[i] * per_row
         _add_child(batch, child, n, layout, rules, variance)
     _eliminate_tested(batch, batch.joint, n, layout, rules.targets_only)
     _residual_squares(layout, batch.joint, n, batch.noise)

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from momentforest.core.types import Floats, Ints
-from momentforest.trees._jit import as_int, inlined, passage, step
-from momentforest.trees._lanes import load, plus, store
+from momentforest.trees._jit import as_int, inlined, source_inlined, step
 from momentforest.trees._score import (
     BATCH,
     ROUNDING,
@@ -19,11 +18,17 @@ from momentforest.trees._score import (
     score,
     solve,
 )
+from momentforest.trees._simd_sums import load, plus, store
 from momentforest.trees.arrays import LANES, LEAF, MISSING_RANK, Layout, Rules, Trees
 from momentforest.trees.sampling import Half
 
+#: Up to this many levels, all partitions are tried: 511, about the cost of a few continuous columns.
 MAX_EXHAUSTIVE_LEVELS = 10
-N_BINS = 32  # a node with at least two cells to a bin is scanned coarsely first
+#: A node with at least two cells to a bin is scanned coarsely first. That scores N_BINS thresholds in each
+#: column and 2 / N_BINS of the cells in one, which is least for ten columns at about 5,000 cells.
+N_BINS = 32
+#: With less room than this the queue is scored first, so that thresholds are not queued a few at a time.
+_LEAST_ROOM = 16
 MISSING_LEFT = 1 << 32  # flags a continuous candidate that sends gaps to the left
 
 _STATE = np.dtype(
@@ -31,7 +36,7 @@ _STATE = np.dtype(
         ("n_queued", "i8"),
         ("n_rows", "f8"),
         ("variance", "f8"),
-        ("tolerance", "f8"),
+        ("tolerance", "f8"),  # the rounding error of a gain, before magnification
         ("least_gain", "f8"),
         ("to_beat", "f8"),
         ("column", "i8"),  # this and the next two describe the best candidate so far
@@ -73,13 +78,13 @@ def new_search(n_statistics: int, n_levels: Ints) -> Search:
 
 
 @inlined
-def _load(x: Floats) -> tuple[float, ...]:
+def _as_tuple(x: Floats) -> tuple[float, ...]:
     """A tuple stays in registers, where an array would go through memory at every addition."""
     return x[0], x[1], x[2], x[3], x[4], x[5], x[6], x[7]
 
 
 @inlined
-def _plus(a: tuple[float, ...], x: Floats) -> tuple[float, ...]:
+def _add_to_tuple(a: tuple[float, ...], x: Floats) -> tuple[float, ...]:
     return (
         a[0] + x[0],
         a[1] + x[1],
@@ -108,23 +113,23 @@ def sum_cells(statistics: Floats, keys: Ints, sums: Floats) -> None:
     _add_cells(statistics, keys, sums)
 
 
-@passage
-def begin(search: Search, layout: Layout, rules: Rules) -> bool:
+@source_inlined
+def start_node(search: Search, layout: Layout, rules: Rules) -> bool:
     """Start on the node whose statistics are in `batch.total`. False if its model fits exactly."""
     state = search.state[0]
     state.variance = node_variance(search.batch, layout, rules.targets_only)
     state.n_rows = search.batch.n_rows[0]
-    unit = 1.0 if rules.studentize else state.variance  # what a gain of one residual variance counts as
+    unit = 1.0 if rules.studentize else state.variance  # one residual variance, on the scale of gains
     freedom = max(state.n_rows - n_parameters(layout), 1.0) * layout.n_outcomes
     state.tolerance = ROUNDING * outcome_squares(layout, search.batch.total) * unit / state.variance
-    state.least_gain = rules.min_gain * freedom * unit + state.tolerance
+    state.least_gain = rules.min_gain * freedom * unit
     state.n_queued, state.to_beat, state.column = 0, -np.inf, LEAF
     return state.variance > 0
 
 
 @step
-def flush(search: Search, layout: Layout, rules: Rules) -> None:
-    """Score the queue. Of candidates that tie, the first stays."""
+def score_queue(search: Search, layout: Layout, rules: Rules) -> None:
+    """Score the queue. Of candidates whose gains differ by no more than rounding, the first stays."""
     state = search.state[0]
     if state.n_queued == 0:
         return
@@ -133,8 +138,9 @@ def flush(search: Search, layout: Layout, rules: Rules) -> None:
     for i in range(state.n_queued):
         if gain[i] > to_beat:
             net = gain[i] - search.handicap[search.queued_column[i]]
-            if net > to_beat and gain[i] > state.least_gain:
-                to_beat, best = net + state.tolerance, i
+            error = state.tolerance * search.batch.magnification[i]
+            if net - error > to_beat and gain[i] - error > state.least_gain:
+                to_beat, best = net + error, i
     if best >= 0:
         state.to_beat, state.column, state.code = (
             to_beat,
@@ -145,11 +151,11 @@ def flush(search: Search, layout: Layout, rules: Rules) -> None:
     state.n_queued = 0
 
 
-@passage
+@source_inlined
 def _queue_running(search: Search, layout: Layout, rules: Rules, column: int, code: int) -> None:
     state = search.state[0]
     if state.n_queued == BATCH:
-        flush(search, layout, rules)
+        score_queue(search, layout, rules)
     for s in range(len(search.running)):
         search.batch.left[s, state.n_queued] = search.running[s]
     search.queued_column[state.n_queued], search.queued_code[state.n_queued] = column, code
@@ -161,13 +167,13 @@ def _queue_cuts(search: Search, statistics: Floats, keys: Ints, column: int, fir
     """Queue the cut after each key but the last, unless the next is tied with it."""
     state, running = search.state[0], search.running
     for first in range(0, len(running), LANES):
-        lanes, left, slot = _load(running[first:]), search.batch.left[first:], np.uint64(state.n_queued)
+        lanes, left, slot = _as_tuple(running[first:]), search.batch.left[first:], np.uint64(state.n_queued)
         for i in range(len(keys) - 1):
-            lanes = _plus(lanes, statistics[np.uint32(keys[i]), first:])
+            lanes = _add_to_tuple(lanes, statistics[np.uint32(keys[i]), first:])
             left[0, slot], left[1, slot], left[2, slot], left[3, slot] = lanes[:4]
             left[4, slot], left[5, slot], left[6, slot], left[7, slot] = lanes[4:]
             search.queued_column[slot], search.queued_code[slot] = column, first_code + i
-            slot += np.uint64((keys[i] ^ keys[i + 1]) >> 32 != 0)  # a tie is overwritten
+            slot += np.uint64((keys[i] ^ keys[i + 1]) >> 32 != 0)  # after a tie, the slot is reused
         for lane in range(LANES):
             running[first + lane] = lanes[lane]
     state.n_queued = slot
@@ -182,7 +188,7 @@ def _count_present(keys: Ints) -> int:
 
 
 @inlined
-def _too_few(layout: Layout, rules: Rules, statistics: Floats, keys: Ints) -> int:
+def _count_too_short(layout: Layout, rules: Rules, statistics: Floats, keys: Ints) -> int:
     """How many leading keys lack `min_leaf` rows in the first or last arm. Cuts there need no scoring."""
     n, first_arm, last_arm = 0, 0.0, 0.0
     for key in keys:
@@ -194,7 +200,7 @@ def _too_few(layout: Layout, rules: Rules, statistics: Floats, keys: Ints) -> in
     return n
 
 
-@passage
+@source_inlined
 def scan_continuous(
     search: Search, layout: Layout, rules: Rules, statistics: Floats, keys: Ints, column: int,
     start: int, stop: int, stride: int,
@@ -206,8 +212,8 @@ def scan_continuous(
     state, n_present = search.state[0], _count_present(keys)
     has_gaps = int(n_present < len(keys))
     if not has_gaps:
-        start = max(start, _too_few(layout, rules, statistics, keys))
-        stop = min(stop, len(keys) - 1 - _too_few(layout, rules, statistics, keys[::-1]))
+        start = max(start, _count_too_short(layout, rules, statistics, keys))
+        stop = min(stop, len(keys) - 1 - _count_too_short(layout, rules, statistics, keys[::-1]))
     if start >= stop:
         return
     for gaps_left in range(1 + has_gaps):
@@ -216,8 +222,8 @@ def scan_continuous(
         done, last, flag = start, start, gaps_left * MISSING_LEFT
         end = min(stop, n_present - 1 + has_gaps - gaps_left)
         while stride == 1 and done < end:
-            if state.n_queued > BATCH - 16:
-                flush(search, layout, rules)
+            if state.n_queued > BATCH - _LEAST_ROOM:
+                score_queue(search, layout, rules)
             n = min(end - done, BATCH - state.n_queued)
             _queue_cuts(search, statistics, keys[done : done + n + 1], column, done + flag)
             done += n
@@ -232,6 +238,7 @@ def scan_continuous(
 
 @step
 def _sum_levels(search: Search, statistics: Floats, keys: Ints) -> int:
+    """Sum the statistics of each level present, and count those levels."""
     n_levels, start = 0, 0
     for stop in range(1, len(keys) + 1):
         if stop == len(keys) or keys[stop] >> 32 != keys[start] >> 32:
@@ -246,6 +253,7 @@ def _order_levels(search: Search, layout: Layout, rules: Rules, n_levels: int, d
     """Order levels by one parameter's estimate for one outcome. The queue must be empty.
 
     Each level gains one average row of the node, so that it has an estimate however small it is.
+    Estimates are compared to six decimals, so that equal ones keep their order whatever the rounding.
     """
     batch, effect, order = search.batch, search.level_effect, search.level_order
     outcome = layout.size - 1 - direction % layout.n_outcomes
@@ -263,8 +271,8 @@ def _order_levels(search: Search, layout: Layout, rules: Rules, n_levels: int, d
             batch.solved[at(layout, parameter, parameter)],
         )
         for i in range(n):
-            effect[first + i] = np.rint(cross[i] / square[i] * 1e6)  # so rounding cannot reorder ties
-    for level in range(n_levels):
+            effect[first + i] = np.rint(cross[i] / square[i] * 1e6)
+    for level in range(n_levels):  # an insertion sort, which needs no allocation
         place = level
         while place and effect[order[place - 1]] > effect[level]:
             order[place] = order[place - 1]
@@ -272,7 +280,7 @@ def _order_levels(search: Search, layout: Layout, rules: Rules, n_levels: int, d
         order[place] = level
 
 
-@passage
+@source_inlined
 def scan_categorical(
     search: Search, layout: Layout, rules: Rules, statistics: Floats, keys: Ints, column: int
 ) -> None:
@@ -293,7 +301,7 @@ def scan_categorical(
     for direction in range(
         layout.n_outcomes * (layout.n_targets if rules.targets_only else n_parameters(layout))
     ):
-        flush(search, layout, rules)
+        score_queue(search, layout, rules)
         _order_levels(search, layout, rules, n_levels, direction)
         sum_cells(statistics, keys[:0], running)
         for last in range(n_levels - 1):
@@ -313,14 +321,14 @@ def _write_level(trees: Trees, node: int, code: int, goes_left: bool) -> None:
 
 
 @step
-def _count(layout: Layout, statistics: Floats) -> float:
+def _n_rows(layout: Layout, statistics: Floats) -> float:
     n_rows = 0.0
     for arm in range(layout.n_arms):
         n_rows += statistics[arm]
     return n_rows
 
 
-@passage
+@source_inlined
 def write_categorical(
     search: Search, layout: Layout, rules: Rules, statistics: Floats, keys: Ints, trees: Trees, node: int
 ) -> None:
@@ -336,7 +344,7 @@ def write_categorical(
             side[search.level_order[place]] = place <= state.code % n_levels
     n_left = 0.0
     for level in range(n_levels):
-        n_left += side[level] * _count(layout, search.level_sums[level])
+        n_left += side[level] * _n_rows(layout, search.level_sums[level])
     trees.threshold[node], trees.missing_left[node] = np.nan, 2 * n_left > state.n_rows
     for byte in range(trees.left_levels.shape[1]):
         trees.left_levels[node, byte] = 255 * trees.missing_left[node]
@@ -360,5 +368,5 @@ def write_continuous(
     else:
         left_is_shorter = 2 * last < len(keys)
         sum_cells(half.statistics, keys[: last + 1] if left_is_shorter else keys[last + 1 :], search.running)
-        n_rows = _count(layout, search.running)
+        n_rows = _n_rows(layout, search.running)
         trees.missing_left[node] = 2 * (n_rows if left_is_shorter else state.n_rows - n_rows) > state.n_rows

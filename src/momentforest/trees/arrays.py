@@ -9,9 +9,12 @@ from momentforest.core.types import Bools, Floats, Ints
 from momentforest.trees._jit import step
 
 LEAF = -1
-MISSING_RANK = 2**31 - 1
-#: Statistics are summed this many at a time, so a row's are padded to a multiple of it.
+MISSING_RANK = 2**31 - 1  # sorts gaps after every value
+#: Statistics are summed this many at a time (one cache line), so a row's are padded to a multiple of it.
 LANES = 8
+#: A statistic within this share of a threshold equals it. Discrete data give round statistics, which
+#: would otherwise fall on either side by rounding.
+SAME_NUMBER = 1e-9
 
 
 class Layout(NamedTuple):

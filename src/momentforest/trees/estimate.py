@@ -4,8 +4,8 @@ import numpy as np
 
 from momentforest.core.types import Bools, Floats
 from momentforest.trees._jit import as_int, kernel
-from momentforest.trees._lanes import add_line
-from momentforest.trees._score import BATCH, Batch, at, count_rows, eliminate, new_batch, solve
+from momentforest.trees._score import BATCH, Batch, at, clear, count_rows, eliminate, new_batch, solve
+from momentforest.trees._simd_sums import add_line
 from momentforest.trees.arrays import LEAF, Columns, Layout, Sampling, Trees
 from momentforest.trees.route import Routing, block_size, new_routing, route
 from momentforest.trees.sampling import Half, gather, new_half
@@ -16,6 +16,7 @@ def _sum_nodes(
     statistics: Floats, columns: Columns, sampling: Sampling, first_tree: int, which: int,
     trees: Trees, half: Half, block: Floats, work: Routing, sums: Floats,
 ) -> None:  # fmt: skip
+    """Add each tree's rows to the leaves that they reach, then each pair of children to their parent."""
     root = as_int(0)
     for position in range(len(trees.sizes)):
         n_cells = gather(statistics, columns, sampling, first_tree + position, which, half)
@@ -36,17 +37,17 @@ def _sum_nodes(
 
 
 @kernel
-def _reduce(sums: Floats, layout: Layout, batch: Batch, values: Floats, valid: Bools) -> None:
+def _node_values(sums: Floats, layout: Layout, batch: Batch, values: Floats, valid: Bools) -> None:
+    """Solve each node in `batch.left` to test its rank, and partial out the exogenous in `batch.right`."""
     k = layout.n_exogenous
     for first in range(0, len(sums), BATCH):
         n = min(BATCH, len(sums) - first)
-        for i in range(n):
-            batch.penalty[i] = 0.0
+        clear(batch, n)
         for s in range(sums.shape[1]):
             for i in range(n):
                 batch.left[s, i] = sums[first + i, s]
         count_rows(batch, batch.left, n, layout, 1.0)
-        # Per row, all nodes are on the scale of the standardised data, which `batch.total` holds.
+        # Sums become means, so that rank is judged against the standardised data's unit variances.
         for s in range(sums.shape[1]):
             for i in range(n):
                 batch.right[s, i] = batch.left[s, i] = batch.left[s, i] / batch.n_rows[i]
@@ -81,5 +82,5 @@ def estimate(
     batch = new_batch(statistics.shape[1])
     batch.total[:] = 1.0
     values, valid = np.empty((n_nodes, 1 + size * (size + 1) // 2)), np.empty(n_nodes, np.bool_)
-    _reduce(sums, layout, batch, values, valid)
+    _node_values(sums, layout, batch, values, valid)
     return values, valid

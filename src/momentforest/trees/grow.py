@@ -1,5 +1,6 @@
-"""Algorithm 1: growing a tree's structure.
+"""Algorithm 1, which is `_grow_tree`: growing a tree's structure.
 
+A cell is a row, or all the rows that agree on every splitting column.
 A tree holds its cells once per column, in that column's order. A node is the same range of every
 such list, and a split partitions each list stably, so nothing is ever sorted again.
 """
@@ -9,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from momentforest.core.types import Floats, Ints
-from momentforest.trees._jit import as_int, kernel, passage, step
+from momentforest.trees._jit import as_int, inlined, kernel, source_inlined, step
 from momentforest.trees._search import (
     MISSING_LEFT,
     N_BINS,
     Search,
-    begin,
-    flush,
     new_search,
     scan_categorical,
     scan_continuous,
+    score_queue,
+    start_node,
     sum_cells,
     write_categorical,
     write_continuous,
@@ -48,6 +49,7 @@ class _Work(NamedTuple):
 
 @step
 def _sort_half(columns: Columns, half: Half, work: _Work) -> None:
+    """Filter the forest's sorted keys down to this half's cells, which then need no sorting."""
     for column in range(len(columns.keys)):
         kept, n = work.keys[column], np.uint64(0)
         for key in columns.keys[column]:
@@ -118,7 +120,18 @@ def _can_split(total: Floats, layout: Layout, rules: Rules) -> bool:
     return enough
 
 
-@passage
+@source_inlined
+def _solve_node(
+    search: Search, layout: Layout, rules: Rules, statistics: Floats, keys: Ints, depth: int
+) -> bool:  # fmt: skip
+    """Sum a node's moments and solve them. False if it is too deep, too small or fitted exactly."""
+    if depth >= rules.max_depth or len(keys) < 2:
+        return False
+    sum_cells(statistics, keys, search.batch.total)
+    return _can_split(search.batch.total, layout, rules) and start_node(search, layout, rules)
+
+
+@source_inlined
 def _find_split(
     search: Search, layout: Layout, rules: Rules, columns: Columns, statistics: Floats,
     work: _Work, start: int, stop: int, n_columns: int,
@@ -138,7 +151,7 @@ def _find_split(
                 scan_categorical(search, layout, rules, statistics, keys, column)
             else:
                 scan_continuous(search, layout, rules, statistics, keys, column, first, last, stride)
-        flush(search, layout, rules)
+        score_queue(search, layout, rules)
         if stride == 1 or (best.column != LEAF and columns.n_levels[best.column]):
             break
         if best.column != LEAF:
@@ -147,48 +160,55 @@ def _find_split(
         stride = 1
 
 
-@passage
+@source_inlined
+def _split_node(
+    search: Search, layout: Layout, rules: Rules, columns: Columns, half: Half,
+    work: _Work, start: int, stop: int, trees: Trees, node: int, left_child: int,
+) -> int:  # fmt: skip
+    """Record the best split and divide the node's cells. Returns where the right child's begin."""
+    best = search.state[0]
+    keys = work.keys[best.column, start:stop]
+    trees.column[node], trees.to_left[node], trees.gain[node] = best.column, left_child - node, best.gain
+    if columns.n_levels[best.column]:
+        write_categorical(search, layout, rules, half.statistics, keys, trees, node)
+    else:
+        write_continuous(search, layout, half, keys, columns.values, trees, node)
+    middle = start + _mark_left(keys, best.code & (MISSING_LEFT - 1), trees, node, work.is_left)
+    _partition(work, start, middle, stop)
+    return middle
+
+
+@inlined
+def _push(pending: Ints, place: int, node: int, start: int, stop: int, depth: int) -> None:
+    pending[place, 0], pending[place, 1], pending[place, 2], pending[place, 3] = node, start, stop, depth
+
+
+@source_inlined
 def _grow_tree(
     columns: Columns, layout: Layout, rules: Rules, half: Half, n_cells: int, stream: np.uint64,
     search: Search, work: _Work, trees: Trees, root: int,
 ) -> int:  # fmt: skip
-    """Split until no node has an admissible split. Returns the number of nodes."""
-    best, pending, statistics = search.state[0], work.pending, half.statistics
-    pending[0, 0], pending[0, 1], pending[0, 2], pending[0, 3] = root, 0, n_cells, 0
+    """Algorithm 1 of Nekipelov, Novosad and Ryan, with its steps' numbers. Returns the number of nodes."""
+    _push(work.pending, as_int(0), root, as_int(0), n_cells, as_int(0))  # one partition holds all the data
     n_pending, n_nodes = 1, 1
-    while n_pending:
+    while n_pending:  # some partition is not yet terminal
         n_pending -= 1
-        node, start, stop, depth = pending[n_pending]
+        node, start, stop, depth = work.pending[n_pending]
         make_leaf(trees, node)
-        if depth >= rules.max_depth or stop - start < 2:
+        # 1. Solve for θ in this partition.
+        if not _solve_node(search, layout, rules, half.statistics, work.keys[0, start:stop], depth):
             continue
-        sum_cells(statistics, work.keys[0, start:stop], search.batch.total)
-        if not (_can_split(search.batch.total, layout, rules) and begin(search, layout, rules)):
-            continue
-
+        # 2. Choose the splitting columns at random.
         n_columns = _draw_columns(work, start, stop, rules.max_features, stream, node - root)
-        _find_split(search, layout, rules, columns, statistics, work, start, stop, n_columns)
-        if best.column == LEAF:
-            continue
-
-        keys = work.keys[best.column, start:stop]
-        trees.column[node], trees.to_left[node], trees.gain[node] = (
-            best.column,
-            root + n_nodes - node,
-            best.gain,
-        )
-        if columns.n_levels[best.column]:
-            write_categorical(search, layout, rules, statistics, keys, trees, node)
-        else:
-            write_continuous(search, layout, half, keys, columns.values, trees, node)
-        middle = start + _mark_left(keys, best.code & (MISSING_LEFT - 1), trees, node, work.is_left)
-        _partition(work, start, middle, stop)
-        for child in (1, 0):
-            entry = pending[n_pending]
-            entry[0], entry[3] = root + n_nodes + child, depth + 1
-            entry[1], entry[2] = (middle, stop) if child else (start, middle)
-            n_pending += 1
-        n_nodes += 2
+        # 3 and 4. Find each column's best split, and the best of those that meet the rules.
+        _find_split(search, layout, rules, columns, half.statistics, work, start, stop, n_columns)
+        # If there is one, two partitions replace this one. Otherwise it is terminal.
+        if search.state[0].column != LEAF:
+            left = root + n_nodes
+            middle = _split_node(search, layout, rules, columns, half, work, start, stop, trees, node, left)
+            _push(work.pending, n_pending, left + 1, middle, stop, depth + 1)
+            _push(work.pending, n_pending + 1, left, start, middle, depth + 1)
+            n_pending, n_nodes = n_pending + 2, n_nodes + 2
     return n_nodes
 
 

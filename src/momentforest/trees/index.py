@@ -20,6 +20,7 @@ def index_columns(values: Floats, n_levels: Ints, spread: Callable[..., Iterable
     ranks = np.empty(columns.shape, np.int64)
     tops = list(spread(lambda j: _rank(columns[j], int(n_levels[j]), ranks[j]), range(len(columns))))
     cell_of_row = np.arange(n_rows, dtype=np.uint32)
+    # Merging takes a table of all possible patterns; beyond four to a row, few rows would share one.
     if math.prod(top + 1 for top in tops) <= 4 * n_rows:
         pattern = np.zeros(n_rows, np.int64)
         for rank, top in zip(ranks, tops, strict=True):

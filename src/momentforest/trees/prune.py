@@ -4,21 +4,21 @@ import numpy as np
 
 from momentforest.core.types import Bools, Floats, Ints
 from momentforest.trees._jit import as_int, kernel
-from momentforest.trees.arrays import Trees, empty_trees, make_leaf
+from momentforest.trees.arrays import SAME_NUMBER, Trees, empty_trees, make_leaf
 
 
 @kernel
-def _descend(to_left: Ints, passing: Floats, reach: Floats) -> None:
+def _pass_down_minimum(to_left: Ints, passing: Floats, reach: Floats) -> None:
     for node in range(len(to_left)):
         if to_left[node]:
             left = node + to_left[node]
             reach[left] = reach[left + 1] = min(reach[node], passing[node])
 
 
-def descend(trees: Trees, passing: Floats) -> Floats:
+def _least_among_ancestors(trees: Trees, passing: Floats) -> Floats:
     """For each node, the least `passing` among its ancestors; infinite for a root."""
     reach = np.full(len(passing), np.inf)
-    _descend(trees.to_left, passing, reach)
+    _pass_down_minimum(trees.to_left, passing, reach)
     return reach
 
 
@@ -72,7 +72,10 @@ def cut(trees: Trees, keep_split: Bools) -> tuple[Trees, Ints]:
 
 
 @kernel
-def _judge(to_left: Ints, valid: Bools, keep_sibling: bool, keep_split: Bools, source: Ints) -> None:
+def _mark_supported_splits(
+    to_left: Ints, valid: Bools, keep_sibling: bool, keep_split: Bools, source: Ints
+) -> None:
+    """Keep a split that has enough valid children; an invalid child's `source` is its parent."""
     for node in range(len(valid)):
         if to_left[node] and valid[node]:
             left = node + to_left[node]
@@ -89,20 +92,21 @@ def prune_honestly(trees: Trees, valid: Bools, keep_sibling: bool) -> tuple[Tree
     remaining node takes.
     """
     keep_split, source = np.zeros(len(valid), np.bool_), np.arange(len(valid))
-    _judge(trees.to_left, valid, bool(keep_sibling), keep_split, source)
+    _mark_supported_splits(trees.to_left, valid, bool(keep_sibling), keep_split, source)
     pruned, old = cut(trees, keep_split)
     return pruned, source[old]
 
 
 @kernel
 def _weakest_links(trees: Trees, penalties: Floats, profit: Floats, strength: Floats) -> None:
+    """A subtree's profit is the most that its gains can exceed the penalties on its splits."""
     for penalty in penalties:
         for node in range(len(profit) - 1, -1, -1):
             profit[node] = 0.0
             if trees.to_left[node]:
                 left = node + trees.to_left[node]
                 profit[node] = max(trees.gain[node] - penalty + profit[left] + profit[left + 1], 0.0)
-                if profit[node] > 0:
+                if profit[node] > SAME_NUMBER * penalty:
                     strength[node] = penalty
 
 
@@ -110,7 +114,7 @@ def split_strengths(trees: Trees, penalties: Floats) -> Floats:
     """For each split, the largest of the ascending `penalties` at which cost-complexity pruning keeps it."""
     strength = np.zeros(len(trees.gain))
     _weakest_links(trees, penalties, np.empty(len(strength)), strength)
-    return np.minimum(strength, descend(trees, strength))
+    return np.minimum(strength, _least_among_ancestors(trees, strength))
 
 
 @kernel

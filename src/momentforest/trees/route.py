@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from momentforest.core.types import Floats, Ints
-from momentforest.trees._eights import MOST_ROWS, ROW, at_most, at_most_or_missing, pack
 from momentforest.trees._jit import as_int, inlined, kernel, step
+from momentforest.trees._simd_routing import MOST_ROWS, ROW, at_most, at_most_or_missing, pack
 from momentforest.trees.arrays import LEAF, Trees
 
-_BLOCK_VALUES = 700_000  # rows × columns that stay in cache while all trees pass over them
+_BLOCK_VALUES = 700_000  # rows × columns (5.6 MB) that stay in a last-level cache while all trees pass
 _LEAST_BLOCK = 8000  # rows; with fewer, visiting the nodes costs more than the cache saves
 
 
@@ -24,7 +24,8 @@ class Routing(NamedTuple):
 
 
 def new_routing(n_rows: int) -> Routing:
-    # Eights run past a stack's top, so there is room above it, and every place holds some row of the block.
+    # Rows are read and written eight at a time, which can overrun a stack's top. So each stack has eight
+    # spare places, and they start as row 0, which is safe to look up.
     stacks = np.zeros(2 * (n_rows + 8), ROW)
     pending = np.empty((n_rows + 1, 4), np.int64)
     return Routing(np.arange(n_rows, dtype=ROW), np.empty(n_rows, np.uint32), stacks, pending)
@@ -54,7 +55,9 @@ def _levels_going_left(trees: Trees, node: int, column: Floats, rows: Ints, firs
 
 
 @inlined
-def _divide(trees: Trees, node: int, column: Floats, rows: Ints, start: int, stop: int, right: int) -> int:
+def _split_rows(
+    trees: Trees, node: int, column: Floats, rows: Ints, start: int, stop: int, right: int
+) -> int:
     """Close up those of `rows[start:stop]` that go left; return their end. The others move to `right`."""
     threshold, gaps_left, left, first = trees.threshold[node], trees.missing_left[node], start, start
     while first < stop:
@@ -64,7 +67,7 @@ def _divide(trees: Trees, node: int, column: Floats, rows: Ints, start: int, sto
             chosen = at_most_or_missing(column, rows, first, threshold)
         else:
             chosen = at_most(column, rows, first, threshold)
-        chosen &= 255 >> max(first + 8 - stop, 0)  # what lies past the stop lands past the right's top
+        chosen &= 255 >> max(first + 8 - stop, 0)  # places past `stop` go right, above that stack's top
         right = pack(rows, first, chosen ^ 255, right)
         left = pack(rows, first, chosen, left)
         first += 8
@@ -85,7 +88,7 @@ def route(trees: Trees, root: int, values: Floats, n_rows: int, work: Routing) -
         n_pending -= 1
         node, start, stop, other = pending[n_pending]
         while start < stop and trees.column[node] != LEAF:
-            middle = _divide(trees, node, values[trees.column[node]], rows, start, stop, other)
+            middle = _split_rows(trees, node, values[trees.column[node]], rows, start, stop, other)
             node, entry, moved = node + trees.to_left[node], pending[n_pending], other + stop - middle
             entry[0], entry[1], entry[2], entry[3] = node + 1, other, moved, start
             n_pending += middle < stop

@@ -6,11 +6,11 @@ import numpy as np
 
 from momentforest.core.types import Floats, Ints
 from momentforest.trees._jit import as_int, kernel, step
-from momentforest.trees._lanes import add_line, load, store, times
+from momentforest.trees._simd_sums import add_line, load, store, times
 from momentforest.trees.arrays import LANES, Columns, Sampling
 
 STRUCTURE, ESTIMATION, COLUMNS = 0, 1, 2
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's increment: 2⁶⁴ over the golden ratio
 
 
 @step

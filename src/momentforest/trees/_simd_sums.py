@@ -1,4 +1,4 @@
-"""Adding `LANES` statistics in one instruction.
+"""Vector instructions for sums: adding `LANES` statistics at once.
 
 numba vectorises loops only, and sums over scattered rows are none that it recognises. LLVM lowers these
 vectors to whatever the processor has, and each lane's sum is the scalar one bit for bit.

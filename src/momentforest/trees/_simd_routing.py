@@ -1,4 +1,4 @@
-"""Comparing and moving eight rows in a few instructions.
+"""Vector instructions for routing: comparing and moving eight rows at once.
 
 A set of rows among the eight is a byte, with a bit for each.
 """
@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from momentforest.core.types import Floats, Ints
 from momentforest.trees._jit import target_features
-from momentforest.trees._lanes import start_of, vector_of
+from momentforest.trees._simd_sums import start_of, vector_of
 
 #: Eight row numbers fill 16 bytes, which x86 and ARM both reorder in one instruction.
 ROW = np.uint16
