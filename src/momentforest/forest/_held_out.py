@@ -44,14 +44,18 @@ class HeldOut:
         return float(mean), np.bincount(self.units, weights * (values - mean) / total).astype(float)
 
     def _ranks(self, term: int) -> Floats:
-        """Each row's weighted rank in (0, 1) among its stretch's predictions."""
-        ranks = np.empty(len(self.stretch))
+        """Each row's weighted rank in (0, 1) among its stretch's predictions.
+
+        Both are rounded, so that ties and ranks on the edge of a group fall alike on every processor.
+        """
+        ranks, predicted = np.empty(len(self.stretch)), self.predicted[:, term]
+        predicted = np.round(predicted / (np.abs(predicted).max() or 1.0), 11)
         for stretch in np.unique(self.stretch):
             rows = np.flatnonzero(self.stretch == stretch)
-            rows = rows[np.argsort(self.predicted[rows, term], kind="stable")]
+            rows = rows[np.argsort(predicted[rows], kind="stable")]
             weights = self.weights[rows]
             ranks[rows] = (np.cumsum(weights) - weights / 2) / weights.sum()
-        return ranks
+        return np.round(ranks, 11)
 
     def test(self) -> pd.DataFrame:
         """Each stretch gives the t statistic of the scores' slope on the predictions; these are summed."""

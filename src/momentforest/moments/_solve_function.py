@@ -13,6 +13,7 @@ MAX_STEPS = 100
 #: Newton's method needs few undamped steps. Many mean a drift to infinity, as in a separated logit.
 MAX_FULL_STEPS = 25
 MAX_REWEIGHTINGS = 30
+EXACT = 1e-12  # a hundred times the step at which the search stops on a perfect fit
 NO_SOLUTION = "the search for a solution of the moment conditions did not converge"
 FLAT = "the moments do not determine every parameter (their Jacobian is singular)"
 
@@ -35,7 +36,9 @@ def solve_function(
     spread = np.sqrt((moments**2).sum(axis=0))
     whiten = np.diag(1 / np.where(spread > 0, spread, 1.0))
     theta, moments, bread = problem.minimize(theta, moments, whiten)
-    for _ in range(MAX_REWEIGHTINGS if surplus else 0):  # every round's estimate is valid, converged or not
+    # The moments of an exact fit are rounding error, which must not serve as a weight matrix.
+    reweigh = surplus > 0 and not problem.fits_exactly(theta, moments)
+    for _ in range(MAX_REWEIGHTINGS if reweigh else 0):  # every round's estimate is valid, converged or not
         sums = unit_sums(moments, clusters)
         if len(sums) <= moments.shape[1] or not full_rank(sums.T @ sums):
             raise Unidentified("some moments are combinations of the others, or outnumber the clusters")
@@ -48,7 +51,7 @@ def solve_function(
     if not covariance:
         return Estimate(theta, theta[targets], len(rows))
     influence = -moments @ bread[targets].T
-    distance = float(np.sum((whiten @ moments.sum(axis=0)) ** 2)) if surplus else np.nan
+    distance = float(np.sum((whiten @ moments.sum(axis=0)) ** 2)) * reweigh if surplus else np.nan
     variance = sandwich(influence, clusters)
     return Estimate(theta, theta[targets], len(rows), variance, influence, np.nan, distance, surplus)
 
@@ -62,6 +65,12 @@ class _Problem:
 
     def moments(self, theta: Floats) -> Floats:
         return self.equations.moments(theta, self.rows) * self.shares[:, None]
+
+    def fits_exactly(self, theta: Floats, moments: Floats) -> bool:
+        """Whether every moment is as small as rounding the parameters would make it."""
+        size = np.maximum(np.abs(theta), np.abs(self.equations.start))
+        terms = np.abs(self.equations.jacobian(theta, self.rows)) @ size * self.shares[:, None]
+        return bool((np.linalg.norm(moments, axis=0) <= EXACT * np.linalg.norm(terms, axis=0)).all())
 
     def minimize(self, theta: Floats, moments: Floats, whiten: Floats) -> tuple[Floats, Floats, Floats]:
         """Minimise |whiten @ mean moment|². Also returns the moments there, and (G'WG)⁻¹G'W."""

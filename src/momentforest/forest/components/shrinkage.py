@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from momentforest.core.types import Floats, Ints
+from momentforest.forest.components.stacking import stack
 from momentforest.forest.engine.aggregate import combine, leaf_table
 from momentforest.forest.engine.growing import Engine, sum_over_trees
 from momentforest.forest.engine.space import subkey
@@ -24,11 +25,10 @@ STRENGTHS = np.r_[0.0, np.geomspace(1.0, 2.0**14, 29)]
 #: From no shrinkage to stumps, and densest at 4 to 45, around the best gain that chance gives in a node.
 PENALTIES = np.array([1.0, 4.0, 6.0, 9.0, 13.0, 19.0, 28.0, 45.0, 90.0, 360.0])
 MAX_ROWS = 100_000  # that judge the candidates; a bound on time and memory
-# The next four were chosen by squared error on the simulated designs of the accuracy study.
+# The next three were chosen by squared error on the simulated designs of the accuracy study.
 _STEEPNESS = 3.0  # of a split's share as its strength passes the penalty
 _LEAST_SHARE = 0.08  # a split or a base that would count for less is dropped
 _PRIOR = np.r_[1 / (1 + PENALTIES / 60), 0.3]  # of the candidates of the trees alone
-_STACKING = 0.7  # 0 weighs each candidate by its own loss, 1 by its part in the average's
 
 
 class Shrinkage(NamedTuple):
@@ -97,25 +97,12 @@ def tune(
     noise = space.variance((residual @ (axes * np.sqrt(np.abs(sizes)))).reshape(len(used), -1)).mean()
     prior = np.concatenate([_PRIOR, *(np.full(len(candidates), each) for each in priors.values())])
     scale = 2 * max(noise, 1e-12)
-    weights = _stack((quadratic + quadratic.T) / (2 * scale), linear / scale, prior).reshape(
-        len(versions), -1
-    )
+    weights = stack((quadratic + quadratic.T) / (2 * scale), linear / scale, prior).reshape(len(versions), -1)
     totals = weights.sum(axis=1)
     kept = totals * (totals >= _LEAST_SHARE)
     return Shrinkage(
         kept / kept.sum(), weights @ candidates / np.maximum(totals, 1e-300)[:, None], tuple(priors)
     )
-
-
-def _stack(quadratic: Floats, linear: Floats, prior: Floats) -> Floats:
-    """Weights that minimise the loss plus their divergence from the prior (Q-aggregation)."""
-    own = np.log(prior) - (1 - _STACKING) * (np.diag(quadratic) - 2 * linear)
-    weights = np.zeros(len(prior))
-    for step in range(200):  # each step moves part of the way to the best weights given the gradient
-        exponent = own - _STACKING * 2 * (quadratic @ weights - linear) * (step > 0)
-        best = np.exp(exponent - exponent.max())
-        weights += (best / best.sum() - weights) * 2 / (step + 2)
-    return weights
 
 
 def shrink(

@@ -205,6 +205,7 @@ class MomentRows:
                 statistics[:, place] = weights * sides[:, a, b - m]
             elif a == b:
                 statistics[:, place] = weights  # only sets the scale on which rank is judged
+        statistics[:, place] *= 1 + (sides[:, :, -1] ** 2).sum(axis=1)  # and the last, that of ties in gains
         return statistics
 
     def scores(self) -> TargetMoments:

@@ -24,6 +24,8 @@ from momentforest.trees.route import members
 
 _ANCHOR_TREE = Options(n_trees=1, max_depth=6, sample_share=1.0, criterion="fit", tune=False, honest=False)
 _LEAST_INFORMATION = 1e-10  # against the mean; keeps a working outcome finite
+_EXACT = 1e-12  # of a moment's terms: a hundred times the precision to which anchors are solved
+_NOMINAL_NOISE = 1e-3  # of an exact moment's variation; small, so that each real change earns a split
 
 #: Groups of rows, each with the parameters at which it is linearised.
 Anchors = list[tuple[Ints, Floats]]
@@ -93,9 +95,18 @@ def _first_order(equations: FunctionEquations, anchors: Anchors, local_nuisances
     moments = np.concatenate([equations.moments(theta, rows) for rows, theta in anchors])[back]
     slopes = -np.concatenate([equations.jacobian(theta, rows) for rows, theta in anchors])[back]
     points = np.concatenate([np.tile(theta, (len(rows), 1)) for rows, theta in anchors])[back]
+
+    def size_of(part: Floats) -> Floats:
+        return np.sqrt(((weights[:, None] * part) ** 2).mean(axis=0))
+
+    # What an exact fit leaves is rounding error, which must not be scaled up as if it were noise.
+    size, terms = size_of(moments), size_of(np.einsum("imk,ik->im", np.abs(slopes), np.abs(points)))
+    if (exact := size <= _EXACT * terms).any():
+        varying = size_of(np.einsum("imk,ik->im", slopes, points - points[0]))
+        moments[:, exact] = 0.0
+        size[exact] = _NOMINAL_NOISE * np.where(varying > _EXACT * terms, varying, terms)[exact]
     if local_nuisances:
         points[:, :-n_targets] = 0.0
-    size = np.sqrt(((weights[:, None] * moments) ** 2).mean(axis=0))
     size[size == 0] = 1.0
     scaled = weights[:, None] * moments / size
     variances, axes = np.linalg.eigh(scaled.T @ scaled / len(weights))
