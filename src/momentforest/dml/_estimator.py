@@ -17,6 +17,7 @@ from momentforest.data.sample import Sample, select_rows
 from momentforest.data.tables import as_frame
 from momentforest.dml._diagnostics import cautions, first_stage_f, unsteady_folds
 from momentforest.dml._fit import DMLFit, Overlap
+from momentforest.dml._levels import adjust_for_levels
 from momentforest.dml._supplied import supplied_folds, supplied_predictions
 from momentforest.dml.fitting import BaseScore, Fitting, Problem
 from momentforest.inference.solution import solve_scores
@@ -105,14 +106,16 @@ class DML:
         data = as_frame(data)
         require_columns(data, [*self.score.variables, *self.score.controls])
         sample = select_rows(data, self.score.variables, weights, cluster, frequency).expanded()
-        problem = self.score._bind(sample.frame)
-        splits = self._draw_folds(sample, problem) if folds is None else supplied_folds(data, folds, sample)
+        splits = None if folds is None else supplied_folds(data, folds, sample)
+        adjusted = adjust_for_levels(self.score, self.learner, sample, self.n_folds, splits)
+        sample, problem = adjusted.sample, adjusted.score._bind(adjusted.sample.frame)
+        splits = splits or self._draw_folds(sample, problem)
         if self.n_repeats not in (1, len(splits)):
             raise InputError(
                 f"n_repeats is {self.n_repeats}, so folds needs that many columns; got {len(splits)}."
             )
         supplied = supplied_predictions(data, predictions, problem.nuisances, sample, len(splits))
-        learners = _Learners(self, sample, problem)
+        learners = _Learners(replace(self, score=adjusted.score, learner=adjusted.learner), sample, problem)
         fittings = [
             Fitting(sample, split, learners.get, supplied[repeat], (self.seed, repeat), self.n_jobs)
             for repeat, split in enumerate(splits)
@@ -121,13 +124,14 @@ class DML:
         per_fold = self.solve == "per_fold"
         solution = solve_scores(scores, problem.terms, per_fold)
         warnings = [
+            *adjusted.warnings,
             *learners.cautions(),
             *cautions(self.score, problem, fittings, per_fold),
             *unsteady_folds(solution),
         ]
         for message in warnings:
             warn(message)
-        notes = (*filter(None, problem.notes), *warnings, *solution.notes)
+        notes = (*filter(None, problem.notes), *adjusted.notes, *warnings, *solution.notes)
         return DMLFit(
             **vars(replace(solution, notes=notes)),
             **_record(sample, fittings),

@@ -1,22 +1,71 @@
-"""What PLR and PLIV share: coding regressors, and taking the controls out of them."""
+"""What PLR and PLIV share: coding regressors, and taking controls and fixed effects out of them."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from momentforest.core.errors import InputError
+from momentforest.core.errors import InputError, as_names, listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.coding import code_treatment
 from momentforest.data.columns import is_categorical, numeric
 from momentforest.data.times import holds_times
-from momentforest.dml.fitting import Fitting
+from momentforest.dml.fitting import BaseScore, Fitting
+from momentforest.dml.scores._within import Within, level_codes
 from momentforest.learners.cross_fit import Nuisance
+from momentforest.learners.features import Features
+from momentforest.moments.algebra import SINGULAR
 
 #: Shares of a regressor's variance that the controls leave. Below the first, what is left is a good learner's
 #: error on a known function, and the fit is refused. Below the second it could be, and the user is warned.
 ABSORBED, NEARLY_ABSORBED = 1e-4, 1e-2
+
+
+class PartiallyLinear(BaseScore):
+    """A score in which the controls enter additively, so that fixed effects can join them."""
+
+    fixed_effects: Sequence[str]
+
+    @property
+    @abstractmethod
+    def _modelled(self) -> tuple[str, ...]:
+        """The outcome, then the treatments and instruments."""
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (*self._modelled, *self.fixed_effects)
+
+    def _check_roles(self) -> None:
+        # A factor may be a control too, as a year is when it interacts with other controls.
+        object.__setattr__(self, "fixed_effects", as_names("fixed_effects", self.fixed_effects))
+        names = [*self.variables, *self.controls]
+        for name in self._modelled:
+            if names.count(name) > 1:
+                raise InputError(
+                    f"Column {name!r} has two roles in the score; the outcome, treatment, instrument and "
+                    "controls or fixed effects must be different columns."
+                )
+
+    def _describe_effects(self) -> str:
+        return f", with fixed effects of {listing(self.fixed_effects)}" if self.fixed_effects else ""
+
+
+class Residuals(NamedTuple):
+    """What the controls and fixed effects leave."""
+
+    outcome: Floats
+    regressors: list[Floats]  # (rows, terms) for each role
+    inflation: float  # of standard errors, for the degrees of freedom that fixed effects take
+
+    def inflated_outcome(self, instruments: Floats, weights: Floats) -> Floats:
+        """The outcome with its errors about the pooled fit inflated, which every variance then inherits."""
+        if self.inflation == 1:
+            return self.outcome
+        treatments, weighted = self.regressors[0], instruments.T * weights
+        fitted = treatments @ np.linalg.solve(weighted @ treatments, weighted @ self.outcome)
+        return fitted + self.inflation * (self.outcome - fitted)
 
 
 class Regressors(NamedTuple):
@@ -49,14 +98,23 @@ def code_regressors(role: str, frame: pd.DataFrame, names: Sequence[str], base: 
     return Regressors(nuisance, terms, coded[0].arms, tuple(each.note for each in coded))
 
 
-def partial_out(fitting: Fitting, outcome: Nuisance, *regressors: Regressors) -> list[Floats]:
-    """What the controls leave of the outcome and of each regressor. Something must be left of the latter."""
+def partial_out(
+    score: PartiallyLinear, fitting: Fitting, outcome: Nuisance, *regressors: Regressors
+) -> Residuals:
+    """Cross-fit the outcome and the regressors. Something must be left of each regressor."""
     nuisances = [outcome, *(each.nuisance for each in regressors)]
+    variances = [each.nuisance.target.var(axis=0) for each in regressors]
+    within = _within(score, fitting)
+    if within is not None:
+        variances = [_variance_within(score, within, each) for each in regressors]
+        nuisances = [within.prepare(each) for each in nuisances]
     residuals = [
         each.target - mean for each, mean in zip(nuisances, fitting.predict(*nuisances), strict=True)
     ]
-    for each, left in zip(regressors, residuals[1:], strict=True):
-        shares = (left**2).mean(axis=0) / each.nuisance.target.var(axis=0)
+    if within is not None:  # supplied predictions may lack the effects
+        residuals = [within.absorb(each) for each in residuals]
+    for each, left, variance in zip(regressors, residuals[1:], variances, strict=True):
+        shares = (left**2).mean(axis=0) / variance
         for term, share in zip(each.terms, shares, strict=True):
             finding = (
                 f"The controls predict {1 - share:.2%} of the variance of the {each.nuisance.name} {term!r}"
@@ -69,4 +127,27 @@ def partial_out(fitting: Fitting, outcome: Nuisance, *regressors: Regressors) ->
                 fitting.warnings.append(
                     f"{finding}. If they determine it, the estimate is only the learner's error."
                 )
-    return residuals
+    return Residuals(residuals[0], residuals[1:], 1.0 if within is None else within.inflation)
+
+
+def _within(score: PartiallyLinear, fitting: Fitting) -> Within | None:
+    if not score.fixed_effects:
+        return None
+    frame = fitting.sample.frame
+    controls = Features(frame, score.controls, score.categorical) if score.controls else None
+    return Within([level_codes(frame[name]) for name in score.fixed_effects], controls, fitting.sample.design)
+
+
+def _variance_within(score: PartiallyLinear, within: Within, regressors: Regressors) -> Floats:
+    """Each term's variance within the levels, of which it must have some of its own."""
+    values = regressors.nuisance.target
+    left = within.absorb(values)
+    own = np.diag(np.linalg.qr(left, mode="r")) ** 2 / len(left) / values.var(axis=0)
+    if own.min() < SINGULAR:
+        others = " and the terms before it" if own.argmin() else ""
+        raise InputError(
+            f"The fixed effects of {listing(score.fixed_effects)}{others} determine the "
+            f"{regressors.nuisance.name} {regressors.terms[own.argmin()]!r}, so no effect is identified; it "
+            "must vary within their levels."
+        )
+    return (left**2).mean(axis=0)

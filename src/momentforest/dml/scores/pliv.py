@@ -9,14 +9,14 @@ import pandas as pd
 from momentforest.core.errors import InputError, listing
 from momentforest.core.types import Floats
 from momentforest.data.coding import code_outcome
-from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name, some_names
-from momentforest.dml.scores._partialling import code_regressors, partial_out
+from momentforest.dml.fitting import Fitting, Problem, one_name, some_names
+from momentforest.dml.scores._partialling import PartiallyLinear, code_regressors, partial_out
 from momentforest.inference.scores import Scores
 from momentforest.learners.cross_fit import Nuisance
 
 
 @dataclass(frozen=True)
-class PLIV(BaseScore):
+class PLIV(PartiallyLinear):
     """Partially linear instrumental variables: PLR with a treatment that is confounded beyond the controls.
 
     The nuisances are `outcome`, `treatment` and `instrument`, the conditional means given the controls.
@@ -25,7 +25,7 @@ class PLIV(BaseScore):
     ----------
     outcome, treatment : str
         The treatment is a quantity or has two values.
-    controls, categorical, base
+    controls, categorical, base, fixed_effects
         As in `PLR`.
     instrument : str or list of str
         Several instruments are combined by the first stage of two-stage least squares.
@@ -38,6 +38,7 @@ class PLIV(BaseScore):
     _: KW_ONLY
     categorical: Sequence[str] = ()
     base: object = None
+    fixed_effects: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         names = some_names("instrument", self.instrument)
@@ -49,26 +50,29 @@ class PLIV(BaseScore):
         self._check_roles()
 
     @property
-    def variables(self) -> tuple[str, ...]:
+    def _modelled(self) -> tuple[str, ...]:
         return (self.outcome, self.treatment, *some_names("instrument", self.instrument))
 
     def describe(self) -> str:
         return (
             f"Partially linear effect of {self.treatment!r} on {self.outcome!r}, "
-            f"instrumented by {listing(self.variables[2:])}"
+            f"instrumented by {listing(self._modelled[2:])}{self._describe_effects()}"
         )
 
     def _bind(self, frame: pd.DataFrame) -> Problem:
         outcome = Nuisance("outcome", code_outcome(frame[self.outcome]).values)
         treatment = code_regressors("treatment", frame, [self.treatment], self.base)
-        instrument = code_regressors("instrument", frame, self.variables[2:], None)
+        instrument = code_regressors("instrument", frame, self._modelled[2:], None)
         if len(treatment.terms) > 1:
             raise InputError(f"Column {self.treatment!r} has more than two labels; PLIV takes one treatment.")
 
         def scores(fitting: Fitting) -> Scores:
-            y, d, z = partial_out(fitting, outcome, treatment, instrument)
-            slopes, fitting.first_stage_f = _first_stage(fitting, d[:, 0], z)
+            residuals = partial_out(self, fitting, outcome, treatment, instrument)
+            d, z = residuals.regressors
+            slopes, strength = _first_stage(fitting, d[:, 0], z)
+            fitting.first_stage_f = strength / residuals.inflation**2
             combined = z[:, 0] if z.shape[1] == 1 else z @ slopes
+            y = residuals.inflated_outcome(combined[:, None], fitting.sample.weights)
             return fitting.linear(combined * d[:, 0], combined * y)
 
         nuisances = {"outcome": 1, "treatment": 1, "instrument": len(instrument.terms)}

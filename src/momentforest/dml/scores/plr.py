@@ -7,15 +7,15 @@ import pandas as pd
 
 from momentforest.core.errors import InputError, listing
 from momentforest.data.coding import code_outcome
-from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name, some_names
-from momentforest.dml.scores._partialling import code_regressors, partial_out
+from momentforest.dml.fitting import Fitting, Problem, one_name, some_names
+from momentforest.dml.scores._partialling import PartiallyLinear, code_regressors, partial_out
 from momentforest.inference.linear import projection_scores
 from momentforest.inference.scores import Scores
 from momentforest.learners.cross_fit import Nuisance
 
 
 @dataclass(frozen=True)
-class PLR(BaseScore):
+class PLR(PartiallyLinear):
     """Partially linear regression: outcome = θ·treatment + g(controls) + noise.
 
     The nuisances are `outcome` and `treatment`, the conditional means given the controls.
@@ -32,6 +32,8 @@ class PLR(BaseScore):
         Controls whose numbers are labels.
     base : optional
         The untreated level of a single treatment, if it is not the lowest or a word such as "control".
+    fixed_effects : list of str
+        Columns of labels, such as unit and year, each of whose levels has an intercept of its own.
     """
 
     outcome: str
@@ -40,6 +42,7 @@ class PLR(BaseScore):
     _: KW_ONLY
     categorical: Sequence[str] = ()
     base: object = None
+    fixed_effects: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         names = some_names("treatment", self.treatment)
@@ -53,18 +56,23 @@ class PLR(BaseScore):
             )
 
     @property
-    def variables(self) -> tuple[str, ...]:
+    def _modelled(self) -> tuple[str, ...]:
         return (self.outcome, *some_names("treatment", self.treatment))
 
     def describe(self) -> str:
-        return f"Partially linear effect of {listing(self.variables[1:])} on {self.outcome!r}"
+        return (
+            f"Partially linear effect of {listing(self._modelled[1:])} on {self.outcome!r}"
+            + self._describe_effects()
+        )
 
     def _bind(self, frame: pd.DataFrame) -> Problem:
         outcome = Nuisance("outcome", code_outcome(frame[self.outcome]).values)
-        treatment = code_regressors("treatment", frame, self.variables[1:], self.base)
+        treatment = code_regressors("treatment", frame, self._modelled[1:], self.base)
 
         def scores(fitting: Fitting) -> Scores:
-            y, d = partial_out(fitting, outcome, treatment)
+            residuals = partial_out(self, fitting, outcome, treatment)
+            d = residuals.regressors[0]
+            y = residuals.inflated_outcome(d, fitting.sample.weights)
             if d.shape[1] == 1:
                 return fitting.linear(d[:, 0] ** 2, d[:, 0] * y)
             sample = fitting.sample
