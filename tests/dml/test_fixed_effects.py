@@ -39,6 +39,7 @@ def test_absorbing_is_weighted_least_squares_on_the_indicators():
     assert absorb(columns) == pytest.approx(expected, abs=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
 @pytest.mark.parametrize("cluster", [None, "unit"])
 @pytest.mark.parametrize("weights", [None, "w"])
 @pytest.mark.parametrize("instrumented", [False, True])
