@@ -201,13 +201,16 @@ class WrittenTimes:
             del spans["ymd"]
         return tuple(spans)
 
+    @property
+    def has_open_dates(self) -> bool:
+        """Whether any date is written in numbers that do not begin with a full year."""
+        return self._plain is None and any(each and each.kind == "open" for each in self._written)
+
     def settle_order(self, name: str, told: str | None, likely: str | None, remedy: str) -> str | None:
         """The order as `told`, as the dates prove, or else the `likely` one. None if it does not matter."""
-        if self._plain is not None:
+        if not self.has_open_dates:
             return None
         open_ = {t: w for t, w in zip(self.texts, self._written, strict=True) if w and w.kind == "open"}
-        if not open_:
-            return None
         misfit = {order: next((t for t, w in open_.items() if not w.date(order)), None) for order in ORDERS}
         if told and misfit[told]:
             raise InputError(f"Column {name!r} has {misfit[told]!r}, which is no date in the order {told!r}.")

@@ -1,7 +1,6 @@
 """Giving each column of text its type, or saying why that cannot be done safely."""
 
-import unicodedata
-from collections import defaultdict
+import re
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -12,42 +11,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from momentforest.core.errors import InputError, listing, warn
-from momentforest.core.types import Bools, Floats, Ints
+from momentforest.core.types import Bools, Ints
+from momentforest.data._reading._column import Column, text_series
+from momentforest.data._reading._dates import read_times
 from momentforest.data._reading._layout import Cells
-from momentforest.data._reading._numbers import GAPS, GAPS_AMONG_NUMBERS, Spellings, matches
+from momentforest.data._reading._missing_codes import equals_any
+from momentforest.data._reading._numbers import FLAGGED, GAPS, GAPS_AMONG_NUMBERS, Spellings, matches
 from momentforest.data._reading._options import ReadOptions, Wanted
-
-_INVISIBLE = str.maketrans("\xa0\u2007\u2009\u202f", "    ", "\u200b\u2060\ufeff\xad")
-_MISSING_CODES = [sign * (10.0**digits - 1) for digits in range(2, 10) for sign in (1, -1)]
+from momentforest.data._written_times import WrittenTimes, looks_like_time
 
 
-def convert(cells: Cells, options: ReadOptions, delimiter: str | None) -> list[pd.Series]:
+def convert(cells: Cells, options: ReadOptions, delimiter: str | None) -> list[Column]:
     table = _Table(cells, options, delimiter)
-    return [_Column(table, wanted).series() for wanted in options.wanted(cells.names)]
-
-
-def text_series(labels: list[str | None], codes: Ints, name: str) -> pd.Series:
-    """A column of text from its distinct values, with one form for what looks alike."""
-    labels = [label and unicodedata.normalize("NFC", label).translate(_INVISIBLE) for label in labels]
-    twins = defaultdict(set)
-    for label in filter(None, labels):
-        twins[label.casefold()].add(label)
-    alike = next((sorted(group) for group in twins.values() if len(group) > 1), None)
-    if alike and len(twins) <= len(codes) / 2:
-        warn(f"Column {name!r} has separate levels that differ only in case: {listing(alike)}.")
-    return pd.Series(np.array(labels, dtype=object)[codes], name=name)
-
-
-def warn_of_missing_code(name: str, values: Floats) -> None:
-    """Point out a -99 or 9999 that lies far outside a column's other values."""
-    known = values[np.isfinite(values)]
-    for code in {known.min(), known.max()}.intersection(_MISSING_CODES) if len(known) >= 10 else ():
-        others = known[known != code]
-        if len(others) and np.abs(others - code).min() > 3 * np.ptp(others) > 0:
-            warn(
-                f"Column {name!r} is {code:.0f} in {len(known) - len(others)} rows, far from the rest. "
-                "It was read as a number; if it marks a gap, list it in `missing`."
-            )
+    return [_Column(table, wanted).read() for wanted in options.wanted(cells.names)]
 
 
 class _Table:
@@ -64,6 +40,22 @@ class _Table:
                 marks |= spellings.marks
         return marks
 
+    @cached_property
+    def date_order(self) -> str | None:
+        """The order of day and month, if the columns that prove one agree."""
+        proved = set()
+        for column in self.cells.columns:
+            if any(map(looks_like_time, column[:20].to_pylist())):
+                orders = WrittenTimes(pc.unique(column[:20_000]).to_pylist()).orders
+                proved |= set(orders) if len(orders) == 1 else set()
+        return proved.pop() if len(proved) == 1 else None
+
+    @cached_property
+    def from_eurostat(self) -> bool:
+        if any(re.search(r"(?i)\\time|^time_period$", name) for name in self.cells.names):
+            return True
+        return any(pc.any(pc.starts_with(column[:20_000], ":")).as_py() for column in self.cells.columns)
+
 
 class _Column:
     """One column, worked on through its distinct cells."""
@@ -72,25 +64,84 @@ class _Column:
         self.table, self.wanted, self.name = table, wanted, wanted.name
         encoded = table.cells.columns[wanted.position].combine_chunks().dictionary_encode()
         self.codes: Ints = encoded.indices.to_numpy()
-        self.spellings = Spellings(encoded.dictionary)
+        self.remarks: list[str] = []
+        self.spellings = Spellings(self._without_flags(encoded.dictionary))
         self.text = self.spellings.text
 
-    def series(self) -> pd.Series:
+    def read(self) -> Column:
+        values, wanted = self._series(), self.wanted
+        if self._among(wanted.missing).any():
+            self.remarks.append(
+                f"{', '.join(self.text.filter(self._among(wanted.missing)).to_pylist())} as missing"
+            )
+        label = self.table.cells.labels[wanted.position]
+        return Column(values, "; ".join(self.remarks), label, wanted.categorical)
+
+    def _without_flags(self, cells: pa.Array) -> pa.Array:
+        flagged = matches(cells, FLAGGED)
+        if self.wanted.categorical or not flagged.any() or not self.table.from_eurostat:
+            return cells
+        if len(values := cells.filter(flagged & ~matches(cells, "^:"))):
+            warn(
+                f"Column {self.name!r} has letters after some numbers, such as {values[0].as_py()!r}. They "
+                "were ignored as Eurostat's flags; list the column in `categorical` if it holds labels."
+            )
+            self.remarks.append("flags ignored")
+        return pc.replace_substring_regex(cells, FLAGGED, r"\1")
+
+    def _series(self) -> pd.Series:
         kept = self._among(self.table.options.not_missing)
         gap = (self._among(GAPS) & ~kept) | self._among(self.wanted.missing)
         numeric = self.spellings.numeric & ~gap
         words = ~numeric & ~gap & ~(self._among(GAPS_AMONG_NUMBERS, any_case=True) & ~kept)
         if self.wanted.categorical and numeric.any() and self._spelling_matters():
             return self._labels(gap)
-        if not words.any() and (numeric.any() or gap.all()):
+        if not words.any() and numeric.any() and self._may_be_lists(numeric):
+            return self._labels(gap)
+        if not words.any() and (numeric.any() or (gap | self._among([":"])).all()):
             return self._numbers(numeric)
         true = self._among(["true"], any_case=True)
         if words.any() and not numeric.any() and (true | self._among(["false"], any_case=True))[words].all():
             flags = pd.Series(pd.arrays.BooleanArray(true[self.codes], ~words[self.codes]), name=self.name)
             return flags if flags.hasnans else flags.astype(bool)
+        if (
+            words.any()
+            and not self.wanted.categorical
+            and (times := self._times(words | numeric)) is not None
+        ):
+            return times
         if numeric.any() and not self.wanted.categorical:
             self._check_stray_words(numeric, words)
         return self._labels(gap)
+
+    def _times(self, known: Bools) -> pd.Series | None:
+        if not any(map(looks_like_time, self.text.filter(known)[:20].to_pylist())):
+            return None
+        table, texts = self.table, pc.if_else(known, self.text, None).to_pylist()
+        return read_times(
+            texts, self.codes, self.name, table.options, lambda: table.date_order, table.cells.rows
+        )
+
+    def _may_be_lists(self, numeric: Bools) -> bool:
+        """Whether "101 102" could be two answers to one question, rather than one number."""
+        spaced = self.spellings.having(r"^\d+( \d{3})+$") & numeric
+        if (
+            not spaced.any()
+            or self.table.options.decimal
+            or (self.spellings.having(r" 0|[^\d ]") & numeric).any()
+        ):
+            return False
+        lists = [text.split() for text in self.text.filter(spaced).to_pylist()]
+        parts = [part for each in lists for part in each]
+        alone = set(self.text.filter(numeric & ~spaced).to_pylist())
+        if not (all(len(part) == 3 for part in parts) or set(parts) <= alone):
+            return False
+        if not self.wanted.categorical:
+            warn(
+                f"Column {self.name!r} is read as text, as {self._example(spaced)} may be several answers. "
+                "If it is one number, set `decimal`; if not, list the column in `categorical`."
+            )
+        return True
 
     def _spelling_matters(self) -> bool:
         """Whether labels would suffer as numbers: 007 would lose its zeros, and 1.10 would join 1.1."""
@@ -138,11 +189,10 @@ class _Column:
     def _numbers(self, numeric: Bools) -> pd.Series:
         digits = pc.if_else(numeric, self.spellings.digits(self._decimal(numeric)), None)
         values = digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
-        values = np.where(np.isin(values, self.wanted.missing_numbers), np.nan, values)
+        values = np.where(equals_any(values, self.wanted.missing_numbers), np.nan, values)
         percent = self._percentages(numeric) if self.spellings.dressed else np.zeros_like(numeric)
         if percent.any():  # shifting the decimal text keeps 7% at exactly 0.07
             values[percent] = [float(Decimal(text) / 100) for text in digits.filter(percent).to_pylist()]
-        warn_of_missing_code(self.name, values[self.codes])
         gap = np.isnan(values)
         if gap.all() or percent.any() or not matches(digits.filter(~gap), r"^-?\d+$").all():
             return pd.Series(values[self.codes], name=self.name)
@@ -171,6 +221,7 @@ class _Column:
             )
         if units["%"].any():
             warn(f"Column {self.name!r} holds percentages, which were read as shares: 25% is 0.25.")
+            self.remarks.append("percentages as shares")
         return units["%"]
 
     def _decimal(self, numeric: Bools) -> str:

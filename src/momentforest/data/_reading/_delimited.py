@@ -8,9 +8,10 @@ from itertools import islice
 from typing import Any
 
 from momentforest.core.errors import InputError, warn
-from momentforest.data._reading._layout import Cells, Row, lay_out
+from momentforest.data._reading._layout import Cells, lay_out
 from momentforest.data._reading._numbers import looks_numeric
 from momentforest.data._reading._options import ReadOptions
+from momentforest.data._reading._rows import Row
 
 _DELIMITERS = ("\t", ";", "|", ",")  # in a tie the comma loses, as it also stands inside numbers and names
 _LINE = re.compile(r"(?=[\s\S])[^\r\n]*(?:\r\n?|\n)?")

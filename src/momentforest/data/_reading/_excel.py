@@ -11,14 +11,19 @@ from itertools import islice
 from typing import Any, TypeAlias
 
 from momentforest.core.errors import InputError, listing, suggestion, warn
-from momentforest.data._reading._layout import HEAD_ROWS, Cells, Row, filled, find_names, lay_out
+from momentforest.data._reading._layout import HEAD_ROWS, Cells, lay_out
+from momentforest.data._reading._names import find_names
 from momentforest.data._reading._numbers import STORED, looks_numeric
 from momentforest.data._reading._options import ReadOptions
+from momentforest.data._reading._rows import Row, filled
+from momentforest.data._reading._size import check_size
 
 #: A sheet's name -> whether it is visible, and a function that gives its rows of values.
 Sheets: TypeAlias = dict[str, tuple[bool, Callable[[], Iterable[Iterable[Any]]]]]
 
 _UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
+_FORMULA = re.compile(rb"(<f[^>]*/>|</f>)\s*<v>([^<]*)</v>")
+_RECALCULATE = re.compile(rb'fullCalcOnLoad="(1|true)"')
 _MERGED = re.compile(rb'<mergeCell ref="([A-Z]+(\d+):[A-Z]+(\d+))"')
 
 
@@ -34,14 +39,35 @@ def _xlsx_sheets(raw: bytes) -> Sheets:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        check_size(sum(entry.file_size for entry in archive.infolist()))
+        stale, mended = bool(_RECALCULATE.search(archive.read("xl/workbook.xml"))), {}
         for name in archive.namelist():
             if name.startswith("xl/worksheets/"):
-                _warn_of_false_gaps(archive.read(name))
+                _warn_of_false_gaps(content := archive.read(name))
+                if _has_false_zeros(content, stale):
+                    mended[name] = _FORMULA.sub(rb"\1", content)
+        if mended:
+            with zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
+                for name in archive.namelist():
+                    target.writestr(name, mended.get(name) or archive.read(name))
+            raw = copy.getvalue()
     sheets: Sheets = {}
     for sheet in openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets:
         sheet.reset_dimensions()  # some programs record a wrong extent
         sheets[sheet.title] = (sheet.sheet_state == "visible", partial(sheet.iter_rows, values_only=True))
     return sheets
+
+
+def _has_false_zeros(sheet: bytes, stale: bool) -> bool:
+    """Programs that cannot calculate store 0 for each formula, and mark the workbook as `stale`."""
+    zeros = [match[2] in (b"0", b"0.0") for match in _FORMULA.finditer(sheet)]
+    remedy = "open the workbook in a spreadsheet program and save it."
+    if zeros and all(zeros) and stale:
+        warn(f"The workbook's formulas were never calculated and were read as missing; {remedy}")
+        return True
+    if (any(zeros) and stale) or (len(zeros) >= 3 and all(zeros)):
+        warn(f"Formulas stored as 0 were read so, but may never have been calculated. To be sure, {remedy}")
+    return False
 
 
 def _warn_of_false_gaps(sheet: bytes) -> None:
@@ -85,6 +111,9 @@ def _cell(value: Any) -> str:
         return STORED + repr(int(value) if abs(value) < 2**53 and value == int(value) else value)
     if isinstance(value, dt.datetime) and value.time() == dt.time():
         return str(value.date())
+    if isinstance(value, dt.timedelta):  # as a sheet shows it, so that it stays of one kind with shorter ones
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return str(value)
 
 

@@ -23,7 +23,7 @@ GAPS = (
 #: Missing, in any letter case, among numbers. Among words, "None" or "?" may be a level.
 GAPS_AMONG_NUMBERS = frozenset(
     {gap.lower() for gap in GAPS}
-    | {"none", "nil", "missing", "(null)", "-nan", "-", "--", "–", "—", "?", ".."}
+    | {"none", "nil", "missing", "(null)", "-nan", "-", "--", "–", "—", "?", "..", "...", "…", ":"}
 )
 
 _CURRENCY = "[$€£¥₹₩]"
@@ -57,8 +57,12 @@ _UNDRESS = (
 )
 
 
+#: Eurostat writes ":" for a gap, and may put letters such as p for provisional after that or a number.
+FLAGGED = r"^(:|-?\d[\d.,]*) +@?[bcdefimnprsuzCN]{1,3}$"
+
+
 def is_gap(cell: str) -> bool:
-    return cell.lower() in GAPS_AMONG_NUMBERS
+    return cell.lower() in GAPS_AMONG_NUMBERS or cell.startswith(": ")
 
 
 def looks_numeric(cell: str) -> bool:

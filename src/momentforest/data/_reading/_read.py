@@ -7,13 +7,19 @@ import pandas as pd
 
 from momentforest.core.errors import DataWarning, InputError, as_names
 from momentforest.core.files import PathLike, existing_file
+from momentforest.core.types import Ints
+from momentforest.data._reading._column import Column
 from momentforest.data._reading._convert import convert
 from momentforest.data._reading._decode import decode
 from momentforest.data._reading._delimited import read_delimited
 from momentforest.data._reading._excel import read_excel
+from momentforest.data._reading._missing_codes import warn_of_missing_codes
 from momentforest.data._reading._options import ReadOptions, as_values
+from momentforest.data._reading._size import check_size
+from momentforest.data._reading._totals import without_totals
 from momentforest.data._reading._typed import read_typed
 from momentforest.data._reading._unpack import unpack
+from momentforest.data.describing import annotate
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -25,13 +31,15 @@ def read_table(
     categorical: str | Iterable[str] = (),
     codes: bool | str | Iterable[str] = False,
     missing: Mapping[str, Any] | Iterable[Any] | float = (),
-    not_missing: str | Iterable[str] = (),
+    not_missing: str | Iterable[Any] = (),
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
     skip_rows: int | Iterable[int] = (),
     sheet: str | int | None = None,
+    quantities: str | Iterable[str] = (),
+    date_order: str | None = None,
 ) -> pd.DataFrame:
     """Read a CSV, TSV, Excel, Stata, SPSS, SAS, Parquet or Feather file, plain or compressed.
 
@@ -51,8 +59,8 @@ def read_table(
         whose every value has a label becomes a category.
     missing : list, or dict of lists by column
         Further words, numbers or value labels that mark a gap, such as ``[-99, "refused"]``.
-    not_missing : list of str
-        Usual spellings of a gap that are values here, such as ``"NA"`` for Namibia.
+    not_missing : list
+        Usual spellings of a gap that are values here, such as ``"NA"`` for Namibia or ``99`` for an age.
     encoding, delimiter, decimal : str, optional
         For example ``"cp1250"``, ``";"`` (or ``"tab"``, ``"space"``) and ``","``.
     header_row : int, optional
@@ -61,11 +69,16 @@ def read_table(
         Rows to ignore, counted likewise.
     sheet : str or int, optional
         A sheet's name, or its number from 1.
+    quantities : list of str
+        Outcomes that a Stata or SPSS file may label. A scale keeps its numbers, with a warning that names
+        its ends. Two values such as Yes and No become labels, so that the words decide which counts as 1.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read a date such as 01/02/03, where no other date in the file shows it.
 
     Returns
     -------
     DataFrame
-        One row per observation, numbered from 0.
+        One row per observation, numbered from 0. ``attrs["labels"]`` holds the file's variable labels.
 
     Raises
     ------
@@ -84,24 +97,39 @@ def read_table(
         header_row=header_row,
         skip_rows=as_values(skip_rows),
         sheet=sheet,
+        quantities=as_names("quantities", quantities),
+        date_order=date_order,
     )
     path = existing_file(path)
     try:
-        series = _read(*unpack(path.read_bytes(), path.suffix.lower()), options)
+        check_size(path.stat().st_size)
+        return _assemble(*_read(*unpack(path.read_bytes(), path.suffix.lower()), options), options)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from error.__cause__
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
-    return pd.concat(series, axis=1) if series else pd.DataFrame()
 
 
-def _read(kind: str, raw: bytes, options: ReadOptions) -> list[pd.Series]:
+def _assemble(columns: list[Column], rows: Ints | None, options: ReadOptions) -> pd.DataFrame:
+    if not columns:
+        return pd.DataFrame()
+    frame = without_totals(pd.concat([column.values for column in columns], axis=1), rows)
+    by_name = dict(zip(frame.columns, columns, strict=True))
+    for name, column in by_name.items():
+        if not column.explained:
+            warn_of_missing_codes(frame[name], options.not_missing)
+    labels = {name: column.label for name, column in by_name.items()}
+    return annotate(frame, labels, {name: column.remark for name, column in by_name.items()})
+
+
+def _read(kind: str, raw: bytes, options: ReadOptions) -> tuple[list[Column], Ints | None]:
+    """The columns, and each row's number in a file whose rows an editor shows."""
     if kind == "text":
         cells, delimiter = read_delimited(decode(raw, options.encoding), options)
-        return convert(cells, options, delimiter)
+        return convert(cells, options, delimiter), cells.rows
     try:
         if kind not in ("xlsx", "xls"):
-            return read_typed(raw, kind, options)
+            return read_typed(raw, kind, options), None
         cells = read_excel(raw, kind, options)
     except (InputError, DataWarning, MemoryError, ImportError):
         raise
@@ -110,4 +138,4 @@ def _read(kind: str, raw: bytes, options: ReadOptions) -> list[pd.Series]:
             f"This {kind} file cannot be read ({error}). It may be truncated, protected by a password, or in "
             "need of `encoding`; copy or save it again."
         ) from error
-    return convert(cells, options, None)
+    return convert(cells, options, None), cells.rows

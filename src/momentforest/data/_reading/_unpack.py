@@ -10,17 +10,20 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import PurePosixPath
+from typing import Any
 
 import pyarrow as pa
 
 from momentforest.core.errors import InputError, listing
+from momentforest.data._reading._size import check_size
 
 _MAX_LAYERS = 3
-_DECOMPRESS: dict[bytes, Callable[[bytes], bytes]] = {
-    rb"\x1f\x8b": gzip.decompress,
-    rb"BZh\d(1AY|\x17rE)": bz2.decompress,
-    rb"\xfd7zXZ": lzma.decompress,
-    rb"\x28\xb5\x2f\xfd": lambda raw: pa.input_stream(pa.py_buffer(raw), compression="zstd").read(),
+_STEP = 2**24  # bytes unpacked between checks of the size
+_DECOMPRESS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d(1AY|\x17rE)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+    rb"\x28\xb5\x2f\xfd": lambda source: pa.input_stream(source, compression="zstd"),
 }
 _FORMATS = {
     rb"PAR1[\x00-\x1f]": "parquet",
@@ -52,10 +55,12 @@ def unpack(raw: bytes, suffix: str) -> tuple[str, bytes]:
     try:
         for _ in range(_MAX_LAYERS):
             if method := next((how for start, how in _DECOMPRESS.items() if re.match(start, raw)), None):
-                raw = method(raw)
+                raw = _decompress(method, raw)
             elif raw[257:263] in (b"ustar\0", b"ustar "):
                 with tarfile.open(fileobj=io.BytesIO(raw)) as tar:
-                    member = tar.extractfile(_only_table([entry.name for entry in tar if entry.isfile()]))
+                    entry = tar.getmember(_only_table([entry.name for entry in tar if entry.isfile()]))
+                    check_size(entry.size)
+                    member = tar.extractfile(entry)
                     raw = member.read() if member else b""
             elif raw.startswith(b"PK\x03\x04"):
                 with zipfile.ZipFile(io.BytesIO(raw)) as archive:
@@ -64,7 +69,9 @@ def unpack(raw: bytes, suffix: str) -> tuple[str, bytes]:
                         return "xlsx", raw
                     if "mimetype" in names or "[Content_Types].xml" in names:
                         raise InputError(f"This kind of office document cannot be read. {_SAVE_AS}")
-                    raw = archive.read(_only_table([name for name in names if not name.endswith("/")]))
+                    table = _only_table([name for name in names if not name.endswith("/")])
+                    check_size(archive.getinfo(table).file_size)
+                    raw = archive.read(table)
     except InputError:
         raise
     except (
@@ -80,6 +87,24 @@ def unpack(raw: bytes, suffix: str) -> tuple[str, bytes]:
     except RuntimeError as error:  # what zipfile raises for a password or an unknown method
         raise InputError(f"The archive cannot be opened ({error}). Unpack it first.") from error
     return _identify(raw, suffix), raw
+
+
+class _Trickle(io.BytesIO):
+    """Hands out little at a time, so that its position shows how much has really been unpacked."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        return super().read(size if size is None or size < 0 else min(size, 256))
+
+
+def _decompress(method: Callable[[io.BytesIO], Any], raw: bytes) -> bytes:
+    """These formats do not state their size, so it is foreseen from the part unpacked so far."""
+    source, unpacked = _Trickle(raw) if len(raw) < _STEP else io.BytesIO(raw), io.BytesIO()
+    with method(source) as stream:
+        while part := stream.read(_STEP):
+            unpacked.write(part)
+            if len(part) == _STEP:  # the first rows may pack better than the rest, hence the margin
+                check_size(unpacked.tell() * max(1, 0.8 * len(raw) / source.tell()))
+    return unpacked.getvalue()
 
 
 def _only_table(names: list[str]) -> str:
