@@ -86,6 +86,7 @@ def forest_fit(fit, data):
         and fit.terms == ("w",)
         and not model.fixed_effects
         and fit.pooled.n_clusters is None
+        and fit.options.center is not False  # else its averages first grow forests to centre the rows
     )
     averages = (stored if is_plain else refitted)(
         average=lambda: fit.average().tidy(),

@@ -5,9 +5,12 @@ import dataclasses
 import pytest
 from storage import fixtures
 
+import momentforest as mf
+from momentforest.storage import schema
 from momentforest.storage._codecs import CODECS
 from momentforest.storage._container import FORMAT
 from momentforest.storage._migrations import STEPS
+from momentforest.storage.saving import Saveable
 from momentforest.storage.schema import BY_HOME, BY_TAG
 
 each_kind = pytest.mark.parametrize("kind", BY_TAG.values(), ids=BY_TAG)
@@ -26,6 +29,23 @@ def test_the_schema_lists_exactly_the_fields_of_each_class(kind):
 def test_a_class_is_listed_where_it_is_defined(kind):
     """Saving looks a class up by its own module, not by one that imports it."""
     assert BY_HOME[f"{kind.cls.__module__}:{kind.cls.__qualname__}"] is kind
+
+
+def test_no_tag_or_class_is_listed_twice():
+    assert len(BY_TAG) == len(BY_HOME) == len(schema._KINDS)
+
+
+def test_whatever_offers_to_be_saved_or_may_be_inside_a_result_is_listed():
+    public = [getattr(mf, name) for name in mf.__all__]  # which imports them
+    pending, classes = [Saveable], []
+    while pending:
+        cls = pending.pop()
+        pending += cls.__subclasses__()
+        if cls is not Saveable and cls.__module__.startswith("momentforest."):
+            classes.append(cls)
+    classes += [cls for cls in public if isinstance(cls, type) and dataclasses.is_dataclass(cls)]
+    listed = {kind.cls for kind in BY_TAG.values()}
+    assert [cls for cls in classes if cls not in listed] == []
 
 
 def test_every_migration_reads_an_older_format():
