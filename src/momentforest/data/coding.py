@@ -1,12 +1,13 @@
 """Treatments and outcomes as numbers, with a record of which side is which."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from momentforest.core.errors import InputError, listing, warn
+from momentforest.core.errors import InputError, as_names, listing, warn
 from momentforest.core.types import Floats, Ints
 from momentforest.data.columns import (
     MAX_ARMS,
@@ -157,6 +158,12 @@ class CodedOutcome:
             low, high = self.levels
             return f"{self.name!r} counts as 1 where it is {high!r} and as 0 where it is {low!r}."
         return None
+
+
+def outcome_notes(frame: pd.DataFrame, names: str | Sequence[str]) -> tuple[str, ...]:
+    """How those outcomes were coded that are no plain numbers."""
+    columns = (frame[name] for name in as_names("outcome", names) if frame[name].dtype.kind not in "biuf")
+    return tuple(note for column in columns if (note := code_outcome(column, quiet=True).note))
 
 
 def code_outcome(column: pd.Series, quiet: bool = False) -> CodedOutcome:

@@ -37,6 +37,11 @@ def as_frame(data: Any) -> pd.DataFrame:
     return data
 
 
+def as_features(features: Any) -> Any:
+    """What a learner was given, as a DataFrame if it is another library's table. An index is no feature."""
+    return as_frame(features) if is_table(features) and not isinstance(features, pd.DataFrame) else features
+
+
 def is_table(data: Any) -> bool:
     """Whether this is a table with named columns. Single columns speak Arrow's protocol too."""
     return hasattr(data, "__arrow_c_stream__") and (hasattr(data, "columns") or hasattr(data, "schema"))

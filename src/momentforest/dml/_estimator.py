@@ -12,6 +12,7 @@ from momentforest.core.blas import one_blas_thread
 from momentforest.core.errors import InputError, check_choice, check_integer, warn
 from momentforest.core.parallel import map_threads, n_workers
 from momentforest.core.types import Ints, PerRow
+from momentforest.data.coding import outcome_notes
 from momentforest.data.columns import require_columns
 from momentforest.data.sample import Sample, select_rows
 from momentforest.data.tables import as_frame
@@ -131,7 +132,8 @@ class DML:
         ]
         for message in warnings:
             warn(message)
-        notes = (*filter(None, problem.notes), *adjusted.notes, *warnings, *solution.notes)
+        coding = outcome_notes(sample.frame, getattr(self.score, "outcome", ()))
+        notes = (*coding, *filter(None, problem.notes), *adjusted.notes, *warnings, *solution.notes)
         return DMLFit(
             **vars(replace(solution, notes=notes)),
             **_record(sample, fittings),

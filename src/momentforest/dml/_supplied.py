@@ -10,6 +10,7 @@ from momentforest.core.errors import InputError, check_choice
 from momentforest.core.types import Floats, Ints
 from momentforest.data.columns import factorize, numeric
 from momentforest.data.sample import Sample, per_row
+from momentforest.data.tables import as_features
 
 
 def supplied_folds(data: pd.DataFrame, folds: Any, sample: Sample) -> list[Ints]:
@@ -18,6 +19,7 @@ def supplied_folds(data: pd.DataFrame, folds: Any, sample: Sample) -> list[Ints]
         raise InputError(
             f"folds must give the fold of each of the {len(data)} rows; got {len(folds)} entries."
         )
+    folds = _aligned(data, folds)
     given = [folds]
     if np.ndim(folds) == 2:
         given = (
@@ -26,6 +28,12 @@ def supplied_folds(data: pd.DataFrame, folds: Any, sample: Sample) -> list[Ints]
             else list(np.transpose(folds))
         )
     return [_checked_folds(per_row(data, each, "folds").iloc[sample.rows], sample.clusters) for each in given]
+
+
+def _aligned(data: pd.DataFrame, given: Any) -> Any:
+    """A Polars or Arrow table has no index, so its rows are matched by position."""
+    table = as_features(given)
+    return table.set_axis(data.index) if table is not given and len(table) == len(data) else table
 
 
 def _checked_folds(labels: pd.Series, clusters: Ints | None) -> Ints:
@@ -45,6 +53,7 @@ def supplied_predictions(
     data: pd.DataFrame, predictions: Any, widths: Mapping[str, int], sample: Sample, n_repeats: int
 ) -> list[dict[str, Floats]]:
     """For each cross-fitting, each supplied nuisance as a (rows used, width) array."""
+    predictions = _aligned(data, predictions)
     if predictions is not None and not isinstance(predictions, Mapping | pd.DataFrame):
         raise InputError(f"predictions must map nuisance names to arrays; got {type(predictions).__name__}.")
     by_repeat: list[dict[str, Floats]] = [{} for _ in range(n_repeats)]

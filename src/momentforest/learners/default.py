@@ -14,6 +14,7 @@ from momentforest.core.errors import InputError
 from momentforest.core.types import Floats, Ints
 from momentforest.data.columns import factorize
 from momentforest.data.encoding import learn_encoding
+from momentforest.data.tables import as_features
 from momentforest.learners._candidates import Candidate, Part, boost, fit_smooth_candidates
 from momentforest.learners.folds import draw_folds
 from momentforest.learners.scaling import Scaling
@@ -62,7 +63,7 @@ class DefaultLearner(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> "DefaultLearner":
         """Learn E[y | X]. Rows that share a value of `groups` are held out together."""
-        self._encoding, is_label = None, None
+        self._encoding, is_label, X = None, None, as_features(X)
         if isinstance(X, pd.DataFrame):
             X = X.rename(columns=str)
             self._encoding, X = learn_encoding(X, list(X.columns), [str(name) for name in self.categorical])
@@ -123,6 +124,7 @@ class DefaultLearner(RegressorMixin, BaseEstimator):
     def predict(self, X: Any) -> Floats:
         """The conditional mean; for a 0/1 target, the probability of 1."""
         check_is_fitted(self, "blend_")
+        X = as_features(X)
         if self._encoding is not None and isinstance(X, pd.DataFrame):
             X = self._encoding.encode(X.rename(columns=str))
         X = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)

@@ -7,7 +7,11 @@ import numpy as np
 import pandas as pd
 
 from momentforest.core.types import Floats
+from momentforest.data.columns import is_factor
 from momentforest.data.encoding import learn_encoding
+
+#: So many shared dates, such as months or waves, each get an indicator beside their trend.
+MAX_SHARED_DATES = 100
 
 
 class Features:
@@ -29,6 +33,9 @@ class Features:
         #: (rows, columns): numbers and level codes, with NaN for gaps.
         self.codes: Floats = codes[:, kept] if self.copies else codes
         self.n_levels = encoding.n_levels[kept]
+        self._shared_dates = [
+            codes[:, at] for at in kept if encoding.clock(at) and is_factor(data[names[at]], MAX_SHARED_DATES)
+        ]
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -38,7 +45,7 @@ class Features:
     @cached_property
     def with_gaps(self) -> Floats:
         """Numbers, with one indicator for each level of a category. A gap in a number stays NaN."""
-        if not self.n_levels.any():
+        if not self.n_levels.any() and not self._shared_dates:
             return self.codes
         return np.column_stack(
             [
@@ -47,6 +54,7 @@ class Features:
                 else column
                 for column, n_levels in zip(self.codes.T, self.n_levels, strict=True)
             ]
+            + [dates[:, None] == np.unique(dates[~np.isnan(dates)])[1:-1] for dates in self._shared_dates]
         ).astype(np.float64)
 
     @cached_property

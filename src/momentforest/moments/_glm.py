@@ -67,7 +67,11 @@ class _IndexModel(Model):
         sides = code_outcome(column).levels or levels
         coded = code_treatment(column, sides[0])
         notes = (f"The model is of the probability that {self.outcome!r} is {coded.levels[1]!r}.",)
-        return coded.values[:, 0], sample.weights, notes if coded.note else ()
+        return (
+            coded.values[:, 0],
+            sample.weights,
+            notes if coded.note and not isinstance(sides[0], str) else (),
+        )
 
     def _equations(self, sample: Sample) -> IndexEquations:
         outcome, row_weights, notes = self._response(sample)

@@ -8,8 +8,10 @@ import numpy as np
 
 from momentforest.core.errors import InputError, check_between, check_choice, listing, warn
 from momentforest.core.types import Bools, Floats
-from momentforest.data.columns import numeric
+from momentforest.data.coding import code_outcome
+from momentforest.data.cutoffs import distance_from, in_days, names_column, unit_notes
 from momentforest.data.sample import Sample
+from momentforest.data.times import is_time
 from momentforest.moments import _regressors as regression
 from momentforest.moments._bandwidth import KERNELS, MIN_VALUES, kernel_weights, select_bandwidths
 from momentforest.moments._bias_correction import Window, correct, side_powers
@@ -51,8 +53,8 @@ class RDD(Model):
     Parameters
     ----------
     outcome, running : str
-    cutoff : float or str
-        A number, or the column that holds each row's cutoff.
+    cutoff : float, str or date
+        A number, a date such as ``"2021-03-01"``, or the column that holds each row's cutoff.
     treatment : str, optional
         Makes the design fuzzy: crossing the cutoff instruments this column, which names the term.
         A sharp design's term is ``"jump"``.
@@ -78,7 +80,7 @@ class RDD(Model):
 
     outcome: str
     running: str
-    cutoff: float | str = 0.0
+    cutoff: Any = 0.0
     treatment: str | None = None
     bandwidth: float | None = None
     kernel: str = "triangular"
@@ -100,7 +102,8 @@ class RDD(Model):
         check_choice("inference", self.inference, ("robust", "conventional", None))
         check_between("min_first_stage_f", self.min_first_stage_f, 0, np.inf, "[)")
         self._settle(order=int(self.order), min_first_stage_f=float(self.min_first_stage_f))
-        if not isinstance(self.cutoff, str):
+        self._settle(bandwidth=in_days(self.bandwidth), bias_bandwidth=in_days(self.bias_bandwidth))
+        if not isinstance(self.cutoff, str) and not is_time(self.cutoff):
             check_between("cutoff", self.cutoff, -np.inf, np.inf)
             self._settle(cutoff=float(self.cutoff))
         if self.bandwidth is not None:
@@ -114,7 +117,7 @@ class RDD(Model):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        named = [name for name in (self.cutoff, self.treatment) if isinstance(name, str)]
+        named = [self.cutoff] * names_column(self.cutoff) + [self.treatment] * (self.treatment is not None)
         return tuple(dict.fromkeys((self.outcome, self.running, *named, *self.controls, *self.fixed_effects)))
 
     def describe(self) -> str:
@@ -127,6 +130,8 @@ class RDD(Model):
 
     @property
     def _cutoff_text(self) -> str:
+        if is_time(self.cutoff):
+            return str(self.cutoff).removesuffix(" 00:00:00")
         return repr(self.cutoff) if isinstance(self.cutoff, str) else f"{self.cutoff:.12g}"
 
     @property
@@ -137,11 +142,10 @@ class RDD(Model):
         return "check the cutoff, or widen the bandwidth."
 
     def _locate(self, sample: Sample) -> Located:
-        cutoff = numeric(sample.frame[self.cutoff]) if isinstance(self.cutoff, str) else self.cutoff
-        distance = numeric(sample.frame[self.running]) - cutoff
+        distance = distance_from(sample.frame, self.running, self.cutoff)
         assigned = SIDES[self.treated][0](distance, 0)
         self._require_sides(distance, assigned, "in the data; check the cutoff")
-        return Located(sample, distance, assigned, numeric(sample.frame[self.outcome]))
+        return Located(sample, distance, assigned, code_outcome(sample.frame[self.outcome]).values)
 
     def _equations(self, sample: Sample) -> LinearEquations:
         rows = self._locate(sample)
@@ -194,7 +198,7 @@ class RDD(Model):
             weights=local_weights,
             terms=jump.terms,
             arms=assigned.astype(np.int64),
-            notes=(note, *notes),
+            notes=(note, *unit_notes(sample.frame[self.running]), *notes),
             details={
                 "inference": "conventional",
                 "bandwidth": bandwidth,

@@ -1,13 +1,14 @@
 """What every moment model offers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
 
 from momentforest.core.errors import InputError, as_names, listing
 from momentforest.core.types import PerRow
+from momentforest.data.coding import outcome_notes
 from momentforest.data.sample import Sample, select_rows
 from momentforest.moments.equations import Equations, Unidentified
 from momentforest.moments.pooled import PooledFit
@@ -41,7 +42,9 @@ class Model(ABC):
     ) -> Equations:
         """`expand` repeats counted rows, for methods that split or resample them."""
         sample = select_rows(data, self.columns, weights, cluster, frequency)
-        return self._equations(sample.expanded() if expand else sample)
+        equations = self._equations(sample.expanded() if expand else sample)
+        notes = outcome_notes(sample.frame, getattr(self, "outcome", ()))
+        return replace(equations, notes=(*notes, *equations.notes)) if notes else equations
 
     def fit(
         self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None, frequency: PerRow = None
