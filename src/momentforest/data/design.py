@@ -52,6 +52,11 @@ class Design:
     def n_observations(self) -> int:
         return len(self) if self.counts is None else int(self.counts.sum())
 
+    @property
+    def n_independent(self) -> int:
+        """Units, with a counted row that has no cluster standing for several."""
+        return self.n_observations if self.groups is None else self.n_units
+
     def take(self, rows: np.ndarray) -> "Design":
         """The design of some rows, given as positions or as a mask."""
         weights = self.weights[rows]

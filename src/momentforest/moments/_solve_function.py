@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from momentforest.core.types import Floats, Ints
+from momentforest.inference.variance import system_variance
 from momentforest.moments.algebra import full_rank
 from momentforest.moments.equations import FunctionEquations, Unidentified
-from momentforest.moments.estimate import Estimate, clusters_of, sandwich, unit_sums
+from momentforest.moments.estimate import Estimate, design_of, second_moments
 
 MAX_STEPS = 100
 #: Newton's method needs few undamped steps. Many mean a drift to infinity, as in a separated logit.
@@ -22,45 +23,47 @@ def solve_function(
     equations: FunctionEquations, rows: Ints | None, start: Floats | None, covariance: bool
 ) -> Estimate:
     """Iterating the weight matrix frees the result from the start and from the moments' units."""
-    clusters = clusters_of(equations.sample.clusters, rows)
+    design = design_of(equations, rows, covariance)
+    n = design.n_observations
     rows = np.arange(len(equations.sample)) if rows is None else rows
-    problem = _Problem(equations, rows, clusters)
+    problem = _Problem(equations, rows, design.copies)
     theta = np.array(equations.start if start is None else start, dtype=float)
     moments = problem.moments(theta)
     surplus = moments.shape[1] - len(theta)
-    if len(rows) <= moments.shape[1]:
-        raise Unidentified(f"{len(rows)} rows are too few for {moments.shape[1]} moments")
+    if n <= moments.shape[1]:
+        raise Unidentified(f"{n} rows are too few for {moments.shape[1]} moments")
     if not np.isfinite(moments).all():
         raise Unidentified("the moments are not finite at the start")
 
-    spread = np.sqrt((moments**2).sum(axis=0))
+    spread = np.sqrt((1 / design.copies) @ moments**2)
     whiten = np.diag(1 / np.where(spread > 0, spread, 1.0))
     theta, moments, bread = problem.minimize(theta, moments, whiten)
     # The moments of an exact fit are rounding error, which must not serve as a weight matrix.
     reweigh = surplus > 0 and not problem.fits_exactly(theta, moments)
     for _ in range(MAX_REWEIGHTINGS if reweigh else 0):  # every round's estimate is valid, converged or not
-        sums = unit_sums(moments, clusters)
-        if len(sums) <= moments.shape[1] or not full_rank(sums.T @ sums):
+        products = second_moments(moments, design)
+        if design.n_independent <= moments.shape[1] or not full_rank(products):
             raise Unidentified("some moments are combinations of the others, or outnumber the clusters")
-        whiten, previous = np.linalg.inv(np.linalg.cholesky(sums.T @ sums)), theta
+        whiten, previous = np.linalg.inv(np.linalg.cholesky(products)), theta
         theta, moments, bread = problem.minimize(theta, moments, whiten)
         if np.array_equal(theta, previous):
             break
 
     targets = slice(len(theta) - len(equations.terms), None)
     if not covariance:
-        return Estimate(theta, theta[targets], len(rows))
-    influence = -moments @ bread[targets].T
+        return Estimate(theta, theta[targets], n)
+    influence = -moments @ bread.T
     distance = float(np.sum((whiten @ moments.sum(axis=0)) ** 2)) * reweigh if surplus else np.nan
-    variance = sandwich(influence, clusters)
-    return Estimate(theta, theta[targets], len(rows), variance, influence, np.nan, distance, surplus)
+    slopes = bread @ equations.jacobian(theta, rows) * problem.shares[:, None, None]
+    variance = system_variance(influence, slopes, design, equations.smooth).of(targets)
+    return Estimate(theta, theta[targets], n, variance, influence[:, targets], np.nan, distance, surplus)
 
 
 class _Problem:
     """The moments of some rows, each multiplied by its row's share of the weight."""
 
-    def __init__(self, equations: FunctionEquations, rows: Ints, clusters: Ints | None) -> None:
-        self.equations, self.rows, self.clusters = equations, rows, clusters
+    def __init__(self, equations: FunctionEquations, rows: Ints, copies: Floats) -> None:
+        self.equations, self.rows, self.copies = equations, rows, copies
         self.shares = equations.weights[rows] / equations.weights[rows].sum()
 
     def moments(self, theta: Floats) -> Floats:
@@ -84,7 +87,7 @@ class _Problem:
             inverse, regular = _pseudo_inverse(slope)
             bread = inverse @ whiten
             step = -bread @ moments.sum(axis=0)
-            se = np.sqrt(((moments @ bread.T) ** 2).sum(axis=0))
+            se = np.sqrt((1 / self.copies) @ (moments @ bread.T) ** 2)
             # The last term is rounding, which is all that is left of a perfect fit.
             rounding = 1e-14 * (np.abs(theta) + np.abs(inverse).sum(axis=1))
             found = None

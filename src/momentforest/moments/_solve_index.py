@@ -3,9 +3,10 @@
 import numpy as np
 
 from momentforest.core.types import Floats, Ints
+from momentforest.inference.variance import robust_variance
 from momentforest.moments.algebra import full_rank, gram, independent, standardize
 from momentforest.moments.equations import IndexEquations, Unidentified
-from momentforest.moments.estimate import Estimate, clusters_of, sandwich
+from momentforest.moments.estimate import Estimate, count, design_of
 
 MAX_STEPS = 60
 SEPARATED = "the regressors predict some outcomes perfectly (separation), so the likelihood has no maximum"
@@ -32,22 +33,27 @@ def solve_index(
         coefficients[constant] = np.log(shares @ outcome)
     design, back = design[:, kept], back[:, kept]
     with np.errstate(over="ignore", invalid="ignore"):
-        coefficients, score, hessian = _maximize(equations, design, outcome, shares, coefficients[kept])
+        coefficients, score, curvature = _maximize(equations, design, outcome, shares, coefficients[kept])
 
-    parameters = back @ coefficients
+    parameters, n = back @ coefficients, count(equations, rows)
     if not covariance:
-        return Estimate(parameters, parameters[targets], len(outcome))
-    if len(outcome) <= design.shape[1]:
-        raise Unidentified(f"{len(outcome)} rows are too few for {design.shape[1]} parameters")
-    influence = design @ np.linalg.solve(hessian, back[targets].T) * (shares * score)[:, None]
-    variance = sandwich(influence, clusters_of(equations.sample.clusters, rows))
-    return Estimate(parameters, parameters[targets], len(outcome), variance, influence)
+        return Estimate(parameters, parameters[targets], n)
+    if n <= design.shape[1]:
+        raise Unidentified(f"{n} rows are too few for {design.shape[1]} parameters")
+    # At the maximum, the fit is least squares of the Pearson residuals on these regressors.
+    root = np.sqrt(np.maximum(curvature, 1e-200))[:, None]
+    regressors, residuals = design * root, score[:, None] / root
+    lever = (
+        regressors @ np.linalg.solve(gram(regressors, regressors, shares), back[targets].T) * shares[:, None]
+    )
+    variance = robust_variance(lever, residuals, regressors, weights, design_of(equations, rows))
+    return Estimate(parameters, parameters[targets], n, variance, lever * residuals)
 
 
 def _maximize(
     equations: IndexEquations, design: Floats, outcome: Floats, shares: Floats, coefficients: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The maximiser, the rows' scores there, and minus the mean Hessian.
+    """The maximiser, the rows' scores there, and minus their curvatures.
 
     Convergence is judged by the index, not the likelihood. Under separation the likelihood levels
     off, but the index of the separated rows keeps moving until the Hessian is singular.
@@ -61,7 +67,7 @@ def _maximize(
         step = np.linalg.solve(hessian, (shares * score) @ design)
         change = design @ step
         if (np.abs(change) <= 1e-9 * (1 + np.abs(index))).all():
-            return coefficients + step, score, hessian
+            return coefficients + step, score, curvature
         floor = shares @ level - 1e-12 * (shares @ np.abs(level))
         for length in 0.5 ** np.arange(40):
             level, score, curvature = equations.likelihood(index + length * change, outcome)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from momentforest.core.types import Bools, Floats, Ints
+from momentforest.data.design import Design
+from momentforest.inference.variance import inflation, robust_variance, sandwich
 from momentforest.moments.algebra import (
     Standard,
     absorb,
@@ -18,7 +20,7 @@ from momentforest.moments.algebra import (
     standardize,
 )
 from momentforest.moments.equations import LinearEquations, Unidentified
-from momentforest.moments.estimate import Estimate, clusters_of, sandwich, unit_sums
+from momentforest.moments.estimate import Estimate, count, design_of, second_moments
 
 
 class _System(NamedTuple):
@@ -40,7 +42,7 @@ class _Solution(NamedTuple):
     residuals: Floats
     fitted: Floats  # the regressors' projection on the instruments
     bread: Floats  # inverse of its Gram matrix; 0 in the lines of a redundant column
-    rank: int
+    kept: Bools  # the columns that are not redundant
 
 
 def solve_linear(
@@ -50,13 +52,16 @@ def solve_linear(
     solution = _two_stage(system)
     n_own = equations.nuisances.shape[1] + equations.targets.shape[1]
     targets, back = slice(equations.nuisances.shape[1], n_own), system.standard.back
-    clusters = clusters_of(equations.sample.clusters, rows) if covariance else None
-    inflation = _inflation(system, solution.rank, clusters) if covariance else 1.0
-    counts = [len(system.weights)] if groups is None else np.bincount(groups).tolist()
+    design, counts = None, [count(equations, rows)]
+    if covariance:
+        design = design_of(equations, rows)
+        _require_rows(counts[0], system, int(solution.kept.sum()))
+        if groups is not None:
+            counts = np.bincount(groups, design.copies).astype(int).tolist()
     shares = system.weights / system.weights.sum()
 
     estimates: list[Estimate | None] = []
-    for positions, count in zip(system.positions, counts, strict=True):
+    for positions, n in zip(system.positions, counts, strict=True):
         if not solution.identified[positions[back[targets].any(axis=0)]].all():
             estimates.append(None)
             continue
@@ -64,15 +69,21 @@ def solve_linear(
         if (constant := system.standard.constant) is not None:
             outcomes = equations.outcomes if rows is None else equations.outcomes[rows]
             parameters[constant] += back[constant, constant] * (shares @ outcomes)
-        estimate = Estimate(parameters[:n_own], parameters[targets].T.ravel(), count)
-        if covariance:
+        estimate = Estimate(parameters[:n_own], parameters[targets].T.ravel(), n)
+        if design is not None:
             lever = solution.fitted @ (solution.bread[:, positions] @ back[targets].T) * shares[:, None]
             influence = np.hstack([lever * residual[:, None] for residual in solution.residuals.T])
-            estimate = replace(
-                estimate, covariance=sandwich(influence, clusters) * inflation, influence=influence
+            variance = robust_variance(
+                lever,
+                solution.residuals,
+                solution.fitted[:, solution.kept],
+                system.weights,
+                design,
+                system.factors,
             )
+            estimate = replace(estimate, variance=variance, influence=influence)
             if groups is None and system.instruments.shape[1]:
-                estimate = _with_diagnostics(estimate, system, solution.residuals, clusters, inflation)
+                estimate = _with_diagnostics(estimate, system, solution.residuals, design)
         estimates.append(estimate)
     return estimates
 
@@ -149,32 +160,18 @@ def _two_stage(system: _System) -> _Solution:
     lost = ~kept & (np.arange(len(kept)) >= n_exogenous)
     identified = ~lost & ~(np.abs(bread @ products[:, lost]) > 1e-6).any(axis=1)
     identified[:n_exogenous] = True
-    return _Solution(coefficients, identified, residuals, fitted, bread, int(kept.sum()))
+    return _Solution(coefficients, identified, residuals, fitted, bread, kept)
 
 
-def _inflation(system: _System, rank: int, clusters: Ints | None) -> float:
-    """n / (n - absorbed levels), without which many small fixed effects make the sandwich far too small.
-
-    Levels that lie within clusters cost nothing, as the clusters' sums are unaffected by them.
-    """
-    n_rows, absorbed, crossing = len(system.weights), 0, 0
-    for codes in system.factors:
-        levels = int(codes.max())
-        absorbed += levels
-        if clusters is None or len(np.unique(codes * (int(clusters.max()) + 1) + clusters)) > levels + 1:
-            crossing += levels
-    if n_rows <= rank + absorbed + bool(system.factors):
-        raise Unidentified(
-            f"{n_rows} rows are too few for {rank + absorbed + bool(system.factors)} parameters"
-        )
-    return n_rows / (n_rows - crossing)
+def _require_rows(n_rows: int, system: _System, rank: int) -> None:
+    n_parameters = rank + sum(int(codes.max()) for codes in system.factors) + bool(system.factors)
+    if n_rows <= n_parameters:
+        raise Unidentified(f"{n_rows} rows are too few for {n_parameters} parameters")
 
 
-def _with_diagnostics(
-    estimate: Estimate, system: _System, residuals: Floats, clusters: Ints | None, inflation: float
-) -> Estimate:
+def _with_diagnostics(estimate: Estimate, system: _System, residuals: Floats, design: Design) -> Estimate:
     """Add the first-stage F and Hansen's J. Neither changes when exogenous columns are partialled out."""
-    weights = system.weights
+    weights, factor = system.weights, inflation(design, system.factors)
     instruments = partial_out(system.instruments, system.exogenous, weights)
     instruments = instruments[:, independent(gram(instruments, instruments, weights))]
     treatments = partial_out(system.targets, system.exogenous, weights)
@@ -194,14 +191,19 @@ def _with_diagnostics(
         if np.abs(noise).max() < 1e-10:
             strengths.append(np.inf)
             continue
-        variance, signal = sandwich(weighted * noise, clusters) * inflation, (weighted.T @ own).ravel()
+        variance, signal = sandwich(weighted * noise, design) * factor, (weighted.T @ own).ravel()
         strengths.append(signal @ np.linalg.pinv(variance, 1e-12, hermitian=True) @ signal / (surplus + 1))
     estimate = replace(estimate, first_stage_f=float(min(strengths)))
 
-    sums = unit_sums(weighted * residuals[:, :1], clusters)
-    if surplus == 0 or len(sums) <= instruments.shape[1] or not full_rank(sums.T @ sums):
+    contributions = weighted * residuals[:, :1]
+    if surplus == 0 or design.n_independent <= instruments.shape[1]:
         return estimate
-    whiten = np.linalg.inv(np.linalg.cholesky(sums.T @ sums * inflation))
-    slope, moments = whiten @ weighted.T @ treatments, whiten @ sums.sum(axis=0)
+    spread = (
+        second_moments(contributions, design) if design.crossing is None else sandwich(contributions, design)
+    )
+    if not full_rank(spread):
+        return estimate
+    whiten = np.linalg.inv(np.linalg.cholesky(spread * factor))
+    slope, moments = whiten @ weighted.T @ treatments, whiten @ contributions.sum(axis=0)
     left_over = moments - slope @ np.linalg.lstsq(slope, moments)[0]
     return replace(estimate, j_statistic=float(left_over @ left_over), j_freedom=surplus)

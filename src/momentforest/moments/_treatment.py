@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from momentforest.core.errors import InputError, listing, warn
+from momentforest.core.errors import InputError, listing
 from momentforest.data.sample import Sample
 from momentforest.moments import _propensity
 from momentforest.moments import _regressors as regression
@@ -89,10 +89,6 @@ class Treatment(Model):
             notes += ("Rows are weighted by the inverse of their known probability of assignment.",)
         if controls is not None or len(self.treatment) > 1:
             regression.require_variation(treatment, ones, controls, weights)
-        if treatment.arms is not None and (np.bincount(treatment.arms, sample.design.copies) == 1).any():
-            warn(
-                f"An arm of {listing(self.treatment)} has a single row, so standard errors are far too small."
-            )
         return LinearEquations(
             sample=sample,
             weights=weights,

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from momentforest.core.display import Printable, summarize
-from momentforest.core.errors import InputError, check_between, listing
+from momentforest.core.errors import InputError, listing, warn
 from momentforest.core.types import Floats
-from momentforest.moments.equations import Equations
-from momentforest.moments.estimate import FEW_CLUSTERS, Estimate
+from momentforest.inference.variance import cautions, describe_clusters, describe_freedom
+from momentforest.moments.equations import Equations, LinearEquations
+from momentforest.moments.estimate import Estimate
+from momentforest.resampling.intervals import wald_table
 from momentforest.storage.saving import Saveable
 
 #: A function of the estimates, which it receives by term.
@@ -28,7 +30,11 @@ class PooledFit(Saveable, Printable):
     estimates, covariance : ndarray
         In the order of `terms`.
     n, n_given, n_clusters : int
-        Rows used, rows given, and clusters (None without them).
+        Observations used, rows given, and clusters (None without them). With counts, `n` is their sum.
+    n_crossing : int or None
+        With two-way clusters, the number in the dimension that has more.
+    freedom : ndarray
+        Each term's degrees of freedom for its t interval; infinite for a normal interval.
     dropped : dict
         How many rows were left out, by reason.
     first_stage_f : float
@@ -52,28 +58,33 @@ class PooledFit(Saveable, Printable):
     j_freedom: int
     notes: tuple[str, ...]
     details: dict[str, Any]
+    freedom: Floats | None = None
+    n_crossing: int | None = None
 
     @classmethod
     def _of(cls, description: str, equations: Equations, estimate: Estimate) -> "PooledFit":
-        sample, notes = equations.sample, equations.notes
-        n_clusters = None if sample.clusters is None else int(sample.clusters.max()) + 1
-        if n_clusters is not None and n_clusters < FEW_CLUSTERS:
-            notes += (f"With only {n_clusters} clusters, the intervals are likely to be too narrow.",)
-        assert estimate.covariance is not None
+        assert estimate.variance is not None
+        sample, design = equations.sample, equations.sample.design
+        arms = equations.arms if isinstance(equations, LinearEquations) else None
+        warnings = cautions(equations.terms, estimate.se, estimate.variance.support, design, arms)
+        for message in warnings:
+            warn(message)
         return cls(
             description=description,
             terms=equations.terms,
             estimates=estimate.targets,
-            covariance=estimate.covariance,
+            covariance=estimate.variance.covariance,
             n=estimate.n,
             n_given=sample.n_given,
-            n_clusters=n_clusters,
+            n_clusters=None if design.groups is None else design.n_units,
             dropped=sample.dropped,
             first_stage_f=estimate.first_stage_f,
             j_statistic=estimate.j_statistic,
             j_freedom=estimate.j_freedom,
-            notes=notes,
+            notes=(*equations.notes, *warnings),
             details=equations.details,
+            freedom=estimate.freedom,
+            n_crossing=None if design.crossing is None else int(design.crossing.max()) + 1,
         )
 
     @property
@@ -83,15 +94,9 @@ class PooledFit(Saveable, Printable):
         return float(chdtrc(self.j_freedom, self.j_statistic)) if self.j_freedom else np.nan
 
     def tidy(self, level: float = 0.95) -> pd.DataFrame:
-        """One line per term: estimate, se, the normal interval (lower, upper) and p_value."""
-        from scipy.special import ndtr, ndtri
-
-        check_between("level", level, 0, 1)
-        estimates, se = self.estimates, np.sqrt(np.maximum(np.diag(self.covariance), 0.0))
-        margin = ndtri(0.5 + level / 2) * se
-        distance = np.divide(np.abs(estimates), se, out=np.where(estimates == 0, 0.0, np.inf), where=se > 0)
-        columns = {"estimate": estimates, "se": se, "lower": estimates - margin, "upper": estimates + margin}
-        return pd.DataFrame({"term": self.terms, **columns, "p_value": 2 * ndtr(-distance)})
+        """One line per term: estimate, se, the t or normal interval (lower, upper) and p_value."""
+        se = np.sqrt(np.maximum(np.diag(self.covariance), 0.0))
+        return wald_table(self.terms, self.estimates, se, level, self.freedom)
 
     def derive(self, **functions: Derived) -> "PooledFit":
         """Functions of the parameters, with their covariance by the delta method.
@@ -101,20 +106,31 @@ class PooledFit(Saveable, Printable):
         """
         estimates, covariance = delta_method(functions, self.terms, self.estimates, self.covariance)
         notes = (*self.notes, f"Derived from {listing(self.terms)} by the delta method.")
-        return replace(self, terms=tuple(functions), estimates=estimates, covariance=covariance, notes=notes)
+        known = ~np.isnan(np.diag(self.covariance))
+        least = np.inf if self.freedom is None else self.freedom[known].min(initial=np.inf)
+        return replace(
+            self,
+            terms=tuple(functions),
+            estimates=estimates,
+            covariance=covariance,
+            notes=notes,
+            freedom=np.full(len(functions), least),
+        )
 
     def _dropped_notes(self) -> list[str]:
         return [f"Dropped {count:,} rows with {reason}." for reason, count in self.dropped.items()]
 
     def summary(self, level: float = 0.95) -> str:
         """The model, the sample, the estimates and every note."""
-        table = self.tidy(level)
+        table, rows = self.tidy(level), self.n_given - sum(self.dropped.values())
         facts: dict[str, object] = {
-            "Rows": f"{self.n:,} of {self.n_given:,}",
+            "Rows": f"{self.n:,} of {self.n_given:,}"
+            if self.n == rows
+            else f"{rows:,} of {self.n_given:,}, counting {self.n:,} observations",
             "Standard errors": "robust"
             if self.n_clusters is None
-            else f"robust, {self.n_clusters:,} clusters",
-            "Intervals": f"{100 * level:g}%",
+            else f"robust, {describe_clusters(self.n_clusters, self.n_crossing)}",
+            "Intervals": f"{100 * level:g}%{describe_freedom(self.freedom)}",
         }
         if not np.isnan(self.first_stage_f):
             facts["First-stage F"] = self.first_stage_f
@@ -144,6 +160,8 @@ def delta_method(
 ) -> tuple[Floats, Floats]:
     """The functions' values and covariance. Differences are taken on the scale of the standard errors."""
     se = np.sqrt(np.diag(covariance))
+    unknown = np.isnan(se)
+    se = np.where(unknown, np.abs(estimates) + 1e-4, se)
     with np.errstate(all="ignore"):
         values = evaluate(functions, terms, estimates)
         gradient = np.zeros((len(values), len(terms)))
@@ -158,4 +176,6 @@ def delta_method(
             raise InputError(
                 f"The function for {name!r} is not finite at or near the estimates; check its domain."
             )
-    return values, gradient @ covariance @ gradient.T
+    derived, affected = gradient @ np.nan_to_num(covariance) @ gradient.T, gradient[:, unknown].any(axis=1)
+    derived[affected] = derived[:, affected] = np.nan
+    return values, derived

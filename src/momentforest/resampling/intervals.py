@@ -19,15 +19,49 @@ def normal_critical(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
+def critical_value(level: float, freedom: Floats | float | None = None) -> Floats:
+    """The same from Student's t. Infinite degrees of freedom, or None, give the normal value."""
+    normal = normal_critical(level)
+    if freedom is None or np.isinf(freedom).all():
+        return np.full(np.shape(freedom), normal)
+    from scipy.special import stdtrit
+
+    return np.where(np.isinf(freedom), normal, stdtrit(freedom, (1 + level) / 2))
+
+
 def standardize(values: Floats, scale: Floats) -> Floats:
     """values / scale, where 0 / 0 is 0: a constant outcome is no evidence of an effect."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(values == 0, 0.0, values / scale)
+        return np.where((values == 0) & ~np.isnan(scale), 0.0, values / scale)
 
 
 def normal_p_value(estimate: Floats, se: Floats) -> Floats:
     """Two-sided, against zero."""
     return np.vectorize(math.erfc, otypes=[float])(np.abs(standardize(estimate, se)) / math.sqrt(2))
+
+
+def p_value(estimate: Floats, se: Floats, freedom: Floats | float | None = None) -> Floats:
+    """Two-sided, against zero, from Student's t."""
+    normal = normal_p_value(estimate, se)
+    if freedom is None or np.isinf(freedom).all():
+        return normal
+    from scipy.special import stdtr
+
+    return np.where(np.isinf(freedom), normal, 2 * stdtr(freedom, -np.abs(standardize(estimate, se))))
+
+
+def wald_table(
+    terms: Sequence[str] | np.ndarray,
+    estimate: Floats,
+    se: Floats,
+    level: float = 0.95,
+    freedom: Floats | float | None = None,
+) -> pd.DataFrame:
+    """The columns term, estimate, se, lower, upper and p_value, from Student's t."""
+    margin = critical_value(level, freedom) * se
+    return interval_table(
+        terms, estimate, se, estimate - margin, estimate + margin, p_value(estimate, se, freedom)
+    )
 
 
 def normal_table(
@@ -50,10 +84,10 @@ def interval_table(
     se: Floats,
     lower: Floats,
     upper: Floats,
-    p_value: Floats,
+    p: Floats,
 ) -> pd.DataFrame:
     return pd.DataFrame(
-        {"term": terms, "estimate": estimate, "se": se, "lower": lower, "upper": upper, "p_value": p_value}
+        {"term": terms, "estimate": estimate, "se": se, "lower": lower, "upper": upper, "p_value": p}
     )
 
 
@@ -78,8 +112,8 @@ def bootstrap_interval(
     if simultaneous:
         largest = np.abs(t if method == "studentized" else standardize(deviations, se)).max(axis=1)
         margin = _times(_tails(largest, 1 - level)[1], se)
-        p_value = _share(largest[:, None] >= np.abs(standardize(estimate, se)))
-        return se, estimate - margin, estimate + margin, p_value
+        p = _share(largest[:, None] >= np.abs(standardize(estimate, se)))
+        return se, estimate - margin, estimate + margin, p
     if method == "normal":
         margin = normal_critical(level) * se
         return se, estimate - margin, estimate + margin, normal_p_value(estimate, se)
@@ -88,6 +122,26 @@ def bootstrap_interval(
     plausible = estimate + errors if method == "percentile" else estimate - errors
     lower, upper = _tails(plausible, (1 - level) / 2)
     return se, lower, upper, np.minimum(1, 2 * np.minimum(_share(plausible <= 0), _share(plausible >= 0)))
+
+
+def with_freedom(
+    estimate: Floats,
+    limits: tuple[Floats, Floats, Floats, Floats],
+    level: float,
+    freedom: Floats,
+    allowed: float = np.inf,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """A bootstrap's standard error, limits and p-value, as they are when the variance is itself uncertain.
+
+    The limits move out by the ratio of t critical values: for `freedom`, over that for the degrees of
+    freedom which the method has `allowed` for already.
+    """
+    from scipy.special import stdtr, stdtrit
+
+    (se, lower, upper, p), few = limits, freedom < allowed
+    stretch = critical_value(level, freedom) / critical_value(level, allowed)
+    lower, upper = (np.where(few, estimate + stretch * (end - estimate), end) for end in (lower, upper))
+    return se, lower, upper, np.where(few, 2 * stdtr(freedom, stdtrit(allowed, p / 2)), p)
 
 
 def _tails(draws: Floats, share: float) -> tuple[Floats, Floats]:
