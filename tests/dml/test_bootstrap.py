@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from sklearn.linear_model import LinearRegression
 
 import momentforest as mf
+from momentforest.data.design import Design
+from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import solve_means
 from momentforest.resampling import Scheme, as_scheme
 
@@ -106,7 +108,9 @@ def test_every_interval_divides_by_c(df, name):
 
 
 def test_simultaneous_bands_are_wider_than_pointwise_and_near_sidaks():
-    solution = solve_means(1.0, np.random.default_rng(0).normal(size=(500, 6)), list("abcdef"))
+    solution = solve_means(
+        RowScores(tuple("abcdef"), np.random.default_rng(0).normal(size=(500, 6)), Design(np.ones(500)))
+    )
     for method in ("normal", "studentized"):
         table = solution.bootstrap().tidy(method=method, simultaneous=True)
         assert ((table.upper - table.estimate) / table.se).to_numpy() == pytest.approx(2.63, abs=0.12)
@@ -124,7 +128,9 @@ def test_a_fold_without_treated_weight_is_left_out_and_counted(df):
 
 
 def test_memory_does_not_grow_with_rows_times_draws():
-    solution = solve_means(1.0, np.random.default_rng(0).normal(size=20_000), ["mean"])
+    solution = solve_means(
+        RowScores(("mean",), np.random.default_rng(0).normal(size=(20_000, 1)), Design(np.ones(20_000)))
+    )
     tracemalloc.start()
     solution.bootstrap(n_draws=1500, n_jobs=2)
     peak = tracemalloc.get_traced_memory()[1]

@@ -3,9 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from oracles import bell_mccaffrey
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import momentforest as mf
+from momentforest.data.design import Design
+from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import solve_means, solve_projection
 
 X = ["x1", "x2"]
@@ -93,12 +96,14 @@ def test_cross_fitting_equals_doublemls(df, case):
 @pytest.mark.parametrize("cluster", [None, "site"])
 def test_several_treatments_equal_least_squares_on_the_residuals(df, cluster):
     sm = pytest.importorskip("statsmodels.api")
-    fit = mf.DML(mf.PLR("y", ["d", "dose"], X), LinearRegression(), solve="pooled").fit(df, "w", cluster)
-    errors = {"cov_type": "cluster", "cov_kwds": {"groups": df.site, "use_correction": False}}
-    model = sm.WLS(df.y - fit.predictions["outcome"], df[["d", "dose"]] - fit.predictions["treatment"], df.w)
-    theirs = model.fit(**(errors if cluster else {"cov_type": "HC0"}))
+    fit = mf.DML(mf.PLR("y", ["dose", "d"], X), LinearRegression(), solve="pooled").fit(df, "w", cluster)
+    model = sm.WLS(df.y - fit.predictions["outcome"], df[["dose", "d"]] - fit.predictions["treatment"], df.w)
+    theirs = model.fit(cov_type="HC0")
+    covariance = (
+        bell_mccaffrey(model.exog, theirs.resid, df.w, df.site)[0] if cluster else theirs.cov_params()
+    )
     assert fit.estimate == pytest.approx(theirs.params.to_numpy(), rel=1e-9)
-    assert fit.se == pytest.approx(theirs.bse.to_numpy(), rel=1e-9)
+    assert fit.se == pytest.approx(np.sqrt(np.diag(covariance)), rel=1e-9)
 
 
 @pytest.mark.parametrize("instruments", [["z"], ["z", "x2"]])
@@ -120,10 +125,11 @@ def test_pliv_equals_two_stage_least_squares_on_the_residuals(df, instruments):
 @pytest.mark.parametrize("clustered", [False, True])
 def test_group_means_equal_a_projection_on_group_indicators(df, clustered):
     groups, outcomes = np.arange(len(df)) % 3, df[["y", "dose"]].to_numpy()
-    shared = {"weights": df.w.to_numpy(), "clusters": pd.factorize(df.site)[0] if clustered else None}
+    design = Design(df.w.to_numpy() / df.w.mean(), pd.factorize(df.site)[0] if clustered else None)
+    scores = RowScores(("y", "dose"), outcomes, design)
     labels = pd.DataFrame({"group": np.repeat([0, 1, 2], 2), "term": ["y", "dose"] * 3})
-    means = solve_means(1.0, outcomes, labels, groups=groups, **shared)
-    projection = solve_projection(outcomes, np.eye(3)[groups], list("abc"), list("uvwxyz"), **shared)
+    means = solve_means(scores, labels, groups)
+    projection = solve_projection(scores, np.eye(3)[groups], list("abc"), list("uvwxyz"))
     order = [0, 3, 1, 4, 2, 5]
     assert means.estimate == pytest.approx(projection.estimate[order])
     assert means.se == pytest.approx(projection.se[order])
@@ -135,8 +141,9 @@ def test_group_means_equal_a_projection_on_group_indicators(df, clustered):
 
 
 def test_a_group_of_one_has_no_standard_error():
+    scores = RowScores(("y",), np.arange(30.0)[:, None], Design(np.ones(30)))
     with pytest.warns(mf.DataWarning, match="no standard error: 'b'"):
-        solution = solve_means(1.0, np.arange(30.0), ["a", "b"], groups=(np.arange(30) == 7) * 1)
+        solution = solve_means(scores, ["a", "b"], (np.arange(30) == 7) * 1)
     for table in (solution.tidy(), solution.bootstrap("bayesian", 99).tidy(simultaneous=True)):
         assert table.estimate[1] == 7
         assert table[["se", "lower", "p_value"]].isna().to_numpy().tolist() == [[False] * 3, [True] * 3]

@@ -34,7 +34,9 @@ def test_logit_by_hand_equals_the_built_in(survey, sampling, jacobian, scale):
     survey["x1"] *= scale
     ours = mf.GMM(logit, START, jacobian, targets=["x1"]).fit(survey, **sampling)
     theirs = mf.Logit("choice", ["x1", "w"], targets=["x1"]).fit(survey, **sampling)
-    pd.testing.assert_frame_equal(ours.tidy(), theirs.tidy(), rtol=1e-6, atol=1e-30)
+    same = ["estimate", "se"] if sampling["cluster"] else list(ours.tidy())
+    pd.testing.assert_frame_equal(ours.tidy()[same], theirs.tidy()[same], rtol=1e-6, atol=1e-30)
+    assert ours.freedom == pytest.approx(theirs.freedom, rel=0.15)  # a GMM's are approximated otherwise
 
 
 @pytest.mark.parametrize(

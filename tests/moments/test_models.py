@@ -71,7 +71,8 @@ def test_missing_outcomes_are_counted(survey, model):
 def test_copies_clustered_by_original_row(survey):
     rows, model = survey.head(200), mf.Treatment("y", "w")
     copies = model.fit(pd.concat([rows] * 10), cluster=np.tile(np.arange(200), 10))
-    assert copies.tidy().se[0] == pytest.approx(model.fit(rows).tidy().se[0] * math.sqrt(200 / 199))
+    arms = rows.groupby("w").y  # Welch's standard error
+    assert copies.tidy().se[0] == pytest.approx(math.sqrt((arms.var() / arms.size()).sum()))
 
 
 def test_interval_widths(survey):
@@ -120,7 +121,7 @@ def test_stacking_a_copied_outcome_adds_no_precision(survey):
     )
     joint, alone = (
         stacked.model.fit(stacked.data, cluster=stacked.cluster),
-        mf.Treatment("y", "w", ["x1"]).fit(survey),
+        mf.Treatment("y", "w", ["x1"]).fit(survey, cluster=survey.index),
     )
     assert_allclose(joint.tidy()[["estimate", "se"]], alone.tidy()[["estimate", "se"]], rtol=1e-3)
 

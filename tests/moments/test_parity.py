@@ -9,6 +9,7 @@ import pytest
 import statsmodels.api as sm
 from linearmodels.iv import IV2SLS, IVGMM
 from numpy.testing import assert_allclose
+from oracles import bell_mccaffrey
 
 import momentforest as mf
 
@@ -19,10 +20,9 @@ def weights_of(data, sampling):
     return data[sampling["weights"] or "one"]
 
 
-def statsmodels_errors(data, sampling):
-    if sampling["cluster"] is None:
-        return {"cov_type": "HC0"}
-    return {"cov_type": "cluster", "cov_kwds": {"groups": data.village, "use_correction": False}}
+def cr2(data, regressors, residuals, weights):
+    covariance, _ = bell_mccaffrey(regressors, residuals, weights, data.village)
+    return pd.DataFrame(covariance, regressors.columns, regressors.columns)
 
 
 def linearmodels_errors(data, sampling):
@@ -31,15 +31,16 @@ def linearmodels_errors(data, sampling):
     )
 
 
-def assert_same(fit, estimates, covariance, names, inflation=1.0):
-    inflation *= fit.n_clusters / (fit.n_clusters - 1) if fit.n_clusters else 1
+def assert_same(fit, estimates, covariance, names, inflation=1.0, rtol=1e-6):
     assert_allclose(fit.estimates, estimates[names], rtol=1e-7)
-    assert_allclose(fit.covariance, covariance.loc[names, names] * inflation, rtol=1e-6)
+    assert_allclose(fit.covariance, covariance.loc[names, names] * inflation, rtol=rtol)
 
 
 def least_squares(data, outcome, design, sampling):
     model = sm.WLS(data[outcome], design.astype(float), weights_of(data, sampling))
-    result = model.fit(**statsmodels_errors(data, sampling))
+    result = model.fit(cov_type="HC0")
+    if sampling["cluster"]:
+        return result.params, cr2(data, design, result.resid, weights_of(data, sampling))
     return result.params, result.cov_params()
 
 
@@ -67,8 +68,10 @@ def test_absorbed_fixed_effects_equal_dummies(survey, sampling, absorbed):
     dummies = pd.get_dummies(survey[absorbed].astype(str), drop_first=True)
     theirs = least_squares(survey, "y", survey[["one", "w", "x1"]].join(dummies), sampling)
     fit = mf.Treatment("y", "w", ["x1"], fixed_effects=absorbed).fit(survey, **sampling)
-    levels = dummies.shape[1] - (59 if sampling["cluster"] else 0)  # those within clusters are free
-    assert_same(fit, *theirs, ["w"], len(survey) / (len(survey) - levels))
+    if sampling["cluster"]:  # the leverages of several factors are added up as if they were balanced
+        assert_same(fit, *theirs, ["w"], rtol=1e-6 if len(absorbed) == 1 else 5e-3)
+    else:
+        assert_same(fit, *theirs, ["w"], len(survey) / (len(survey) - dummies.shape[1]))
 
 
 @pytest.mark.parametrize(
@@ -79,7 +82,12 @@ def test_two_stage_least_squares(survey, sampling, treatments, instruments):
     data = survey.y, survey[["one", "x1"]], survey[treatments], survey[instruments]
     errors = linearmodels_errors(survey, sampling)
     theirs = IV2SLS(*data, weights=weights_of(survey, sampling)).fit(**errors)
-    assert_same(fit, theirs.params, theirs.cov, treatments)
+    covariance, weights = theirs.cov, weights_of(survey, sampling)
+    if sampling["cluster"]:
+        first = survey[["one", "x1", *instruments]]
+        fitted = {name: sm.WLS(survey[name], first, weights).fit().fittedvalues for name in treatments}
+        covariance = cr2(survey, survey[["one", "x1"]].assign(**fitted), theirs.resids, weights)
+    assert_same(fit, theirs.params, covariance, treatments)
     assert fit.j_freedom == len(instruments) - len(treatments)
     if len(treatments) == 1:
         wald = theirs.first_stage.diagnostics["f.stat"].iloc[0] * (59 / 60 if sampling["cluster"] else 1)
@@ -115,9 +123,14 @@ def test_likelihood_models(survey, sampling, model, family):
     exposure = survey.weight if getattr(model, "exposure", None) else None
     design, weights = survey[["one", "x1", "x2"]], weights_of(survey, sampling)
     theirs = sm.GLM(survey[model.outcome], design, family, exposure=exposure, var_weights=weights).fit(
-        method="newton", tol=1e-12, **statsmodels_errors(survey, sampling)
+        method="newton", tol=1e-12, cov_type="HC0"
     )
-    assert_same(model.fit(survey, **sampling), theirs.params, theirs.cov_params(), ["x1", "x2"])
+    covariance = theirs.cov_params()
+    if sampling["cluster"]:
+        curvature = theirs.model.hessian_factor(theirs.params.to_numpy(), scale=1)
+        residuals = theirs.model.score_factor(theirs.params.to_numpy(), scale=1) / curvature
+        covariance = cr2(survey, design, residuals, curvature)
+    assert_same(model.fit(survey, **sampling), theirs.params, covariance, ["x1", "x2"])
 
 
 @pytest.mark.parametrize(

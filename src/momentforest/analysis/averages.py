@@ -31,15 +31,12 @@ def group_codes(groups: pd.DataFrame) -> Ints:
 
 def average(scores: RowScores, groups: pd.DataFrame) -> Solution:
     """The scores' mean in each combination of the `groups` columns, of which there may be none."""
-    numbers, terms, design = group_codes(groups), scores.terms, scores.design
+    numbers, terms = group_codes(groups), scores.terms
     _, first, counts = np.unique(numbers, return_index=True, return_counts=True)
     labels = groups.iloc[first.repeat(len(terms))].reset_index(drop=True)
     labels = labels.rename(columns={name: f"{name}_group" for name in _TIDY_COLUMNS})
     labels = labels.assign(term=list(terms) * len(first), n=counts.repeat(len(terms)))
-    slopes, group = 1.0 if scores.slopes is None else scores.slopes, numbers if groups.shape[1] else None
-    return with_notes(
-        solve_means(slopes, scores.values, labels, design.weights, design.groups, group), scores
-    )
+    return with_notes(solve_means(scores, labels, numbers if groups.shape[1] else None), scores)
 
 
 def with_notes(solution: Solution, scores: RowScores) -> Solution:

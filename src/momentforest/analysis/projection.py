@@ -14,6 +14,10 @@ from momentforest.inference.solution import Solution, solve_projection
 
 def project(scores: RowScores, columns: pd.DataFrame, categorical: Sequence[str]) -> Solution:
     """Least squares of the scores on an intercept and the columns; a category's first level is its base."""
+    if scores.slopes is not None:
+        raise InputError(
+            "A projection needs scores whose plain mean is the effect; use group averages instead."
+        )
     terms, complete = scores.terms, columns.notna().all(axis=1).to_numpy()
     if not complete.all():
         warn(
@@ -34,13 +38,5 @@ def project(scores: RowScores, columns: pd.DataFrame, categorical: Sequence[str]
     labels = pd.DataFrame(
         {"column": names * len(terms), "term": np.repeat(np.array(terms, dtype=object), len(names))}
     )
-    clusters = scores.design.take(complete).groups
-    solution = solve_projection(
-        scores.values[complete],
-        np.column_stack(regressors),
-        names,
-        labels,
-        scores.design.weights[complete],
-        clusters,
-    )
+    solution = solve_projection(scores.take(complete), np.column_stack(regressors), names, labels)
     return with_notes(solution, scores)

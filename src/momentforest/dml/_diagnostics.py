@@ -13,9 +13,9 @@ from momentforest.dml.fitting import BaseScore, Fitting, Problem
 from momentforest.inference.linear import RatioScores
 from momentforest.inference.scores import Scores
 from momentforest.inference.solution import Solution
-from momentforest.moments.estimate import FEW_CLUSTERS, WEAK_F
+from momentforest.moments.estimate import WEAK_F
 
-MAX_FOLD_INFLATION = 1.2
+MAX_FOLD_INFLATION = 1.2  # of the variance, at which a 95% interval covers 92.6%
 MAX_STRATA = 20  # a numeric control with no more values than this is checked like a category
 
 
@@ -32,10 +32,12 @@ def cautions(score: BaseScore, problem: Problem, fittings: Sequence[Fitting], pe
             f"Weak instrument: the first-stage F is {strength:.1f}, below {WEAK_F:g}, so Wald and bootstrap "
             "intervals are unreliable. With one instrument, robust_set() stays valid."
         )
-    if sample.clusters is not None and (n_clusters := sample.clusters.max() + 1) < FEW_CLUSTERS:
-        found.append(f"With only {n_clusters} clusters, standard errors and intervals are likely too small.")
     sizes = np.bincount(fittings[0].folds)
-    if per_fold and (inflation := np.mean(sizes.mean() / sizes)) > MAX_FOLD_INFLATION:
+    if (
+        per_fold
+        and sample.clusters is None
+        and (inflation := np.mean(sizes.mean() / sizes)) > MAX_FOLD_INFLATION
+    ):
         found.append(
             f"The folds hold from {sizes.min()} to {sizes.max()} rows, so the mean of their solutions "
             f'may have {inflation:.1f} times the reported variance; use solve="pooled".'

@@ -11,7 +11,7 @@ import pandas as pd
 from momentforest.core.blas import one_blas_thread
 from momentforest.core.errors import InputError, check_choice, check_integer, warn
 from momentforest.core.parallel import map_threads, n_workers
-from momentforest.core.types import Ints, PerRow
+from momentforest.core.types import Floats, Ints, PerRow
 from momentforest.data.coding import outcome_notes
 from momentforest.data.columns import require_columns
 from momentforest.data.sample import Sample, select_rows
@@ -21,7 +21,8 @@ from momentforest.dml._fit import DMLFit, Overlap
 from momentforest.dml._levels import adjust_for_levels
 from momentforest.dml._supplied import supplied_folds, supplied_predictions
 from momentforest.dml.fitting import BaseScore, Fitting, Problem
-from momentforest.inference.solution import solve_scores
+from momentforest.inference.row_scores import RowScores
+from momentforest.inference.solution import Variances, solve_scores
 from momentforest.learners.adapter import Learner, check_learner
 from momentforest.learners.cross_fit import unweighted_note
 from momentforest.learners.features import Features
@@ -123,7 +124,15 @@ class DML:
         ]
         scores = list(map_threads(problem.scores, fittings, 1, "Cross-fitting" if len(splits) > 1 else None))
         per_fold = self.solve == "per_fold"
-        solution = solve_scores(scores, problem.terms, per_fold)
+
+        def variances(estimates: Floats) -> Variances:
+            parts = [
+                [fitting.variance(each, theta, per_fold, problem.strata)]
+                for fitting, each, theta in zip(fittings, scores, estimates, strict=True)
+            ]
+            return Variances(parts, sample.design, problem.strata)
+
+        solution = solve_scores(scores, problem.terms, per_fold, variances)
         warnings = [
             *adjusted.warnings,
             *learners.cautions(),
@@ -138,6 +147,7 @@ class DML:
             **vars(replace(solution, notes=notes)),
             **_record(sample, fittings),
             dml=self,
+            _row_scores=_row_scores(problem, fittings),
             n_instruments=problem.nuisances.get("instrument", 0)
             if fittings[0].first_stage_f is not None
             else 0,
@@ -191,6 +201,19 @@ def _family(name: str) -> str:
     return name.removesuffix("_0").removesuffix("_1")
 
 
+def _row_scores(problem: Problem, fittings: Sequence[Fitting]) -> RowScores | None:
+    """Each row's score, averaged over the cross-fittings."""
+    found = [each.row_scores for each in fittings if each.row_scores is not None]
+    if not found:
+        return None
+    values, riesz, slopes = (
+        None if getattr(found[0], name) is None else np.mean([getattr(each, name) for each in found], axis=0)
+        for name in ("values", "riesz", "slopes")
+    )
+    assert values is not None
+    return RowScores(problem.terms, values, found[0].design, riesz, problem.strata, slopes)
+
+
 def _record(sample: Sample, fittings: Sequence[Fitting]) -> dict[str, Any]:
     """What a result keeps of its sample and its cross-fittings."""
 
@@ -206,6 +229,8 @@ def _record(sample: Sample, fittings: Sequence[Fitting]) -> dict[str, Any]:
         "n_given": sample.n_given,
         "n_used": len(sample),
         "n_clusters": None if sample.clusters is None else int(sample.clusters.max()) + 1,
+        "n_crossing": None if sample.design.crossing is None else int(sample.design.crossing.max()) + 1,
+        "_rows": sample.rows,
         "weighted": bool(np.ptp(sample.weights) > 0),
         "dropped": sample.dropped,
         "folds": over_given_rows([each.folds for each in fittings], -1),

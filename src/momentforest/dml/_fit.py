@@ -1,7 +1,8 @@
 """The result of double/debiased machine learning."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,22 @@ from momentforest.core.display import format_value, summarize
 from momentforest.core.errors import InputError
 from momentforest.core.types import Floats, Ints
 from momentforest.dml._diagnostics import anderson_rubin
+from momentforest.dml.fitting import BaseScore
+from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Solution
-from momentforest.resampling.intervals import normal_critical
+from momentforest.inference.variance import describe_clusters, describe_freedom
+from momentforest.resampling.intervals import critical_value, normal_critical
 
-if TYPE_CHECKING:
-    from momentforest.dml._estimator import DML
+
+class Specification(Protocol):
+    """What a result reads of the `DML` that made it."""
+
+    @property
+    def score(self) -> BaseScore: ...
+    @property
+    def seed(self) -> int: ...
+    @property
+    def fit(self) -> Callable[..., "DMLFit"]: ...
 
 
 class Overlap(NamedTuple):
@@ -35,6 +47,11 @@ class DMLFit(Solution):
         The specification.
     n_given, n_used, n_clusters, dropped
         Rows supplied and used, the clusters among them (or None), and the rows left out for each reason.
+        With counts, `n_used` is their sum, and `folds` and `predictions` are those of each row's last copy.
+    n_crossing : int or None
+        With two-way clusters, the number in the dimension that has more.
+    freedom : ndarray
+        Each term's degrees of freedom for its t interval; infinite for a normal interval.
     folds : ndarray
         Each supplied row's fold, or -1 if it was dropped; with repeats, one column for each.
     predictions : dict
@@ -48,7 +65,7 @@ class DMLFit(Solution):
         Remarks on the coding, then every warning that the fit raised about its result.
     """
 
-    dml: "DML"
+    dml: Specification
     n_given: int
     n_used: int
     n_clusters: int | None
@@ -60,6 +77,9 @@ class DMLFit(Solution):
     first_stage_f: float | None
     n_instruments: int
     quality: tuple[tuple[str, str, int, float, float], ...]
+    n_crossing: int | None
+    _row_scores: RowScores | None  # of a score that is linear in one term
+    _rows: Ints | None  # their positions in the table given
 
     def diagnostics(self) -> pd.DataFrame:
         """Each nuisance's learner, rows, and out-of-fold `rmse` and `r2`, averaged over cross-fittings."""
@@ -78,8 +98,19 @@ class DMLFit(Solution):
             raise InputError(
                 f"robust_set needs a PLIV or IIVM score with one instrument; this has {self.n_instruments}."
             )
-        pieces = anderson_rubin(self.scores, normal_critical(level))
+        pieces = self._robust_pieces(level)
         return pd.DataFrame([(self.terms[0], *piece) for piece in pieces], columns=["term", "lower", "upper"])
+
+    def _robust_pieces(self, level: float) -> list[tuple[float, float]]:
+        """Sums taken under the null need no correction for few clusters, but they see one dimension only."""
+        if np.isnan(self.se[0]):
+            return [(-np.inf, np.inf)]
+        if self.n_crossing is None or self._row_scores is None:
+            return anderson_rubin(self.scores, normal_critical(level))
+        both = self._row_scores.variance()
+        sums = self.scores[0].solve(np.ones((1, self.scores[0].layout.n_units)), False, self.estimate)
+        ratio = max(both.se[0] / sums.se[0, 0], 1) if sums.se[0, 0] > 0 else 1
+        return anderson_rubin(self.scores, float(critical_value(level, both.freedom)[0] * ratio))
 
     def facts(self) -> dict[str, str]:
         """The sample, settings and diagnostics that head the summary, as labelled lines."""
@@ -89,10 +120,12 @@ class DMLFit(Solution):
         facts = {
             "Rows": f"{self.n_used:,}"
             + (", weighted" if self.weighted else "")
-            + (f", in {self.n_clusters:,} clusters" if self.n_clusters else "")
+            + (f", in {describe_clusters(self.n_clusters, self.n_crossing)}" if self.n_clusters else "")
             + (f" (dropped {dropped})" if dropped else ""),
             "Cross-fitting": f"{np.max(self.folds) + 1} folds{repeats}, {solved}, seed {self.dml.seed}",
         }
+        if freedom := describe_freedom(self.freedom):
+            facts["Intervals"] = f"95%{freedom}"
         for name, learner, _, rmse, r2 in self.quality:
             fit = "constant" if np.isnan(r2) else f"out-of-fold R² {r2:.3f}, RMSE {format_value(rmse)}"
             facts[f"Nuisance {name}"] = f"{learner}, {fit}"
@@ -102,7 +135,7 @@ class DMLFit(Solution):
         if self.first_stage_f is not None:
             facts["First-stage F"] = format_value(self.first_stage_f)
         if self.n_instruments == 1:
-            pieces = anderson_rubin(self.scores, normal_critical(0.95))
+            pieces = self._robust_pieces(0.95)
             text = " or ".join(f"{format_value(lower)} to {format_value(upper)}" for lower, upper in pieces)
             facts["Robust 95% set"] = text or "empty"
         return facts

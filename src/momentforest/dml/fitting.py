@@ -12,7 +12,9 @@ from momentforest.core.errors import InputError, as_names
 from momentforest.core.types import Floats, Ints
 from momentforest.data.sample import Sample
 from momentforest.inference.linear import RatioScores, ratio_scores
-from momentforest.inference.scores import Scores
+from momentforest.inference.row_scores import RowScores
+from momentforest.inference.scores import Scores, arrange
+from momentforest.inference.variance import Variance, mean_variance
 from momentforest.learners.adapter import Learner
 from momentforest.learners.cross_fit import Nuisance, cross_fit
 from momentforest.moments.estimate import unit_sums
@@ -34,6 +36,7 @@ class Fitting:
     propensity_range: tuple[float, float] | None = None
     n_clipped: int = 0
     first_stage_f: float | None = None
+    row_scores: RowScores | None = None  # of a linear score, before its terms and arms are added
     warnings: list[str] = field(default_factory=list)
 
     def predict(self, *nuisances: Nuisance) -> list[Floats]:
@@ -83,9 +86,31 @@ class Fitting:
         self.n_clipped = int((clipped != values).sum())
         return clipped
 
-    def linear(self, a: Floats, b: Floats) -> RatioScores:
-        """The score b − aθ, from each row's a and b."""
+    def linear(self, a: Floats, b: Floats, riesz: Floats) -> RatioScores:
+        """The score b − aθ, from each row's a and b, and the weight of its outcome's residual in b."""
+        slopes = None if (a == 1).all() else a[:, None]
+        self.row_scores = RowScores((), b[:, None], self.sample.design, riesz[:, None], slopes=slopes)
         return ratio_scores(a[:, None], b[:, None], self.sample.weights, self.folds, self.sample.clusters)
+
+    def variance(self, scores: Scores, theta: Floats, per_fold: bool, arms: Ints | None) -> Variance:
+        """Of this cross-fitting's estimate θ.
+
+        A mean of folds gives each fold the same say however little it knows, which matters with clusters.
+        """
+        design, rows = self.sample.design, self.row_scores
+        per_fold = per_fold and design.groups is not None
+        if rows is None:
+            order, _ = arrange(self.folds, design.groups)
+            return scores.variance(theta, per_fold, design.take(order), None if arms is None else arms[order])
+        assert rows.riesz is not None
+        slopes = np.ones_like(rows.values) if rows.slopes is None else rows.slopes
+        say = np.ones((len(rows), 1))
+        if per_fold:
+            totals = np.bincount(self.folds, design.weights * slopes[:, 0])
+            say = 1 / np.where(totals == 0, np.inf, totals)[self.folds, None]
+        return mean_variance(
+            rows.values * say, design, slopes=slopes * say, riesz=rows.riesz * say, arms=arms
+        )
 
     def unit_sums(self, values: Floats) -> Floats:
         """Weighted (rows, k) values, summed within clusters."""

@@ -1,31 +1,26 @@
 """The exchangeably weighted bootstrap of Lin and Han: new weights, the same folds and nuisances."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from momentforest.core.blas import one_blas_thread
 from momentforest.core.display import Printable, summarize
-from momentforest.core.errors import warn
+from momentforest.core.errors import InputError, check_integer, warn
 from momentforest.core.parallel import map_threads, n_workers
-from momentforest.core.types import Floats, Ints
-from momentforest.inference.scores import Arrangement, Solved
+from momentforest.core.types import Floats
+from momentforest.inference.scores import Arrangement, Scores, Solved
 from momentforest.resampling import Scheme
-from momentforest.resampling.intervals import bootstrap_interval, interval_table, standardize
+from momentforest.resampling.intervals import bootstrap_interval, interval_table, with_freedom
 from momentforest.storage.saving import Saveable
 
-if TYPE_CHECKING:
-    from momentforest.inference.solution import Solution
-
 BATCH_WEIGHTS = 1 << 17  # weights held at once by each thread; few enough to stay in the cache
-BATCH_DRAWS = 128
+BATCH_DRAWS = 128  # beyond which a batch saves no more overhead, and threads would idle
 LARGE_BATCH_WEIGHTS = 1 << 20  # scores too long for the cache are instead read once for up to 8 draws
-FEW_UNITS = 10
-HEAVY_TAILS = 1.5
+#: A million draws place a 95% limit to 0.003 standard errors; 10^8 numbers take 800 MB in each array.
+MAX_DRAWS, MAX_VALUES = 1_000_000, 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +39,8 @@ class Bootstrap(Saveable, Printable):
         The deviations over each draw's own sandwich standard error.
     n_unidentified : int
         How many fold solutions did not exist under their weights, and were left out of their draw's mean.
+    freedom : ndarray or None
+        Each term's degrees of freedom. Where they are finite, intervals widen as from normal to t.
     """
 
     draws: pd.DataFrame
@@ -58,6 +55,8 @@ class Bootstrap(Saveable, Printable):
     n_unidentified: int
     labels: pd.DataFrame | None
     notes: tuple[str, ...]
+    freedom: Floats | None = None
+    n_units: int = 0
 
     def tidy(
         self, level: float = 0.95, method: str = "percentile", simultaneous: bool = False
@@ -77,6 +76,9 @@ class Bootstrap(Saveable, Printable):
         limits = bootstrap_interval(
             self.estimate, self.se, self.deviations, self.t, level, method, simultaneous
         )
+        if self.freedom is not None:
+            allowed = self.n_units - 1 if method == "studentized" else np.inf
+            limits = with_freedom(self.estimate, limits, level, self.freedom, allowed)
         if method != "normal" and (len(self.draws) + 1) * (1 - level) < 2 - 1e-9:
             warn(
                 f"{len(self.draws)} draws are too few to place the limits of a {level:g} interval; "
@@ -106,87 +108,50 @@ def with_labels(table: pd.DataFrame, labels: pd.DataFrame | None) -> pd.DataFram
     return table if labels is None else pd.concat([labels, table.drop(columns="term")], axis=1)
 
 
-@one_blas_thread
-def run_bootstrap(
-    solution: "Solution", scheme: Scheme, n_draws: int, within_folds: bool, seed: int, n_jobs: int
-) -> Bootstrap:
-    """Draw weights and solve again, one small batch at a time.
+def check_draws(n_draws: int, n_values: int = 1, most: int = MAX_DRAWS) -> None:
+    """Refuse at once more draws than could be held, if each keeps `n_values` numbers."""
+    check_integer("n_draws", n_draws, 2)
+    if n_draws > (limit := min(most, MAX_VALUES // n_values)):
+        raise InputError(f"n_draws must be at most {limit:,} here; got {n_draws:,}. A few thousand suffice.")
 
-    Repeated cross-fittings take turns. Each one's deviations are measured from its own solution and scaled
-    from its own standard error to the reported one, which also counts the spread between them.
+
+@one_blas_thread
+def reweight(
+    scores: Scores,
+    estimate: Floats,
+    scheme: Scheme,
+    n_draws: int,
+    per_fold: bool,
+    within_folds: bool,
+    seed: tuple[int, int],
+    n_jobs: int,
+) -> Solved:
+    """The bootstrap of Lin and Han for one cross-fitting. The folds and the nuisances stay as they are.
+
+    1. Draw exchangeable weights W, one for each independent unit.
+    2. In each fold, solve Σ W ψ(θ) = 0.
+    3. θ* is the mean of the folds' solutions, and (θ* − θ̂) / c has the law of the estimate's error.
     """
 
-    def solve_batch(batch: tuple[int, int, int]) -> Solved:
-        repeat, first, size = batch
-        scores = solution.scores[repeat]
-        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(repeat, first)))
-        weights = draw_weights(scheme, scores.layout, size, within_folds, rng)
-        return scores.solve(weights, solution.per_fold, fallback=solution.repeat_estimates[repeat])
+    def solve(batch: range) -> Solved:
+        rng = np.random.default_rng(np.random.SeedSequence(seed[0], spawn_key=(seed[1], batch.start)))
+        weights = draw_weights(scheme, scores.layout, len(batch), within_folds, rng)
+        return scores.solve(weights, per_fold, fallback=estimate)
 
+    workers = n_workers(n_jobs)
+    solved = map_threads(
+        solve, _batches(n_draws, scores.n_values), workers if scores.threaded else 1, "Bootstrap"
+    )
+    return Solved(*(np.concatenate(parts) for parts in zip(*solved, strict=True)))
+
+
+def _batches(n_draws: int, n_values: int) -> list[range]:
+    """The draws that are solved together. Threads play no part, so they cannot change the result."""
     # Freeing one large block teaches glibc's allocator to keep the batches' memory rather than hand it back
     # to the system each time, which would double the cost. The block is never touched.
     np.empty(LARGE_BATCH_WEIGHTS)
-    batches = plan_batches(n_draws, len(solution.scores), solution.scores[0].n_values)
-    workers = n_workers(n_jobs)
-    solved = map_threads(
-        solve_batch, batches, workers if solution.scores[0].threaded else 1, label="Bootstrap"
-    )
-    theta, se, unidentified = (np.concatenate(parts) for parts in zip(*solved, strict=True))
-
-    repeats = np.repeat([repeat for repeat, _, _ in batches], [size for _, _, size in batches])
-    c = _constant(scheme, solution.scores[0].layout, within_folds)
-    own_se = solution.repeat_errors[repeats]
-    moved = np.where(own_se > 0, (theta - solution.repeat_estimates[repeats]) / c, 0.0)
-    deviations = moved * standardize(np.nan_to_num(solution.se), np.where(own_se > 0, own_se, 1.0))
-    notes = tuple(_cautions(solution, deviations, unidentified))
-    for note in notes:
-        warn(note)
-    return Bootstrap(
-        draws=pd.DataFrame(theta, columns=list(solution.terms)),
-        c=c,
-        estimate=solution.estimate,
-        se=solution.se,
-        deviations=deviations,
-        t=standardize(moved, np.where(np.isfinite(se), se, own_se)),
-        scheme=scheme,
-        within_folds=within_folds,
-        seed=seed,
-        n_unidentified=int(unidentified.max(axis=1).sum()),
-        labels=solution.labels,
-        notes=notes,
-    )
-
-
-def _cautions(solution: "Solution", deviations: Floats, unidentified: Ints) -> Iterator[str]:
-    if n_affected := unidentified.any(axis=1).sum():
-        yield (
-            f"In {n_affected} of {len(deviations)} draws the weights left a term without a solution "
-            "in some fold. Such a fold is left out of its draw's mean, and a draw with none left "
-            "keeps the estimate. The 'bayesian' scheme gives every row some weight and avoids most of these."
-        )
-    if not solution.per_fold:
-        return
-    if (smallest := np.diff(solution.scores[0].layout.folds).min()) < FEW_UNITS:
-        yield (
-            f"A fold has only {smallest} rows or clusters. Draws solved per fold miss the variation between "
-            'such folds, and intervals may be too short; fit with solve="pooled".'
-        )
-    elif len(deviations) >= 100 and (deviations.std(axis=0) > HEAVY_TAILS * solution.se).any():
-        yield (
-            f"The draws spread over {HEAVY_TAILS:g} times as far as the standard error implies, as some "
-            'weights leave a fold barely identified; fit with solve="pooled" or fewer folds.'
-        )
-
-
-def plan_batches(n_draws: int, n_repeats: int, n_values: int) -> list[tuple[int, int, int]]:
-    """(repeat, first draw, draws) of each batch. Threads play no part, so they cannot change the result."""
     size = min(max(BATCH_WEIGHTS // n_values, min(LARGE_BATCH_WEIGHTS // n_values, 8), 1), BATCH_DRAWS)
-    shares = [len(range(repeat, n_draws, n_repeats)) for repeat in range(n_repeats)]
-    return [
-        (repeat, first, min(size, share - first))
-        for repeat, share in enumerate(shares)
-        for first in range(0, share, size)
-    ]
+    return [range(first, min(first + size, n_draws)) for first in range(0, n_draws, size)]
 
 
 def draw_weights(
@@ -198,7 +163,7 @@ def draw_weights(
     return np.hstack([scheme.draws(n, size, rng) for n in np.diff(layout.folds).tolist()])
 
 
-def _constant(scheme: Scheme, layout: Arrangement, within_folds: bool) -> float:
+def scheme_constant(scheme: Scheme, layout: Arrangement, within_folds: bool) -> float:
     if not within_folds:
         return scheme.c(layout.n_units)
     sizes = np.diff(layout.folds).tolist()

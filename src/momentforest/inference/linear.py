@@ -8,6 +8,7 @@ import numpy as np
 
 from momentforest.core.errors import InputError
 from momentforest.core.types import Floats, Ints
+from momentforest.data.design import Design
 from momentforest.inference.scores import (
     SINGULAR,
     Arrangement,
@@ -17,6 +18,7 @@ from momentforest.inference.scores import (
     slices,
     weighted_sums,
 )
+from momentforest.inference.variance import Variance, robust_variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +105,21 @@ class ProjectionScores(Scores):
 
     def under(self, weights: Floats, per_fold: bool) -> tuple[Floats, Callable[[Floats], Floats]]:
         return self._roots(weights, per_fold), partial(self._standard_errors, weights)
+
+    def linearised(self, theta: Floats, per_fold: bool, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """The lever, residuals and regressors of the sorted rows, as `robust_variance` takes them."""
+        root, parts = np.sqrt(weights)[:, None], self.layout.row_slices(per_fold)
+        inverses = [self._inverse_gram(self.basis.T[None], rows)[0] for rows in parts]
+        levers = [self.basis[rows] @ each @ self.back.T for rows, each in zip(parts, inverses, strict=True)]
+        lever = np.nan_to_num(np.vstack(levers)) / sum(np.isfinite(each).all() for each in inverses)
+        shifts = np.linalg.solve(self.back, (theta.reshape(self.centre.shape) - self.centre).T)
+        return lever * root, (self.residuals - self.basis @ shifts) / root, self.basis / root
+
+    def variance(self, theta: Floats, per_fold: bool, design: Design, arms: Ints | None) -> Variance:
+        lever, residuals, regressors = self.linearised(theta, per_fold, design.weights)
+        if arms is not None:  # the nuisances have fitted the arms' means
+            regressors = np.hstack([regressors, arms[:, None] == np.unique(arms)])
+        return robust_variance(lever, residuals, regressors, design.weights, design)
 
     def _roots(self, weights: Floats, per_fold: bool) -> Floats:
         weighted = self._weighted_basis(weights)

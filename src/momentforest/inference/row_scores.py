@@ -6,6 +6,7 @@ import numpy as np
 
 from momentforest.core.types import Floats, Ints
 from momentforest.data.design import Design
+from momentforest.inference.variance import Variance, mean_variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,10 @@ class RowScores:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def variance(self) -> Variance:
+        """Of the scores' mean."""
+        return mean_variance(self.values, self.design, slopes=self.slopes, riesz=self.riesz, arms=self.arms)
 
     def take(self, rows: np.ndarray) -> "RowScores":
         riesz, arms, slopes = (

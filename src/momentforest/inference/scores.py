@@ -14,6 +14,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from momentforest.core.types import Floats, Ints
+from momentforest.data.design import Design
+from momentforest.inference.variance import Variance
 
 SINGULAR = 1e-10  # a Jacobian this small, relative to its natural size, identifies nothing
 
@@ -88,6 +90,10 @@ class Scores(ABC):
         The solutions are (draws, folds, terms), NaN where unidentified. The function takes each draw's θ to
         the square root of the diagonal of J⁻¹ (Σ W ψψ') J⁻¹', with J = Σ W ∂ψ/∂θ.
         """
+
+    def variance(self, theta: Floats, per_fold: bool, design: Design, arms: Ints | None) -> Variance:
+        """Of the estimate θ, under the design of the sorted rows. Scores that keep only sums have none."""
+        raise NotImplementedError
 
     def solve(self, weights: Floats, per_fold: bool, fallback: Floats) -> Solved:
         """Average the folds' solutions. A fold without one is left out; with none left, θ is `fallback`."""

@@ -14,6 +14,7 @@ from momentforest.core.errors import listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.design import Design, nested
 from momentforest.inference._leverage import (
+    UNSEEN,
     Restored,
     Units,
     effective_number,
@@ -39,6 +40,10 @@ class Variance:
     @property
     def se(self) -> Floats:
         return np.sqrt(np.diag(self.covariance))
+
+    @classmethod
+    def unknown(cls, n_terms: int) -> "Variance":
+        return cls(np.full((n_terms, n_terms), np.nan), *np.ones((2, n_terms)))
 
     def of(self, terms: slice) -> "Variance":
         return Variance(self.covariance[terms, terms], self.freedom[terms], self.support[terms])
@@ -86,7 +91,9 @@ def mean_variance(
     `arms` are what the scores compare, and each needs units of its own.
     """
     values, weights = values.reshape(len(values), -1), design.weights[:, None]
-    slopes = np.broadcast_to(1.0 if slopes is None else slopes.reshape(len(values), -1), values.shape)
+    if design.n_independent < 2:
+        return Variance.unknown(values.shape[1])
+    slopes = np.broadcast_to(1.0 if slopes is None else slopes.reshape(len(slopes), -1), values.shape)
     total = design.weights @ slopes
     shares = weights / np.where(total == 0, np.inf, total)
     influence = shares * (values - slopes * (shares * values).sum(axis=0))
@@ -101,20 +108,65 @@ def mean_variance(
 
     def restore(units: Units) -> Restored:
         overall = in_ratio(units, influence, shares * slopes, lever)
-        if arms is None:
-            return overall
-        basis = _orthonormal((arms[:, None] == np.unique(arms)) * np.sqrt(weights))
-        noise = np.divide(influence, lever, out=np.zeros_like(influence), where=lever != 0)
-        by_arm = [
-            in_regression(units, lever[:, [term]], noise[:, [term]], basis, design.weights, ())
-            for term in range(lever.shape[1])
-        ]
-        freedom = np.minimum(overall.freedom, [each.freedom[0] for each in by_arm])
-        return Restored(
-            overall.sums, freedom, overall.unseen | one_armed | [each.unseen[0] for each in by_arm]
-        )
+        if arms is not None:
+            overall = _within_arms(overall, units, influence, lever, np.ones_like(weights), design, arms)
+        return overall._replace(unseen=overall.unseen | one_armed)
 
     return _corrected(influence, design, restore)
+
+
+def projection_variance(
+    lever: Floats,
+    residuals: Floats,
+    regressors: Floats,
+    design: Design,
+    riesz: Floats | None,
+    arms: Ints | None,
+) -> Variance:
+    """As `robust_variance`, where the outcomes are scores with the `riesz` and `arms` of `mean_variance`."""
+    if not design.small_sample or (riesz is None and arms is None):
+        return robust_variance(lever, residuals, regressors, design.weights, design)
+    arms = np.zeros(len(lever), np.int64) if arms is None else arms
+    riesz = _contrast(arms, design.weights)[:, None] + 0 * residuals if riesz is None else riesz
+    influence, noisy = (np.hstack([lever * each[:, None] for each in part.T]) for part in (residuals, riesz))
+    root = np.sqrt(design.weights)[:, None]
+    basis, one_armed = _orthonormal(regressors * root), np.zeros(influence.shape[1], bool)
+    along = basis.T @ (lever / root)
+    for arm in np.unique(arms):  # a coefficient must be identified in each arm that its score compares
+        values, vectors = np.linalg.eigh(basis[arms == arm].T @ basis[arms == arm])
+        absent = ((vectors[:, values < 1e-12].T @ along) ** 2).sum(axis=0) > UNSEEN * (along**2).sum(axis=0)
+        compared = (riesz[arms == arm] ** 2).sum(axis=0) > UNSEEN * (riesz**2).sum(axis=0)
+        one_armed |= np.outer(compared, absent).ravel()
+    if design.groups is None and _well_spread(noisy, design) and not one_armed.any():
+        return _normal(sandwich(influence, design))
+
+    def restore(units: Units) -> Restored:
+        overall = in_regression(units, lever, residuals, basis, design.weights, ())
+        overall = _within_arms(overall, units, influence, noisy, regressors, design, arms)
+        return overall._replace(unseen=overall.unseen | one_armed)
+
+    return _corrected(influence, design, restore)
+
+
+def _within_arms(
+    overall: Restored,
+    units: Units,
+    influence: Floats,
+    lever: Floats,
+    regressors: Floats,
+    design: Design,
+    arms: Ints,
+) -> Restored:
+    """With no more degrees of freedom than a regression in each arm would leave."""
+    root = np.sqrt(design.weights)[:, None]
+    basis = np.hstack([_orthonormal(regressors * root * (arms == arm)[:, None]) for arm in np.unique(arms)])
+    noise = np.divide(influence, lever, out=np.zeros_like(influence), where=lever != 0)
+    by_term = [
+        in_regression(units, lever[:, [term]], noise[:, [term]], basis, design.weights, ())
+        for term in range(lever.shape[1])
+    ]
+    freedom = np.minimum(overall.freedom, [each.freedom[0] for each in by_term])
+    return Restored(overall.sums, freedom, overall.unseen | [each.unseen[0] for each in by_term])
 
 
 def system_variance(influence: Floats, slopes: Floats, design: Design, smooth: bool = True) -> Variance:
@@ -159,7 +211,9 @@ def cautions(
         by_arm = np.bincount(arms, design.copies)
         if design.groups is not None:
             by_arm = np.bincount(np.unique(arms * design.n_units + design.groups) // design.n_units)
-        counted = f" In all, the smallest arm has {by_arm.min():,.0f} {unit}{'s' * (by_arm.min() != 1)}."
+        counted = (
+            f" In all, the smallest arm has {by_arm.min():,.0f} {unit}{'' if by_arm.min() == 1 else 's'}."
+        )
     names, found = np.array(terms, object), []
     if unknown.any():
         found.append(

@@ -1,6 +1,6 @@
 """Several arms or outcomes as one treatment effect that varies with an arm and an outcome column."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from momentforest.core.errors import InputError, listing
 from momentforest.data.coding import code_treatment
 from momentforest.data.columns import factorize, is_factor, numeric, require_columns
 from momentforest.data.tables import as_frame
-from momentforest.moments._treatment import Treatment
+from momentforest.moments.model import Model
 
 
 class Stacked(NamedTuple):
@@ -18,13 +18,14 @@ class Stacked(NamedTuple):
     `data` keeps the other columns, so weights, coarser clusters and more splitting columns still work.
     """
 
-    model: Treatment
+    model: Model
     data: pd.DataFrame
     by: tuple[str, ...]
     cluster: str
 
 
-def stack(model: Treatment, data: pd.DataFrame) -> Stacked:
+def stack(model: Any, data: pd.DataFrame) -> Stacked:
+    """`model` is a `Treatment`, whose module imports this one."""
     data = as_frame(data)
     require_columns(data, model.columns)
     if len(model.treatment) > 1:
@@ -76,5 +77,5 @@ def stack(model: Treatment, data: pd.DataFrame) -> Stacked:
         else:
             values = numeric(data[control])[rows]
             controls += [add(f"{control}:{y}", values * (outcome_of == j)) for j, y in enumerate(outcomes)]
-    stacked = Treatment(value, treated, controls, fixed_effects=fixed_effects or [add("block", block_of)])
+    stacked = type(model)(value, treated, controls, fixed_effects=fixed_effects or [add("block", block_of)])
     return Stacked(stacked, long, tuple(by), add("unit", rows))

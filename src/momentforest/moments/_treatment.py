@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,9 @@ from momentforest.core.errors import InputError, listing
 from momentforest.data.sample import Sample
 from momentforest.moments import _propensity
 from momentforest.moments import _regressors as regression
+from momentforest.moments._stack import Stacked, stack
 from momentforest.moments.equations import LinearEquations
 from momentforest.moments.model import Model
-
-if TYPE_CHECKING:
-    from momentforest.moments._stack import Stacked
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,14 +64,12 @@ class Treatment(Model):
         adjusted = regression.adjusted_for(*self.controls, *self.fixed_effects)
         return f"Effect of {listing(self.treatment)} on {listing(self.outcome)}{adjusted}"
 
-    def stack(self, data: pd.DataFrame) -> "Stacked":
+    def stack(self, data: pd.DataFrame) -> Stacked:
         """The same comparison with one line per row, arm and outcome, and a single effect.
 
         A tree that splits on the result's `by` columns then groups the arms or outcomes whose
         effects are equal. Fit it with the result's `cluster`, as each row appears several times.
         """
-        from momentforest.moments._stack import stack
-
         return stack(self, data)
 
     def _equations(self, sample: Sample) -> LinearEquations:

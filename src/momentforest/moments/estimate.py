@@ -71,17 +71,3 @@ def second_moments(contributions: Floats, design: Design) -> Floats:
 def unit_sums(contributions: Floats, clusters: Ints | None) -> Floats:
     """The rows' contributions, summed within each independent unit."""
     return contributions if clusters is None else sums_by(clusters, contributions)
-
-
-def sandwich(influence: Floats, clusters: Ints | None) -> Floats:
-    """White's covariance, or Liang and Zeger's times G / (G - 1) for G clusters coded 0 .. G-1."""
-    sums = unit_sums(influence, clusters)
-    if len(sums) < 2:
-        raise Unidentified("all rows are in one cluster")
-    return sums.T @ sums * (1.0 if clusters is None else len(sums) / (len(sums) - 1))
-
-
-def clusters_of(clusters: Ints | None, rows: Ints | None) -> Ints | None:
-    if clusters is None or rows is None:
-        return clusters
-    return np.unique(clusters[rows], return_inverse=True)[1]

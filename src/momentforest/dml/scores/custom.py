@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from momentforest.core.errors import InputError, as_names, listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.columns import factorize, numeric
+from momentforest.data.design import Design
 from momentforest.data.sample import per_row
 from momentforest.dml.fitting import BaseScore, Fitting, Problem
 from momentforest.inference.scores import Scores, arrange
+from momentforest.inference.variance import Variance, system_variance
 from momentforest.learners.cross_fit import Nuisance
 from momentforest.moments import GMM
 from momentforest.moments.equations import FunctionEquations, MomentFunction, Unidentified
@@ -149,6 +151,19 @@ class FunctionScores(Scores):
 
     def under(self, weights: Floats, per_fold: bool) -> tuple[Floats, Callable[[Floats], Floats]]:
         return self._roots(weights, per_fold), partial(self._standard_errors, weights)
+
+    def variance(self, theta: Floats, per_fold: bool, design: Design, arms: Ints | None) -> Variance:
+        equations, rows = self._equations, np.arange(len(self.data))
+        influence = equations.moments(theta, rows) * self.weights[:, None]
+        slopes = equations.jacobian(theta, rows) * self.weights[:, None, None]
+        parts = self.layout.row_slices(per_fold)
+        inverses = np.array([_inverse(slopes[part].sum(axis=0)) for part in parts])
+        solved = np.isfinite(inverses).all(axis=(1, 2))
+        if not solved.any():
+            return Variance.unknown(len(theta))
+        for part, inverse in zip(parts, np.nan_to_num(inverses) / solved.sum(), strict=True):
+            influence[part], slopes[part] = influence[part] @ inverse.T, inverse @ slopes[part]
+        return system_variance(influence, slopes, design, equations.smooth)
 
     def _roots(self, weights: Floats, per_fold: bool) -> Floats:
         row_weights = self.layout.to_rows(weights) * self.weights

@@ -72,7 +72,7 @@ class IIVM(BaseScore):
             share = np.average(uptake, weights=fitting.sample.weights)
             variance = float(np.sum(fitting.unit_sums(uptake[:, None] - share) ** 2)) / len(d) ** 2
             fitting.first_stage_f = float(share**2 / variance) if variance else np.inf
-            return fitting.linear(uptake, contrast(y, z, g0, g1, m))
+            return fitting.linear(uptake, contrast(y, z, g0, g1, m), z / m - (1 - z) / (1 - m))
 
         names = {nuisance.name: 1 for nuisance in nuisances}
         return Problem(

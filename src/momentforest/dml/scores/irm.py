@@ -65,14 +65,14 @@ class IRM(BaseScore):
 
         def average(fitting: Fitting) -> Scores:
             g0, g1, _ = fitting.predict(*outcomes, propensity)
-            return fitting.linear(
-                np.ones(len(d)), contrast(y, d, g0, g1, fitting.clip("treatment", self.clip))
-            )
+            m = fitting.clip("treatment", self.clip)
+            return fitting.linear(np.ones(len(d)), contrast(y, d, g0, g1, m), d / m - (1 - d) / (1 - m))
 
         def treated(fitting: Fitting) -> Scores:
             g0, _ = fitting.predict(outcomes[0], propensity)
             m = fitting.clip("treatment", self.clip)
-            return fitting.linear(d, (d - (1 - d) * m / (1 - m)) * (y - g0))  # the treated share cancels
+            riesz = d - (1 - d) * m / (1 - m)
+            return fitting.linear(d, riesz * (y - g0), riesz)  # the treated share cancels
 
         return Problem(
             treatment.terms,

@@ -74,7 +74,7 @@ class PLR(PartiallyLinear):
             d = residuals.regressors[0]
             y = residuals.inflated_outcome(d, fitting.sample.weights)
             if d.shape[1] == 1:
-                return fitting.linear(d[:, 0] ** 2, d[:, 0] * y)
+                return fitting.linear(d[:, 0] ** 2, d[:, 0] * y, d[:, 0])
             sample = fitting.sample
             return projection_scores(
                 y[:, None], d, list(treatment.terms), sample.weights, fitting.folds, sample.clusters

@@ -18,9 +18,11 @@ import pandas as pd
 from momentforest.core.errors import InputError, check_between
 from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data.coding import code_outcome
+from momentforest.data.design import Design
 from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name
 from momentforest.dml.scores._arms import by_arm, code_binary
 from momentforest.inference.scores import Scores, arrange, weighted_sums
+from momentforest.inference.variance import Variance, mean_variance
 from momentforest.learners.cross_fit import Nuisance
 
 # Both only trigger warnings, and are rules of thumb.
@@ -184,9 +186,19 @@ class QuantileScores(Scores):
         return treated - untreated
 
     def _standard_errors(self, weights: Floats, theta: Floats) -> Floats:
-        """Evaluated at the two arms' pooled quantiles, which their difference θ does not determine."""
-        row_weights = self.layout.to_rows(weights)
-        influence = np.zeros((*theta.shape, len(self.outcome)))
+        influence = self._influence(self.layout.to_rows(weights), False)
+        return np.sqrt((self.layout.to_units(influence, axis=2) ** 2 @ weights[:, :, None])[:, :, 0])
+
+    def variance(self, theta: Floats, per_fold: bool, design: Design, arms: Ints | None) -> Variance:
+        influence = self._influence(np.ones((1, len(design))), per_fold)[0].T
+        riesz = (self.arms[1].mass - self.arms[0].mass) / design.weights
+        values = influence * len(design) / design.weights[:, None]
+        return mean_variance(values, design, riesz=riesz, arms=arms)
+
+    def _influence(self, row_weights: Floats, per_fold: bool) -> Floats:
+        """(draws, quantiles, rows), at the arms' pooled quantiles, which θ does not determine."""
+        influence = np.zeros((len(row_weights), *self.arms[0].offsets.shape))
+        parts = self.layout.row_slices(per_fold)
         for sign, arm in zip((1, -1), self.arms, strict=True):
             if arm.bandwidth > 0:
                 # (draws, quantiles, 1)
@@ -194,5 +206,8 @@ class QuantileScores(Scores):
                 kernel = np.exp(-0.5 * ((self.outcome[arm.rows] - quantiles) / arm.bandwidth) ** 2)
                 mass = row_weights.take(arm.rows, axis=1) * arm.mass[arm.rows]
                 density = kernel @ mass[:, :, None] / (arm.bandwidth * np.sqrt(2 * np.pi))
-                influence += (arm.mass * (self.outcome <= quantiles) - arm.offsets) * (sign / density)
-        return np.sqrt((self.layout.to_units(influence, axis=2) ** 2 @ weights[:, :, None])[:, :, 0])
+                scores = (arm.mass * (self.outcome <= quantiles) - arm.offsets) * (sign / density)
+                for part in parts:  # each fold has the same say, however little of the arm it holds
+                    share = arm.mass[part].sum() / arm.mass.sum() * len(parts)
+                    influence[..., part] += scores[..., part] / (share or 1)
+        return influence

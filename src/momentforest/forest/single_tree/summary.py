@@ -4,13 +4,15 @@ import math
 from dataclasses import replace
 
 from momentforest.core.types import Ints
+from momentforest.data.design import Design
 from momentforest.data.encoding import Encoding
 from momentforest.forest.engine.space import subkey
 from momentforest.forest.scores import RobustScores
 from momentforest.forest.single_tree.fit import TreeFit
 from momentforest.forest.single_tree.tree import MomentTree, estimate_nodes, grow_tree, tree_result
 from momentforest.forest.specification import Specification
-from momentforest.moments.estimate import Estimate, clusters_of, sandwich
+from momentforest.inference.variance import mean_variance
+from momentforest.moments.estimate import Estimate
 from momentforest.moments.pooled import PooledFit
 
 
@@ -28,10 +30,8 @@ def summary_tree(
     def mean_score(rows: Ints) -> Estimate:
         shares = scores.weights[rows] / scores.weights[rows].sum()
         mean = shares @ scores.values[rows]
-        covariance = sandwich(
-            shares[:, None] * (scores.values[rows] - mean), clusters_of(space.clusters, rows)
-        )
-        return Estimate(mean, mean, len(rows), covariance)
+        design = Design(scores.weights, space.clusters).take(rows)
+        return Estimate(mean, mean, len(rows), mean_variance(scores.values[rows], design))
 
     grown = grow_tree(engine, tree.significance)
     nodes, inside = estimate_nodes(engine, grown, mean_score)

@@ -13,15 +13,19 @@ KINDS = (
     Kind(
         "dml.bootstrap",
         "inference.bootstrap:Bootstrap",
-        "draws c estimate se deviations t scheme within_folds seed n_unidentified labels notes",
+        "draws c estimate se deviations t scheme within_folds seed n_unidentified labels notes "
+        "freedom n_units",
+        added={"freedom": None, "n_units": 0},
         external=("scheme",),
     ),
+    Kind("row_scores", "inference.row_scores:RowScores", "terms values design riesz arms slopes notes"),
     Kind("dml.ratio_scores", "inference.linear:RatioScores", "layout a psi centre"),
     Kind("dml.group_scores", "inference.linear:GroupScores", "layout a psi centre groups cell_units"),
     Kind("dml.projection_scores", "inference.linear:ProjectionScores", "layout basis back residuals centre"),
     Kind(
         "dml.solution",
         "inference.solution:Solution",
-        "terms estimate se repeat_estimates repeat_errors scores per_fold labels notes",
+        "terms estimate se repeat_estimates repeat_errors scores per_fold labels notes freedom",
+        added={"freedom": None},
     ),
 )
