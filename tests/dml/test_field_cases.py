@@ -129,10 +129,12 @@ def test_a_constant_outcome_has_no_effect(df, score, value):
 def test_a_stratum_with_no_treated_rows_is_an_overlap_warning(df, learner):
     df["region"] = np.where(df.index < 60, "remote", "town")
     df.loc[:59, "d"] = 0
-    with pytest.warns(mf.DataWarning, match="Poor overlap.*60 rows where 'region' is 'remote'") as caught:
+    with pytest.warns(mf.DataWarning) as caught:
         fit = mf.DML(mf.IRM("y", "d", ["region", *X]), {"outcome": OLS, "treatment": learner}).fit(df)
     n_clipped = (np.abs(fit.predictions["treatment"] - 0.5) > 0.49).sum()
-    assert f"clipped in {n_clipped} of 400" in str(caught[0].message) and fit.overlap.n_clipped == n_clipped
+    warning = str(caught[-1].message)
+    assert "Poor overlap" in warning and "60 rows where 'region' is 'remote'" in warning
+    assert f"clipped in {n_clipped} of 400" in warning and fit.overlap.n_clipped == n_clipped
     assert np.isfinite(fit.estimate[0])
 
 
