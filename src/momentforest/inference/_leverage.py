@@ -11,16 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from momentforest.core.types import Bools, Floats, Ints
+from momentforest.core.types import Floats, Ints
 from momentforest.data.design import nested
 
 #: A leverage above this is 1 but for rounding: the unit fits that direction by itself.
 ALONE = 1 - 1e-7
 #: The same with several fixed effects, whose leverages are added up as if the panel were balanced.
 NEARLY_ALONE = 0.9
-#: A term has no standard error if more of its variance than this cannot be seen. It would shorten an
-#: interval by 1%.
-UNSEEN = 0.02
 #: Below this leverage a power series gains a digit with each pass over the rows. At most ten units per
 #: regressor lie above it, and those are decomposed one by one.
 SERIES = 0.1
@@ -29,7 +26,7 @@ SERIES = 0.1
 class Restored(NamedTuple):
     sums: Floats  # (units, terms): each unit's part of the error, with its leverage undone
     freedom: Floats  # (terms,)
-    unseen: Bools  # (terms,): whether one unit alone determines a part of the term
+    unseen: Floats  # (terms,): the share of the variance in directions that one unit alone determines
 
 
 class Units:
@@ -95,7 +92,7 @@ def in_regression(
                 *(each.links(column) for each in effects),
             ]
             freedom.append(_satterthwaite(scale * own[:, term], links, units.copies))
-    hidden = unseen > UNSEEN * (units.copies @ own)
+    hidden = unseen / np.maximum(units.copies @ own, np.finfo(float).tiny)
     return Restored(np.hstack(sums), np.array(freedom), np.tile(hidden, residuals.shape[1]))
 
 
@@ -110,7 +107,7 @@ def in_ratio(units: Units, influence: Floats, slopes: Floats, lever: Floats) -> 
     freedom = [
         _satterthwaite(variances[:, term], [links[:, [term]]], units.copies) for term in range(links.shape[1])
     ]
-    return Restored(units.sum(influence) / np.sqrt(1 - leverage), np.array(freedom), alone.any(axis=0))
+    return Restored(units.sum(influence) / np.sqrt(1 - leverage), np.array(freedom), 1.0 * alone.any(axis=0))
 
 
 def in_system(units: Units, influence: Floats, slopes: Floats) -> Restored:
@@ -124,11 +121,11 @@ def in_system(units: Units, influence: Floats, slopes: Floats) -> Restored:
     leverage = units.sum(slopes.reshape(len(slopes), -1)).reshape(-1, n_terms, n_terms)
     leverage *= scale / scale[:, None]
     shares = np.abs(np.einsum("gjk,kj->gj", leverage, working / scale / scale[:, None]))
-    unseen = np.zeros(n_terms, bool)
+    unseen = np.zeros(n_terms)
     for unit in np.flatnonzero(np.abs(leverage).sum(axis=2).max(axis=1) > NEARLY_ALONE):
         values, vectors = np.linalg.eig(leverage[unit])
         alone = np.abs(values - 1) < 1e-5  # the Jacobian may be numerical
-        unseen |= (np.abs(vectors[:, alone]) > UNSEEN).any(axis=1)
+        unseen += np.abs(vectors[:, alone]).sum(axis=1)
         leverage[unit] *= NEARLY_ALONE / max(np.abs(values).max(), NEARLY_ALONE)
     sums = _series(lambda term: np.einsum("gjk,gk->gj", leverage, term), units.sum(influence) / scale)
     variances = shares * units.design_effects(influence)

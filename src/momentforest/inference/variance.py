@@ -14,7 +14,6 @@ from momentforest.core.errors import listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.design import Design, nested
 from momentforest.inference._leverage import (
-    UNSEEN,
     Restored,
     Units,
     effective_number,
@@ -27,6 +26,12 @@ from momentforest.inference._leverage import (
 ENOUGH_ROWS = 30
 #: Below these degrees of freedom the t approximation is itself rough (Tipton, 2015).
 FEW_FREEDOM = 4
+#: A term has no standard error if more of its variance than this cannot be seen. It would shorten an
+#: interval by 1%.
+UNSEEN = 0.02
+#: The same for scores, whose nuisances were not fitted to the unit itself. A unit alone in an arm has at
+#: least half of the variance when units are alike.
+ARM_ALONE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +115,7 @@ def mean_variance(
         overall = in_ratio(units, influence, shares * slopes, lever)
         if arms is not None:
             overall = _within_arms(overall, units, influence, lever, np.ones_like(weights), design, arms)
-        return overall._replace(unseen=overall.unseen | one_armed)
+        return overall._replace(unseen=overall.unseen + one_armed)
 
     return _corrected(influence, design, restore)
 
@@ -143,7 +148,7 @@ def projection_variance(
     def restore(units: Units) -> Restored:
         overall = in_regression(units, lever, residuals, basis, design.weights, ())
         overall = _within_arms(overall, units, influence, noisy, regressors, design, arms)
-        return overall._replace(unseen=overall.unseen | one_armed)
+        return overall._replace(unseen=overall.unseen + one_armed)
 
     return _corrected(influence, design, restore)
 
@@ -166,7 +171,7 @@ def _within_arms(
         for term in range(lever.shape[1])
     ]
     freedom = np.minimum(overall.freedom, [each.freedom[0] for each in by_term])
-    return Restored(overall.sums, freedom, overall.unseen | [each.unseen[0] for each in by_term])
+    return Restored(overall.sums, freedom, overall.unseen + [each.unseen[0] > ARM_ALONE for each in by_term])
 
 
 def system_variance(influence: Floats, slopes: Floats, design: Design, smooth: bool = True) -> Variance:
@@ -211,9 +216,8 @@ def cautions(
         by_arm = np.bincount(arms, design.copies)
         if design.groups is not None:
             by_arm = np.bincount(np.unique(arms * design.n_units + design.groups) // design.n_units)
-        counted = (
-            f" In all, the smallest arm has {by_arm.min():,.0f} {unit}{'' if by_arm.min() == 1 else 's'}."
-        )
+        if (fewest := by_arm.min()) <= 2 * FEW_FREEDOM:
+            counted = f" In all, the smallest arm has {fewest:.0f} {unit}{'' if fewest == 1 else 's'}."
     names, found = np.array(terms, object), []
     if unknown.any():
         found.append(
@@ -222,8 +226,8 @@ def cautions(
         )
     if rough.any():
         found.append(
-            f"Very few {unit}s inform {listing(names[rough])} ({support[rough].min():.1f} degrees of "
-            "freedom), so the interval is wide and only approximate."
+            f"A few {unit}s carry most of the weight in {listing(names[rough])} ({support[rough].min():.1f} "
+            "degrees of freedom), so the interval is wide and only approximate."
         )
     return [*found[:-1], found[-1] + counted]
 
@@ -255,11 +259,11 @@ def _corrected(
         second, shared = (other.sums**2).sum(axis=0), np.diag(_clustered(influence, _cells(design)))
         # The difference of variances is often too small by chance (MacKinnon, Nielsen and Webb, 2024).
         wanted = np.max([wanted + second - shared, wanted, second], axis=0)
-        support, unseen = np.minimum(support, other.freedom), unseen | other.unseen
+        support, unseen = np.minimum(support, other.freedom), np.maximum(unseen, other.unseen)
     if design.groups is None or design.crossing is not None:
         covariance = sandwich(influence, design) * factor
         freedom = _widened(support, wanted, np.diag(covariance))
-    covariance[unseen] = covariance[:, unseen] = np.nan
+    covariance[unseen > UNSEEN] = covariance[:, unseen > UNSEEN] = np.nan
     return Variance(covariance, freedom, support)
 
 
