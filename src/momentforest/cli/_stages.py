@@ -15,7 +15,7 @@ from momentforest.cli._settings import ROLES, SETTINGS, Analysis
 from momentforest.cli._where import filter_rows, spelled_as
 from momentforest.core.files import as_path
 from momentforest.data import DataWarning, read_table
-from momentforest.data.describing import how_read, variable_labels
+from momentforest.data.describing import annotate
 from momentforest.reporting.gather import gather, once_each
 from momentforest.reporting.subject import Subject
 
@@ -80,16 +80,16 @@ def read(analysis: Analysis, state: State, n_jobs: int) -> State:
     labels = list(dict.fromkeys([*analysis.columns("categorical", *_read_as("labels")), *only_kept]))
     quantities = analysis.columns("codes", *_read_as("numbers"))
     data = read_columns(analysis, list(dict.fromkeys([*named, *tested])), labels, quantities)
-    described = {"labels": variable_labels(data)}
+    # Saving a table drops what the file said of its columns.
+    notes = {key: dict(data.attrs.get(key, {})) for key in ("labels", "read_as")}
     data, filtered = filter_rows(data, analysis.get("where"))
-    described["readings"] = {name: how_read(data, name, name in labels) for name in used}
     # Models know labels by their type. Splitting columns and DML's controls are listed instead.
     told = analysis.get("controls") if analysis.command == "dml" else []
     modelled = analysis.columns("treatment", "regressors", "instrument", "controls")
     data = data.astype({name: "category" for name in listed if name in modelled and name not in told})
     path = as_path(analysis.file)
     sha256 = hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
-    return {"data": data, "filtered": filtered, "described": described, "sha256": sha256}
+    return {"data": data, "filtered": filtered, "column_notes": notes, "sha256": sha256}
 
 
 def grow(analysis: Analysis, state: State, n_jobs: int, shard: int = 0, n_shards: int = 1) -> State:
@@ -149,12 +149,11 @@ def summarize(analysis: Analysis, state: State, n_jobs: int) -> State:
         model,
         result["fit"],
         result.get("bootstrap"),
-        data,
+        annotate(data.copy(deep=False), state["column_notes"]["labels"], state["column_notes"]["read_as"]),
         roles={SETTINGS[name].role: columns for name in ROLES if (columns := analysis.columns(name))},
         sampling=sampling(analysis),
         settings=analysis.given,
         filtered=state["filtered"],
-        **state["described"],
     )
     findings = gather(subject)
     for part in findings.parts.values():

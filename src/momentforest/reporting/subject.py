@@ -1,6 +1,7 @@
 """A result with the data and settings behind it: what every topic of a report is computed from."""
 
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from momentforest.core.errors import DataWarning, InputError
 from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data.coding import CodedTreatment, code_treatment
 from momentforest.data.columns import is_categorical, numeric
+from momentforest.data.describing import variable_labels
 from momentforest.reporting.findings import STATISTICS, row_estimates
 from momentforest.reporting.support import POOR_OVERLAP, Support, relative_floor
 
@@ -39,8 +41,13 @@ class Subject:
     sampling: Mapping[str, Any] = field(default_factory=dict)  # the fit's weights, cluster and frequency
     settings: Mapping[str, Any] = field(default_factory=dict)
     filtered: Mapping[str, int] = field(default_factory=dict)  # rows left out before the fit, by reason
-    labels: Mapping[str, str] = field(default_factory=dict)  # the file's, for its columns
-    readings: Mapping[str, str] = field(default_factory=dict)  # how each was read
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """The file's, for its columns. One that several columns share would not tell them apart."""
+        labels = variable_labels(self.data)
+        uses = Counter([*labels.values(), *self.data.columns])
+        return {name: label for name, label in labels.items() if uses[label] == 1}
 
     @property
     def level(self) -> float:

@@ -1,5 +1,6 @@
 """Numbers, values and intervals as a report's sentences give them."""
 
+import math
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
@@ -24,6 +25,15 @@ def percent(level: float) -> str:
 
 def number(value: float) -> str:
     return format_value(value, digits=3)
+
+
+def alike(*values: float) -> list[str]:
+    """Numbers to be read together, with the decimals that give the largest three digits."""
+    largest = max(map(abs, values))
+    if not 1e-4 <= largest < 1e12:
+        return [number(value) for value in values]
+    decimals = max(0, 2 - math.floor(math.log10(largest)))
+    return [f"{round(value, decimals) + 0.0:,.{decimals}f}" for value in values]
 
 
 def p_text(p_value: float) -> str:

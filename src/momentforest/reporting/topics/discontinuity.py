@@ -154,7 +154,9 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
             "The estimate in narrower and wider windows. Narrow ones are noisier, and wide ones more biased."
         )
         figure = partial(rdd_plots.plot_bandwidths, table, part["bandwidth"])
-        yield Section("bandwidths", "Sensitivity to the bandwidth", guide, figure, table)
+        yield Section(
+            "bandwidths", "Sensitivity to the bandwidth", guide, figure, table.drop(columns="multiple")
+        )
     test = part["density_test"]
     guide = (
         "If rows can choose their side, more of them lie just on one side, and the sides are not comparable. "

@@ -10,6 +10,7 @@ from momentforest.reporting.section import Section, few_terms, of_term
 from momentforest.reporting.subject import Subject
 from momentforest.reporting.topics import Part, Parts
 from momentforest.reporting.topics.differences import differing
+from momentforest.reporting.topics.estimates import headline
 from momentforest.reporting.wording import (
     number,
     percent,
@@ -39,7 +40,7 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
     if term not in differing(findings.parts):
         return
     effects, rows = of_term(part["table"], term), _ROWS[part["target"]]
-    low, high = (number(end) for end in effects["estimate"].quantile([0.05, 0.95]))
+    low, high = alike(*effects["estimate"].quantile([0.05, 0.95]))
     above, below = (effects["lower"] > 0).mean(), (effects["upper"] < 0).mean()
     spread = f"of about {low}" if low == high else f"between {low} and {high}"
     yield (
@@ -50,10 +51,17 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
 
 def show(part: Part, findings: Findings) -> Iterator[Section]:
     guide = (
-        f"The estimates of the {_ROWS[part['target']]}, each with its own {percent(findings.level)} "
+        f"Estimates for the {_ROWS[part['target']]}, each with its own {percent(findings.level)} "
         "interval. The intervals hold one at a time, not all at once, and cover less often where the effect "
         "changes abruptly."
     )
     if not differing(findings.parts):
         guide += " No difference between rows has been shown, so any slope here may be noise."
+    for term, estimate in few_terms(headline(findings))[["term", "estimate"]].to_numpy():
+        rows = of_term(part["table"], term)["estimate"]
+        if not rows.min() <= estimate <= rows.max():
+            guide += (
+                f" For “{term}” they average {number(rows.mean())}, not the finding's {number(estimate)}: "
+                "they are pulled towards what the most informative rows say. For the whole, use the finding."
+            )
     yield Section("effects", TITLE, guide, partial(plots.plot_effects, few_terms(part["table"])))

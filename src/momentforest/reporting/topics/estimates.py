@@ -129,7 +129,8 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
         words = {True: "yes", False: "no: extrapolated", None: "no: unadjusted"}
         table["supported"] = [words[part["supported"][quantity]] for quantity in table["quantity"]]
     if findings.kind == "forest":
-        yield Section("estimates", "Overall estimates", _GUIDES["forest"], table=table)
+        guide = f"{_GUIDES['forest']} The finding gives the line “{part['headline']}”."
+        yield Section("estimates", "Overall estimates", guide, table=table)
         return
     figure = partial(plots.plot_estimates, headline(findings))
     table = table.rename(columns={"quantity": "interval"}) if findings.kind == "dml" else table

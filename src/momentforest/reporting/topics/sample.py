@@ -59,7 +59,7 @@ def describe_columns(subject: Subject, names: list[str]) -> pd.DataFrame:
 
 
 def _reading(subject: Subject, name: str) -> str:
-    read = subject.readings.get(name) or how_read(subject.used, name, subject.holds_labels(name))
+    read = how_read(subject.used, name, subject.holds_labels(name))
     if name in subject.columns("treatment", "instrument"):
         levels = subject.coded(name).levels
         return f"{read}; " + (f"{len(levels)} arms, base {level_text(levels[0])}" if levels else "a dose")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from momentforest.core.errors import InputError
 from momentforest.reporting import _plots as plots
 from momentforest.reporting.findings import STATISTICS, Findings
 from momentforest.reporting.section import Section, of_term
@@ -21,6 +22,8 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         return None
     subject.require_overlap()
     tree = subject.fit.summary_tree()
+    if not tree.nodes()["depth"].any():
+        raise InputError("Grown on half the rows, it found no split that the other half could confirm.")
     return {"nodes": tree.nodes(), "leaves": tree.leaves(level=subject.level)[["rule", "n", *STATISTICS[:5]]]}
 
 
@@ -37,9 +40,6 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
 
 
 def show(part: Part, findings: Findings) -> Iterator[Section]:
-    if not part["nodes"]["depth"].any():
-        yield Section("tree", "Summary tree", "One small tree found no split that it could confirm.")
-        return
     guide = (
         "One small tree, with groups chosen on half the rows and estimated on the others. It is a readable "
         "sketch: another sample might give other groups."
