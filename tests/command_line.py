@@ -1,5 +1,6 @@
 """Running the command line inside a test, and the simulated trial that several tests share."""
 
+from html.parser import HTMLParser
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,6 +52,27 @@ def command(*words, out, **options):
     result = CliRunner().invoke(app, words, catch_exceptions=False)
     assert "unexpectedly" not in result.stderr, result.stderr
     return Run(result.exit_code, result.stdout, result.stderr, Path(out))
+
+
+class Page(HTMLParser):
+    """A report's tags, links, and texts by the tag before them."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], {}
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        if data.strip():
+            self.text.setdefault(self.tags[-1], []).append(data)
+
+    @property
+    def facts(self):
+        return dict(zip(self.text["dt"], self.text["dd"], strict=True))
 
 
 def skip_pages(monkeypatch):

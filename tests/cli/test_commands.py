@@ -2,14 +2,13 @@ import gzip
 import shlex
 import subprocess
 import sys
-from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from command_line import SMALL_FOREST, command, skip_pages, trial
+from command_line import SMALL_FOREST, Page, command, skip_pages, trial
 from typer.testing import CliRunner
 
 import momentforest as mf
@@ -47,21 +46,6 @@ def forest(file, tmp_path_factory):
 def quick(monkeypatch, tmp_path):
     skip_pages(monkeypatch)
     return lambda *words, **options: command(*words, **{"out": tmp_path / "out"} | options)
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.text = [], [], {}
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        if data.strip():
-            self.text.setdefault(self.tags[-1], []).append(data)
 
 
 @pytest.mark.filterwarnings("ignore::momentforest.DataWarning")

@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.core.errors import InputError, listing, suggestion
+from momentforest.data.times import Clock, holds_times
 
 _TOKEN = re.compile(
     r"""\s*(?:(?P<quoted>"[^"]*"|'[^']*'|`[^`]*`)|(?P<sign>[=!<>]=|&&|\|\||[=<>()\[\],&|])"""
@@ -171,10 +172,12 @@ def _compare(column: pd.Series, sign: str, texts: list[str]) -> Any:
 def _comparable(column: pd.Series, texts: list[str], ordered: bool) -> tuple[pd.Series, list[Any]]:
     """The cells and the values in one type. A value that cannot be the column's is a mistake."""
     name = column.name
-    if column.dtype.kind == "M":
-        values = [_date(name, text, column.dt.tz) for text in texts]
+    if holds_times(times := column.astype(object) if column.dtype == "category" else column):
+        clock = Clock.of(times)
+        cells, values = clock.numbers(times), [_time(name, text, clock) for text in texts]
         # A day without a time stands for the whole day.
-        return (column.dt.normalize() if all(len(text) == 10 for text in texts) else column), values
+        whole_days = clock.kind == "datetime" and not any(":" in text for text in texts)
+        return pd.Series(np.floor(cells) if whole_days else cells), values
     if column.dtype.kind in "iuf":
         numbers = [_number(name, text) for text in texts]
         # In single precision, 0.1 is not the double 0.1.
@@ -215,12 +218,10 @@ def _number(name: object, text: str) -> float:
     )
 
 
-def _date(name: object, text: str, zone: Any) -> pd.Timestamp:
+def _time(name: object, text: str, clock: Clock) -> float:
     try:
-        if re.match(r"\d{4}-\d\d-\d\d", text):
-            date = pd.Timestamp(text)
-            if date.tz is None or zone is not None:
-                return date if date.tz else date.tz_localize(zone)
-    except ValueError:
-        pass
-    raise InputError(f"In `where`, column {name!r} holds dates; write one as 2021-03-31, not {text!r}.")
+        return float(clock.numbers(pd.Series([text], name=name))[0])
+    except InputError:
+        raise InputError(
+            f"In `where`, column {name!r} holds {clock.noun}; write one like {clock.text(0)}, not {text!r}."
+        ) from None

@@ -12,6 +12,7 @@ from momentforest.reporting.topics import Part, Parts
 from momentforest.reporting.topics.differences import differing
 from momentforest.reporting.topics.estimates import headline
 from momentforest.reporting.wording import (
+    alike,
     number,
     percent,
 )

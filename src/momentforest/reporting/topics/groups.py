@@ -8,7 +8,8 @@ import pandas as pd
 
 from momentforest.core.errors import InputError, listing
 from momentforest.core.types import Floats, Ints
-from momentforest.data.columns import factorize
+from momentforest.data.columns import factorize, numeric
+from momentforest.data.times import Clock, holds_times
 from momentforest.reporting import _plots as plots
 from momentforest.reporting.findings import STATISTICS, Findings
 from momentforest.reporting.section import Section, few_terms
@@ -75,22 +76,22 @@ def _groups(subject: Subject, name: str) -> pd.Series:
 def bins(column: pd.Series, n_bins: int, weights: Floats, cuts: list[str]) -> tuple[Ints, list[str]]:
     """Each row's bin (-1 for a gap), and the bins' ranges. Equal values always share a bin."""
     known = column.notna().to_numpy()
-    ranks, values = pd.factorize(column[known], sort=True)
+    values, examples, ranks = np.unique(numeric(column[known]), return_index=True, return_inverse=True)
     if cuts:
+        given = pd.Series(cuts, name=column.name)
         try:
-            starts = (
-                pd.to_datetime(cuts, format="ISO8601") if column.dtype.kind == "M" else pd.to_numeric(cuts)
-            )
-            places = np.searchsorted(np.sort(values.searchsorted(starts)), np.arange(len(values)), "right")
-        except (ValueError, TypeError):
+            starts = Clock.of(column).numbers(given) if holds_times(column) else pd.to_numeric(given)
+        except ValueError:
             raise InputError(
                 f"`cuts` has {listing(cuts)}, which column {column.name!r} cannot hold."
             ) from None
+        places = np.searchsorted(np.sort(starts), values, "right")
     else:
         mass = np.bincount(ranks, weights[known])
         places = ((np.cumsum(mass) - mass / 2) / mass.sum() * n_bins).astype(int)
     _, firsts, places = np.unique(places, return_index=True, return_inverse=True)
-    ends = list(zip(values[firsts], values[np.append(firsts[1:], len(values)) - 1], strict=True))
+    cells, lasts = column[known].iloc[examples], np.append(firsts[1:], len(values)) - 1
+    ends = list(zip(cells.iloc[firsts], cells.iloc[lasts], strict=True))
     for digits in range(3, 18):  # the fewest that tell neighbouring bins apart
         texts = [dict.fromkeys(value_text(end, digits) for end in pair) for pair in ends]
         if len(set().union(*texts)) == sum(map(len, texts)):
