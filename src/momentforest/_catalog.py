@@ -22,7 +22,7 @@ class Setting(NamedTuple):
     help: str
     choices: tuple[str, ...] = ()
     role: str = ""  # what the report calls the columns that it names
-    read_as: Literal["", "labels", "numbers"] = ""  # by default, as the file has them
+    read_as: Literal["", "labels", "numbers", "outcomes"] = ""  # what to make of a file's value labels
     field: str = ""  # its other name, in a model that has no field of this one
     needs: str = ""  # a setting without which it has no effect
 
@@ -63,7 +63,7 @@ class Topic(NamedTuple):
 #: Settings that several models or scores take.
 SHARED = (
     Setting("outcome", "columns", "read", BOTH, "The outcome; treatment and linear models take several.",
-            role="outcome", read_as="numbers"),
+            role="outcome", read_as="outcomes"),
     Setting("treatment", "columns", "read", BOTH, "Binary, arms or a dose. It makes an RDD fuzzy.",
             role="treatment"),
     Setting("instrument", "columns", "read", BOTH, "For iv, pliv and iivm.",

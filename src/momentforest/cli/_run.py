@@ -55,7 +55,9 @@ def run_prediction(fitted: str, analysis: Analysis, out: str, on_warning: Callab
             f"{source} holds no forest. Only the results of `momentforest fit` with `by` can predict."
         )
     # The marks of a gap, such as -99, mean in the new file what they meant in the old.
-    inherited = {name: settings[name] for name in ("missing", "not_missing") if name in settings}
+    inherited = {
+        name: settings[name] for name in ("missing", "not_missing", "date_order") if name in settings
+    }
     state = run_stage(_predict, replace(analysis, given=inherited | analysis.given), {"forest": forest}, -1)
     for message in state["warnings"]:
         on_warning(message)
@@ -65,14 +67,16 @@ def run_prediction(fitted: str, analysis: Analysis, out: str, on_warning: Callab
 
 def _predict(analysis: Analysis, state: State, n_jobs: int) -> State:
     forest, keep = state["forest"], analysis.get("keep")
-    names, levels = forest._encoding.names, forest._encoding.levels
-    # A column is read as it was in training: as numbers, or as labels.
-    numbers = [
-        n for n, known in zip(names, levels, strict=True) if not any(isinstance(v, str) for v in known or ())
+    encoding = forest._encoding
+    # A column is read as it was in training: as numbers, as labels, or as times.
+    levels = dict(zip(encoding.names, encoding.levels, strict=True))
+    times = [name for position, name in enumerate(levels) if encoding.clock(position)]
+    worded = [name for name, known in levels.items() if any(isinstance(level, str) for level in known or ())]
+    columns = list(dict.fromkeys([*levels, *keep]))
+    labels = [
+        name for name in columns if name not in levels or (levels[name] is not None and name not in times)
     ]
-    columns = list(dict.fromkeys([*names, *keep]))
-    quantities = [name for name, known in zip(names, levels, strict=True) if known is None]
-    data = read_columns(analysis, columns, [name for name in columns if name not in quantities], numbers)
+    data = read_columns(analysis, columns, labels, [name for name in levels if name not in (*worded, *times)])
     if hasattr(forest, "tidy"):
         return {"table": row_estimates(forest, data, analysis.get("level", 0.95), keep)}
     effects: Any = (

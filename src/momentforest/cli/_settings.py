@@ -103,6 +103,7 @@ GROUPS: dict[str, Sequence[Setting]] = {
         Setting("skip_rows", "integers", "read", ALL, "Rows to ignore, from 1."),
         Setting("delimiter", "text", "read", ALL, "One character, or tab or space."),
         Setting("decimal", "text", "read", ALL, "The decimal mark: a point or a comma."),
+        Setting("date_order", "text", "read", ALL, "How to read 01/02/03.", ("dmy", "mdy", "ymd")),
         Setting("encoding", "text", "read", ALL, "Such as cp1252."),
     ],
 }

@@ -16,6 +16,7 @@ from momentforest.cli._where import filter_rows, spelled_as
 from momentforest.core.files import as_path
 from momentforest.data import DataWarning, read_table
 from momentforest.data.describing import annotate
+from momentforest.data.times import is_time
 from momentforest.reporting.gather import gather, once_each
 from momentforest.reporting.subject import Subject
 
@@ -23,7 +24,16 @@ from momentforest.reporting.subject import Subject
 State: TypeAlias = dict[str, Any]
 Stage: TypeAlias = Callable[..., State]
 
-_READING = ("not_missing", "sheet", "header_row", "skip_rows", "delimiter", "decimal", "encoding")
+_READING = (
+    "not_missing",
+    "sheet",
+    "header_row",
+    "skip_rows",
+    "delimiter",
+    "decimal",
+    "date_order",
+    "encoding",
+)
 
 
 def run_stage(stage: Stage, analysis: Analysis, state: State, n_jobs: int, **arguments: Any) -> State:
@@ -62,6 +72,7 @@ def read_columns(
             if not equals or name.casefold() == column.casefold():
                 missing[column].append(value if equals else item)
     options = analysis.pick(*_READING)
+    options["quantities"] = [name for name in analysis.columns(*_read_as("outcomes")) if name not in codes]
     data = read_table(
         analysis.file, columns, categorical=categorical, codes=codes, missing=missing, **options
     )
@@ -78,8 +89,10 @@ def read(analysis: Analysis, state: State, n_jobs: int) -> State:
     tested = [spelled_as(name, named) for name in where_columns(analysis)]
     only_kept = [name for name in named if name not in (*used, *tested)]
     labels = list(dict.fromkeys([*analysis.columns("categorical", *_read_as("labels")), *only_kept]))
-    quantities = analysis.columns("codes", *_read_as("numbers"))
-    data = read_columns(analysis, list(dict.fromkeys([*named, *tested])), labels, quantities)
+    codes = analysis.columns("codes", *_read_as("numbers"))
+    if is_time(analysis.get("cutoff")):  # the running variable must then stay a date
+        codes = [name for name in codes if name != analysis.get("running")]
+    data = read_columns(analysis, list(dict.fromkeys([*named, *tested])), labels, codes)
     # Saving a table drops what the file said of its columns.
     notes = {key: dict(data.attrs.get(key, {})) for key in ("labels", "read_as")}
     data, filtered = filter_rows(data, analysis.get("where"))
