@@ -115,13 +115,13 @@ MODELS = {
 }
 
 SCORES = {
-    "plr": Estimator("dml:PLR"),
-    "irm": Estimator("dml:IRM", (
+    "plr": Estimator("dml.scores.plr:PLR"),
+    "irm": Estimator("dml.scores.irm:IRM", (
         Setting("effect", "text", "fit", DML, "Over whom to average.", ("average", "treated")),
     ), probabilities=("treatment",)),
-    "pliv": Estimator("dml:PLIV"),
-    "iivm": Estimator("dml:IIVM", probabilities=("treatment", "instrument")),
-    "qte": Estimator("dml:QTE", (
+    "pliv": Estimator("dml.scores.pliv:PLIV"),
+    "iivm": Estimator("dml.scores.iivm:IIVM", probabilities=("treatment", "instrument")),
+    "qte": Estimator("dml.scores.qte:QTE", (
         Setting("quantiles", "numbers", "fit", DML, "Of the outcome (default: 0.5)."),
     ), probabilities=("treatment", "outcome")),
 }

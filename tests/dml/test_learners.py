@@ -12,6 +12,8 @@ from sklearn.svm import LinearSVC
 
 import momentforest as mf
 from momentforest.learners.cross_fit import cross_predict
+from momentforest.learners.scaling import Scaling
+from momentforest.learners.stepwise import Atoms, Penalties, Stepwise
 
 SIPP = Path(__file__).parents[3] / "shared" / "data" / "sipp1991.dta"
 X = ["x1", "x2"]
@@ -40,6 +42,60 @@ def test_the_default_learner_adapts_to_the_signal(n_columns, mean, most):
     x, new = rng.normal(size=(2, 1000, n_columns))
     learner = mf.DefaultLearner().fit(x, mean(x) + rng.normal(size=1000))
     assert np.mean((learner.predict(new) - mean(new)) ** 2) < most
+
+
+@pytest.mark.parametrize(
+    ("n_columns", "mean"),
+    [
+        (5, lambda x: x[:, 0] * x[:, 1] + np.sin(2 * x[:, 2])),
+        (5, lambda x: np.sign(x[:, 4]) * x[:, 0]),
+        (6, lambda x: x[:, 0] * x[:, 1] * x[:, 2]),
+        (50, lambda x: x[:, 3] * x[:, 47] + x[:, 9]),
+    ],
+    ids=["two", "binary", "three", "wide"],
+)
+def test_the_default_learner_finds_products(n_columns, mean):
+    rng = np.random.default_rng(0)
+    x, new = rng.normal(size=(2, 1000, n_columns))
+    x[:, 4], new[:, 4] = np.sign(x[:, 4]), np.sign(new[:, 4])
+    learner = mf.DefaultLearner().fit(x, mean(x) + rng.normal(size=1000))
+    assert np.mean((learner.predict(new) - mean(new)) ** 2) < 0.05  # of a variance of at least 1
+
+
+def test_products_with_labels_under_weights_for_a_binary_target():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"group": rng.choice(list("abcd"), 4000), "x": rng.normal(size=4000)})
+    chance = 1 / (1 + np.exp(-table.x * np.where(table.group == "b", 2, -1)))
+    event = rng.random(4000) < chance
+    kept = event | (rng.random(4000) < 0.4)  # as in a case-control study
+    learner = mf.DefaultLearner().fit(table[kept], event[kept], np.where(event, 1, 2.5)[kept])
+    assert np.abs(learner.predict(table) - chance).mean() < 0.03
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_rounding_cannot_change_which_of_tied_terms_is_selected(binary):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(500, 3))
+    x = np.column_stack([x, -x[:, 0], x[:, 1] > 0, x[:, 1] <= 0])
+    y, weights = x[:, 0] * x[:, 4] + x[:, 2] ** 2 + rng.normal(size=500), rng.uniform(1, 2, 500)
+    scaling, new = Scaling(x, np.zeros(6, bool)), rng.normal(size=(50, 6))  # where the ties are broken
+    features, y = scaling.transform(x), 1.0 * (y > 1) if binary else y
+    first, *others = (
+        Stepwise(Atoms(scaling, features), features, y, weights * (1 + 1e-15 * rng.normal(size=500)))
+        .linear(Penalties())
+        .predict(new)
+        for _ in range(5)
+    )
+    assert np.ptp(first) > 0 and np.abs(others - first).max() < 1e-9
+
+
+@pytest.mark.parametrize("n_rows", [12, 20, 60])
+@pytest.mark.parametrize("column", [np.arange(60) % 2, np.arange(60) == 3, np.arange(60.0) ** 8])
+def test_the_default_learner_on_tiny_and_degenerate_tables(n_rows, column):
+    x = np.column_stack([column, np.ones(60), np.full(60, np.nan)])[:n_rows]
+    for y in (x[:, 0], np.arange(n_rows) % 3, np.arange(n_rows) < 2):
+        predicted = mf.DefaultLearner().fit(x, y).predict(x)
+        assert np.mean((predicted - y) ** 2) <= 1.2 * np.var(y)
 
 
 def test_the_default_learner_reads_text_and_gaps_and_gives_probabilities():

@@ -108,6 +108,7 @@ MODELS = {
 SCORES = {
     "plr": mf.PLR("y_dose", "dose", CONTROLS),
     "plr_arms": mf.PLR("y_arms", "arm", CONTROLS, base="control"),
+    "plr_fixed_effects": mf.PLR("y_dose", "dose", CONTROLS, fixed_effects=["school"]),
     "irm": mf.IRM("y", "w", CONTROLS),
     "irm_treated": mf.IRM("y", "w", CONTROLS, effect="treated"),
     "pliv": mf.PLIV("y_iv", "d", CONTROLS, "z"),

@@ -4,7 +4,12 @@ from typing import Any
 
 from momentforest.dml._estimator import DML
 from momentforest.dml._fit import DMLFit
-from momentforest.dml.scores import IIVM, IRM, PLIV, PLR, QTE, Score
+from momentforest.dml.scores.custom import Score
+from momentforest.dml.scores.iivm import IIVM
+from momentforest.dml.scores.irm import IRM
+from momentforest.dml.scores.pliv import PLIV
+from momentforest.dml.scores.plr import PLR
+from momentforest.dml.scores.qte import QTE
 from momentforest.inference.bootstrap import Bootstrap
 from momentforest.inference.solution import Solution
 

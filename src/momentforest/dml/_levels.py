@@ -52,7 +52,7 @@ def adjust_for_levels(
     """Absorb or warn of unlearnable controls, and keep rows that fixed effects tie in one unit."""
     declared = tuple(score.fixed_effects) if isinstance(score, PartiallyLinear) else ()
     factors = [level_codes(sample.frame[name]) for name in declared]
-    notes, warnings, absorbed = [], [], []
+    notes, warnings, absorbed = list[str](), list[str](), list[_Factor]()
     for found in _unlearnable(score, sample, n_folds, splits):
         if any(nested(codes, found.codes) for codes in factors):
             absorbed.append(found)  # a declared effect already covers it

@@ -55,8 +55,8 @@ def splits_by_group(part: Any) -> bool:
 def fix_group_splits(estimator: Any, target: Floats, groups: Ints) -> None:
     """Replace the outermost group splitters by their splits, as stacks cannot hand groups to theirs."""
     for part in _sees_all_rows(estimator):
-        if splits_by_group(splitter := settings(part).get("cv")):
-            part.set_params(cv=list(splitter.split(target, target, groups)))
+        if splits_by_group(settings(part).get("cv")):
+            part.set_params(cv=list(part.cv.split(target, target, groups)))
 
 
 def _sees_all_rows(estimator: Any) -> Iterator[Any]:

@@ -110,7 +110,8 @@ class Learner:
         """E[target | controls] on the `test` rows, learned from the `train` rows."""
         from sklearn import config_context
 
-        observed, groups = target[train], None if clusters is None else clusters[train]
+        observed: np.ndarray = target[train]
+        groups = None if clusters is None else clusters[train]
         weights = None if weights is None or self.unweighted else weights[train] / weights[train].mean()
         if self.is_classifier:
             values, observed = np.unique(observed, return_inverse=True)

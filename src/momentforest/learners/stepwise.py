@@ -266,7 +266,7 @@ def _select(
         t_squared = (found.columns @ path.residuals) ** 2 * freedom
         if round_ and not (t_squared > found.prices * (path.residuals @ path.residuals)).any():
             break
-        pool = _Pool(*(np.concatenate(pair) for pair in zip(pool, found, strict=True)))
+        pool = _Pool._make(np.concatenate(pair) for pair in zip(pool, found, strict=True))
         # Starting afresh drops the terms that only stood in for a product now in the pool.
         path = _forward(pool, y, freedom)
     return path

@@ -1,11 +1,5 @@
 """The orthogonal scores that `DML` solves, one to a file.
 
-To add one, subclass `dml.fitting.BaseScore` in a new file and import it here.
+To add one, subclass `dml.fitting.BaseScore` in a new file and name it in `SCORES` of `_catalog.py`, which
+gives it its public name and its place on the command line. To be saved, it needs a line in the schema too.
 """
-
-from momentforest.dml.scores.custom import Score as Score
-from momentforest.dml.scores.iivm import IIVM as IIVM
-from momentforest.dml.scores.irm import IRM as IRM
-from momentforest.dml.scores.pliv import PLIV as PLIV
-from momentforest.dml.scores.plr import PLR as PLR
-from momentforest.dml.scores.qte import QTE as QTE
