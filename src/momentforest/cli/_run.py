@@ -15,7 +15,6 @@ from momentforest.data import InputError, load
 from momentforest.reporting.findings import row_estimates, with_columns
 from momentforest.reporting.gather import notes_beside, sentences
 from momentforest.reporting.tables import TABLE_SUFFIXES, write_table
-from momentforest.reporting.wording import percent
 
 
 def run_analysis(analysis: Analysis, out: str, n_jobs: int, on_warning: Callable[[str], None]) -> str:
@@ -36,7 +35,6 @@ def run_analysis(analysis: Analysis, out: str, n_jobs: int, on_warning: Callable
     dropped = "".join(f"; {count:,} left out: {reason}" for reason, count in findings.dropped.items())
     facts = {"Rows": f"{findings.n_used:,} of {findings.n_given:,}{dropped}", **findings.facts}
     notes = [as_options(note) for note in notes_beside(findings, state["warnings"])]
-    facts["Intervals"] = percent(findings.level)
     text = summarize(findings.title, facts, findings.summary, [*sentences(findings), *notes])
     return f"{text}\n\nReport: {visible(folder / 'report.html')}"
 

@@ -226,7 +226,7 @@ def plot_importance(importance: pd.Series | pd.DataFrame) -> Figure:
         table = table.sort_values("estimate", ascending=False, kind="stable").head(_MAX_LABELS)
         figure, axes = new_figure(height=_list_height(len(table)))
         _whiskers(axes, list(table["column"]), table)
-        axes.set_xlabel("Rise in held-out loss without the column, and interval")
+        axes.set_xlabel("Rise in held-out loss when shuffled, and interval")
         return figure
     if not isinstance(importance, pd.Series) or importance.empty:
         raise InputError("This figure needs the Series of importance().")

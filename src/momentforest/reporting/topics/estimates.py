@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from momentforest.core.display import format_value
 from momentforest.core.errors import InputError
+from momentforest.inference.variance import describe_freedom
 from momentforest.reporting import _plots as plots
 from momentforest.reporting.comparison import comparisons, setting
 from momentforest.reporting.findings import Findings
@@ -20,6 +22,7 @@ from momentforest.reporting.wording import (
     interval_text,
     number,
     p_text,
+    percent,
     series,
 )
 
@@ -31,7 +34,7 @@ def compute(subject: Subject, earlier: Parts) -> Part:
 
 def _pooled(subject: Subject) -> Part:
     pooled = subject.pooled
-    facts = {"Standard errors": errors_text(subject)}
+    facts = _uncertainty(subject, pooled)
     if np.isfinite(pooled.first_stage_f):
         facts["First-stage F"] = format_value(pooled.first_stage_f)
     if pooled.j_freedom:
@@ -40,9 +43,12 @@ def _pooled(subject: Subject) -> Part:
     return {"lines": lines, "facts": facts, "headline": "pooled", "target": "all", "noun": "estimated"}
 
 
-def errors_text(subject: Subject) -> str:
+def _uncertainty(subject: Subject, headline: Any) -> dict[str, str]:
     names = [subject.quoted(name) for name in subject.columns("cluster")]
-    return f"clustered by {series(names)}" if names else "robust"
+    return {
+        "Standard errors": f"clustered by {series(names)}" if names else "robust",
+        "Intervals": percent(subject.level) + describe_freedom(headline.freedom),
+    }
 
 
 def _forest(subject: Subject) -> Part:
@@ -55,16 +61,17 @@ def _forest(subject: Subject) -> Part:
     for target in dict.fromkeys(["all", *(support.targets if support and poor else ()), subject.target]):
         quantity = f"average{POPULATIONS[target][0]}"
         try:
-            table = fit.average(**({} if target == "all" else {"target": target})).tidy(subject.level)
+            average = fit.average(**({} if target == "all" else {"target": target}))
         except InputError as refusal:
             if target == subject.settings.get("target"):
                 raise
             part["facts"][f"The {quantity}"] = f"not available. {refusal}"
             continue
-        part["lines"].append(subject.lines(quantity, table))
+        part["lines"].append(subject.lines(quantity, average.tidy(subject.level)))
         # A discontinuity's pooled estimate is the one that its checks, and other programs, speak of.
         if target == subject.target and (target != "all" or not subject.columns("running variable")):
             part |= {"headline": quantity, "target": target, "noun": "average"}
+            part["facts"] |= _uncertainty(subject, average)
         if support is not None and poor:
             part.setdefault("supported", {"pooled": None})[quantity] = support.holds(target)
     return part
@@ -72,12 +79,12 @@ def _forest(subject: Subject) -> Part:
 
 def _dml(subject: Subject) -> Part:
     fit, draws, level = subject.fit, subject.bootstrap, subject.level
-    facts = {"Standard errors": errors_text(subject)}
-    facts |= {
+    facts = {
         label: fact
         for label, fact in fit.facts().items()
         if not label.startswith(("Rows", "Nuis", "Overlap"))
     }
+    facts |= _uncertainty(subject, fit)
     tables = {"Wald": fit.tidy(level)}
     if draws is not None:
         tables = {f"{subject.settings.get('interval', 'percentile')} bootstrap": subject.estimates} | tables

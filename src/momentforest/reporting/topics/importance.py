@@ -25,7 +25,7 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         return {"leading": by}
     if not hasattr(subject.fit, "importance_table"):
         return {"leading": [name for name, share in subject.fit.importance().items() if share > 0.2]}
-    table = subject.fit.importance_table(level=subject.level)
+    table = subject.fit.importance_table(level=1 - (1 - subject.level) / len(by))  # Bonferroni
     table = table.sort_values("estimate", ascending=False, kind="stable", ignore_index=True)
     return {
         "table": table.drop(columns="share"),
@@ -48,9 +48,9 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
 def show(part: Part, findings: Findings) -> Iterator[Section]:
     if "table" in part:
         guide = (
-            "How much worse the forest predicts held-out rows' effects without each column's information. A "
-            "column whose interval includes zero has not been shown to matter. Related columns share "
-            "credit, and none is shown to be a cause."
+            "How much worse the forest predicts held-out rows when a column is shuffled. The intervals hold "
+            "for all columns at once, and a column whose interval reaches zero has not been shown to "
+            "matter. Related columns share credit, and none is shown to be a cause."
         )
         table = part["table"].assign(column=part["table"]["column"].map(findings.label))
         yield Section("importance", TITLE, guide, partial(plots.plot_importance, table), table)

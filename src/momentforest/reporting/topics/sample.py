@@ -39,6 +39,7 @@ def compute(subject: Subject, earlier: Parts) -> Part:
         "sizes": subject.sizes(),
         "clusters": {name: _cluster_sizes(subject, name) for name in subject.columns("cluster")},
         "weighted": "weights" in subject.sampling,
+        "absorbed": [subject.quoted(name) for name in subject.columns("fixed effect")],
     }
 
 
@@ -118,4 +119,9 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
         facts |= other.get("opening", {})
     yield Section("columns", "What was analysed", facts=facts, table=part["columns"])
     if part["arms"] is not None:
-        yield Section("arms", "", "The means are weighted." * part["weighted"], table=part["arms"])
+        guide = "These means are weighted. " * part["weighted"]
+        if part["absorbed"]:
+            guide += (
+                f"The estimate compares rows within levels of {series(part['absorbed'])}; these means do not."
+            )
+        yield Section("arms", "", guide, table=part["arms"])
