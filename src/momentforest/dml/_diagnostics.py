@@ -74,8 +74,8 @@ def _overlap(score: BaseScore, problem: Problem, sample: Sample, n_clipped: int)
         return None
     example = f" It never varies in the {stratum}." if stratum else ""
     return (
-        f"Poor overlap: the probability of {problem.assigned!r} was clipped in {n_clipped} of "
-        f"{len(sample)} rows.{example} For such rows the effect is extrapolated; consider leaving them out."
+        f"Poor overlap: the probability of {problem.assigned!r} was clipped in {n_clipped} of {len(sample)} "
+        f"rows.{example} An average over such rows is extrapolated; prefer a population without them."
     )
 
 

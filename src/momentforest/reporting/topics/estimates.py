@@ -99,7 +99,7 @@ def _dml(subject: Subject) -> Part:
     if effect == "average" and subject.target == "treated":
         # The nuisances of the effect on the treated are among those already learned.
         with quietly():
-            treated = replace(fit.dml, score=replace(subject.model, effect="treated")).fit(
+            treated = replace(fit.dml, score=replace(fit.dml.score, effect="treated")).fit(
                 subject.data, **subject.sampling, folds=fit.folds, predictions=fit.predictions
             )
         quantity = "Wald, on the treated"
