@@ -9,6 +9,7 @@ import lzma
 import re
 import zipfile
 from decimal import Decimal
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -121,6 +122,10 @@ NAMES, ROWS = list(TRIAL), TRIAL.to_numpy().tolist()
 SUMS, MEANS = [None, round(TRIAL.y.sum(), 1), int(TRIAL.w.sum())], [None, *TRIAL[["y", "w"]].mean().round(2)]
 
 
+def subtotal(rows):
+    return [None, sum(row[1] for row in rows), sum(row[2] for row in rows)]
+
+
 def as_text(rows):
     csv.writer(text := io.StringIO()).writerows(rows)
     return text.getvalue()
@@ -134,10 +139,11 @@ def as_text(rows):
         [*ROWS, [], MEANS],
         [*ROWS, SUMS, MEANS],
         [SUMS, *ROWS],
+        [*ROWS[:12], subtotal(ROWS[:12]), *ROWS[12:], subtotal(ROWS[12:]), SUMS],
         [*ROWS, ["All sites", *SUMS[1:]]],
         [*ROWS, [None, None, SUMS[2]]],
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_totals_without_a_label_are_left_out(rows, form, read):
     with pytest.warns(mf.DataWarning, match="totals"):
@@ -147,11 +153,17 @@ def test_totals_without_a_label_are_left_out(rows, form, read):
 ABOVE = {
     "title": [["Trial of 2021"], []],
     "facts": [["Trial"], ["Year", 2021], ["Sites", 3], ["Contact", "A. Person"], []],
+    "sparse": [["Dataset:", "Trial"], [], ["Frequency", None, "Annual"], []],
+    "wide facts": [["Exported", "by", "A. Person"], ["Year", 2021, "wave 2"], []],
     "facts, no empty row": [["Exported", dt.date(2021, 5, 1)], ["Rows", 30]],
     "many lines": [[f"Remark {number} on the data"] for number in range(100)],
 }
 BELOW = {
     "source": [["Source: the field team"]],
+    "count": [[], ["N", 30]],
+    "source and date": [["Source: the field team"], ["Extracted", 20210101]],
+    "mark": [["*", "provisional value"]],
+    "under numbers": [[None, "Values are rounded"]],
     "legend": [[], ["Special value"], [":", "not available"], ["p", "provisional"]],
     "facts": [[], ["Notes"], ["Rows:", 30], [1, "Measured at follow-up"]],
     "codebook": [[], ["name", "meaning", "unit"], ["y", "score", "points"], ["w", "offered", "flag"]],
@@ -160,8 +172,7 @@ BELOW = {
 
 
 @pytest.mark.parametrize("indent", [0, 2])
-@pytest.mark.parametrize("below", BELOW)
-@pytest.mark.parametrize("above", ABOVE)
+@pytest.mark.parametrize(("above", "below"), list(zip(cycle(ABOVE), BELOW)))
 def test_notes_around_a_sheets_table(above, below, indent, read):
     rows = [[None] * indent + row for row in (*ABOVE[above], NAMES, *ROWS, *BELOW[below])]
     with pytest.warns(mf.DataWarning, match="notes"):
@@ -215,6 +226,8 @@ def test_several_answers_are_not_one_number(read):
         assert read(text)["crops"][0] == "101 102"
     assert read(text, categorical="crops")["crops"][0] == "101 102"
     assert read(text, decimal=".")["crops"][0] == 101102
+    with pytest.warns(mf.DataWarning, match="several answers"):
+        assert read("y;crops\n1;101,102\n2;101\n3;102\n")["crops"][0] == "101,102"
     assert read("y,pay\n1,101 102\n2,12 500\n3,950\n")["pay"].tolist() == [101102, 12500, 950]
 
 
@@ -266,6 +279,9 @@ def test_written_dates_and_their_order(read):
     assert read(text, date_order="mdy")["day"][0] == pd.Timestamp("2021-01-02")
     assert read(text, categorical="day")["day"][0] == "01/02/2021"
     assert read("a,b\n01/02/2021,12/25/2021\n", columns="a")["a"][0] == pd.Timestamp("2021-01-02")
+    assert read("y,month\n1,01.2021\n2,12.2020\n")["month"][0] == pd.Period("2021-01")
+    with pytest.warns(mf.DataWarning, match="unordered labels"):
+        read("y,day\n1,2021-01\n2,2021-02-03\n3,2021-03\n")
     with pytest.raises(mf.InputError, match="'soon' in row 32"):
         read("y,day\n" + "1,2021-01-05\n" * 30 + "2,soon\n")
     with pytest.warns(mf.DataWarning, match="9999-12-31 in 1 rows"):

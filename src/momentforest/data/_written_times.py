@@ -68,7 +68,7 @@ _FORMS = [
         ("day", rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}{_THEN}"),
         ("day", rf"{_YEAR}[年년] ?(?P<m>\d\d?)[月월] ?(?P<d>\d\d?)[日일]{_THEN}"),
         ("month", rf"{_YEAR}(?:[-/](?=\d\d)|[- ]?m|年)(?P<m>\d\d?)月?"),
-        ("month", rf"(?P<m>\d\d?)[-/]{_YEAR}"),
+        ("month", rf"(?P<m>\d\d?)(?:[-/]|(?<=\d\d)\.){_YEAR}"),
         ("month", rf"{_NAME}(?:[-/ ]|, )?{_YEAR}"),
         ("month", rf"{_NAME}-(?P<y>\d\d)"),
         ("month", rf"{_YEAR}[-/ ]?{_NAME}"),
@@ -179,11 +179,19 @@ class WrittenTimes:
             return False
         return bool(self.fits.mean() >= 0.9 or counts[self.fits].sum() >= 0.95 * counts.sum())
 
+    @property
+    def are_half_times(self) -> bool:
+        """Whether most are times of some kind, so that it may surprise to see them taken as labels."""
+        probe = self.texts[:100]
+        return 2 * sum(map(looks_like_time, probe)) > len(probe) > 2 and not self._only_look_so()
+
     def _only_look_so(self) -> bool:
-        """School years (2010-11), and a few ratios (1:20)."""
+        """School years (2010-11), decimals (12.2021), and a few ratios (1:20)."""
         spans = (re.fullmatch(r"(\d{4})[-/](\d\d)", text) for text in self.texts)
         if all(span and (int(span[1]) + 1) % 100 == int(span[2]) for span in spans):
             return len(self.texts) > 1
+        if all(re.fullmatch(r"1\d\.\d{4}", text) for text in self.texts):
+            return True
         return len(self.texts) <= 20 and all(re.fullmatch(r"[1-5]:\d\d", text) for text in self.texts)
 
     @cached_property

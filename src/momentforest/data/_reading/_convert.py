@@ -96,6 +96,9 @@ class _Column:
         words = ~numeric & ~gap & ~(self._among(GAPS_AMONG_NUMBERS, any_case=True) & ~kept)
         if self.wanted.categorical and numeric.any() and self._spelling_matters():
             return self._labels(gap)
+        dotted = matches(self.text, r"^(0[1-9]|1[0-2])\.(19|20)\d\d$")  # months that pass for decimals
+        if (dotted | ~numeric).all() and self.spellings.having("^0").any():
+            numeric, words = np.zeros_like(numeric), words | numeric
         if not words.any() and numeric.any() and self._may_be_lists(numeric):
             return self._labels(gap)
         if not words.any() and (numeric.any() or (gap | self._among([":"])).all()):
@@ -124,17 +127,15 @@ class _Column:
 
     def _may_be_lists(self, numeric: Bools) -> bool:
         """Whether "101 102" could be two answers to one question, rather than one number."""
-        spaced = self.spellings.having(r"^\d+( \d{3})+$") & numeric
-        if (
-            not spaced.any()
-            or self.table.options.decimal
-            or (self.spellings.having(r" 0|[^\d ]") & numeric).any()
-        ):
+        spaced = self.spellings.having(r"^\d+([ ,]\d{3})+$") & numeric
+        if not spaced.any() or self.table.options.decimal:
             return False
-        lists = [text.split() for text in self.text.filter(spaced).to_pylist()]
-        parts = [part for each in lists for part in each]
-        alone = set(self.text.filter(numeric & ~spaced).to_pylist())
-        if not (all(len(part) == 3 for part in parts) or set(parts) <= alone):
+        if (self.spellings.having(r"[ ,]0|[^\d ,]") & numeric).any():
+            return False
+        joined = " ".join(self.text.filter(spaced).to_pylist())
+        parts = set(re.split("[ ,]", joined))
+        share_alone = len(parts & set(self.text.filter(numeric & ~spaced).to_pylist())) / len(parts)
+        if share_alone < 0.6 and ("," in joined or any(len(part) != 3 for part in parts)):
             return False
         if not self.wanted.categorical:
             warn(

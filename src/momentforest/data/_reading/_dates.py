@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from momentforest.core.errors import InputError
+from momentforest.core.errors import InputError, listing, warn
 from momentforest.core.types import Ints
 from momentforest.data._reading._options import ReadOptions
 from momentforest.data._written_times import WrittenTimes
@@ -28,6 +28,12 @@ def read_times(
     codes = np.where(known, known.cumsum() - 1, -1)[codes]
     written = WrittenTimes(np.array(texts, dtype=object)[known].tolist())
     if not written.are_times(np.bincount(codes[codes >= 0], minlength=known.sum())):
+        if written.are_half_times:
+            warn(
+                f"Column {name!r} is read as unordered labels: it holds dates or times, but also "
+                f"{listing(np.array(written.texts, dtype=object)[~written.fits], 3)}. Write all in one way, "
+                "list gaps in `missing`, or list the column in `categorical`."
+            )
         return None
     if not written.fits.all():
         first = int(np.argmax((codes >= 0) & ~written.fits[codes]))

@@ -11,6 +11,7 @@ from momentforest.data._reading._rows import Row, filled
 
 _FOOT_ROWS = 200
 _CHUNK_ROWS = 10_000
+_NOTE = re.compile(r"(?i)#\s|(sources?|notes?|quelle)\s*:|\(\d+ rows?\b|[*†‡]+(\s|$)")
 _TOTAL = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt|insgesamt|average|mean):?")
 
 
@@ -37,19 +38,26 @@ def _first_filled(cells: list[str]) -> int:
 
 
 def _last_block_of_notes(tail: list[Row]) -> int:
-    """Where the rows end, if an empty row follows and then only rows unlike them; or else the length."""
-    breaks = [at for at in range(2, len(tail)) if tail[at][0] > tail[at - 1][0] + 1]
+    """Where the rows end, if an empty row or a note follows and then only rows unlike them."""
+    breaks = [
+        at
+        for at in range(2, len(tail))
+        if tail[at][0] > tail[at - 1][0] + 1 or _NOTE.match(filled(tail[at][1])[0])
+    ]
     for count, at in enumerate(breaks):
-        if count > at / 3:  # empty rows stand everywhere, and mean nothing
+        if count > at / 3:  # they stand everywhere, and mean nothing
             break
         body = [[cell.strip(SPACES) for cell in cells] for _, cells in tail[:at]]
         numeric = [
             j for j in range(max(map(len, body))) if _holds_numbers([c[j] for c in body if j < len(c)])
         ]
-        usual = sorted(len(filled(cells)) for cells in body)[at // 2]
+        sizes, seen = sorted(len(filled(cells)) for cells in body), {cell for cells in body for cell in cells}
         below = [cells for _, cells in tail[at:]]
         has_words = any(not looks_numeric(cell) and not is_gap(cell) for cell in filled(below[0]))
-        if numeric and has_words and not any(_is_record(cells, numeric, usual) for cells in below):
+        records = [cells for cells in below if _is_record(cells, numeric, sizes[at // 2])]
+        # "N | 40" has a number where the rows have theirs, but a new word and fewer cells than any of them.
+        facts = all(len(texts := filled(cells)) == 2 < sizes[0] and texts[0] not in seen for cells in records)
+        if numeric and has_words and facts and len(records) <= 5:
             return at
     return len(tail)
 
@@ -73,13 +81,16 @@ def _is_footer(tail: list[Row], width: int, left: int) -> bool:
     first, *others = filled(cells)
     if _TOTAL.fullmatch(first):  # unless it is a level that other rows have too
         return sum(first in filled(row) for _, row in tail) == 1
-    if looks_numeric(first) or is_gap(first) or _first_filled(cells) > left:
+    if looks_numeric(first) or is_gap(first):
         return False
-    if re.match(r"(?i)#\s|(sources?|notes?|quelle)\s*:|\(\d+ rows?\b", first):
+    if (at := _first_filled(cells)) > left:  # a sentence below a column of numbers
+        column = [row[at].strip(SPACES) for _, row in tail[:-1] if at < len(row)]
+        return not others and first.count(" ") >= 2 and _holds_numbers(column)
+    if _NOTE.match(first):
         return not any(looks_numeric(cell) for cell in others) or len(cells) != width
     # A lone text is an observation with gaps if its column is one of text and it is laid out as the others.
     above = [row[left] for _, row in tail[:-1] if len(filled(row)) > 1]
     set_apart = tail[-1][0] > tail[-2][0] + 1 or len(filled(tail[-2][1])) == 1 or " " in first
-    if others:  # a mark and its meaning, as in "* | provisional"
-        return len(others) == 1 and " " in others[0] and width > 2 and all(map(looks_numeric, above))
-    return bool(above) and (all(map(looks_numeric, above)) or (set_apart and first not in above))
+    return (
+        not others and bool(above) and (all(map(looks_numeric, above)) or (set_apart and first not in above))
+    )

@@ -69,22 +69,31 @@ def _usual_size(head: list[Row]) -> int:
 
 
 def _end_of_notes(head: list[Row]) -> int:
-    """The position of names below notes with values of their own, such as "Year | 2021"; or else 0."""
+    """The position of names below notes of several cells, such as "Year | 2021"; or else 0."""
     sizes, usual = [len(filled(cells)) for _, cells in head], _usual_size(head)
     for at, (row, below) in enumerate(pairwise(head)):
         if not at or sizes[at] < max(usual, 2) or _values_among(row[1]) or not _values_among(below[1]):
             continue
-        if any(map(is_gap, filled(row[1]))) or row[1] == head[0][1] or 2 * at > len(head) + 20:
+        above = [cells for _, cells in head[:at]]
+        if row[1] in above or any(map(is_gap, filled(row[1]))):
             return 0
-        widest, notes = max(sizes[:at]), [cells for _, cells in head[:at] if _has_values(cells)]
-        if widest < sizes[at]:
-            return at if notes else 0
+        # An empty row sets the names apart, unless empty rows stand everywhere.
         set_apart = row[0] > head[at - 1][0] + 1 and head[-1][0] - row[0] < 1.5 * (len(head) - at)
-        if notes and widest == sizes[at] == 2 and set_apart and 2 * at < len(head):
-            warn(f"Took row {row[0]} for the names, and the rows above for notes; if not, set `header_row`.")
+        as_wide = [cells for cells, size in zip(above, sizes, strict=False) if size >= sizes[at]]
+        if not as_wide:
+            is_fact = sizes[at] == 2 and _has_values(row[1])
+            if (set_apart or any(map(_has_values, above))) and not is_fact:
+                return at
+        elif set_apart and _are_notes(as_wide) and 2 * len(as_wide) < len(head) - at:
+            warn(f"Took row {row[0]} for the names and the rows above for notes; if not, set `header_row`.")
             return at
-        return 0
     return 0
+
+
+def _are_notes(rows: list[list[str]]) -> bool:
+    """Whether rows with values are too few, or too unlike one another, to be a table of their own."""
+    patterns = {tuple(map(looks_numeric, cells)) for cells in rows[1:]}
+    return any(map(_has_values, rows)) and (len(rows) <= 3 or len(patterns) > 1 or _has_values(rows[0]))
 
 
 def _first_wide_row(head: list[Row]) -> int:

@@ -1,5 +1,7 @@
 """Rows that sum or average the others, told by their numbers where no label says so."""
 
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,7 @@ from momentforest.core.types import Floats, Ints
 
 _LAST_ROWS = 5  # a total is often followed by a mean, a count or the like
 _FEWEST_ROWS = 4
+_LARGEST_GROUP = 5000  # rows above a subtotal
 
 
 def without_totals(frame: pd.DataFrame, rows: Ints | None) -> pd.DataFrame:
@@ -17,23 +20,55 @@ def without_totals(frame: pd.DataFrame, rows: Ints | None) -> pd.DataFrame:
         for name, column in frame.items()
         if column.dtype.kind in "iuf"
     }
-    start, end, sums = 0, len(frame), []
-    for row in range(max(end - _LAST_ROWS, _FEWEST_ROWS), end):
-        if sums := _summarised(frame, numbers, row, slice(0, row)):
-            end = row
-            break
-    if end > _FEWEST_ROWS and (above := _summarised(frame, numbers, 0, slice(1, end))):
-        start, sums = 1, above
-    if not sums:
+    found = _subtotals(frame, numbers) or _outer_totals(frame, numbers)
+    if not found:
         return frame
-    left_out = [
-        row + 1 if rows is None else int(rows[row]) for row in (*range(start), *range(end, len(frame)))
-    ]
+    left_out = [row + 1 if rows is None else int(rows[row]) for row in sorted(found)]
     warn(
-        f"Left out row{'s' * (len(left_out) > 1)} {listing(left_out)} as totals: there {listing(sums, 3)} is "
-        "the sum or mean of the other rows. If they are observations, move them among the others."
+        f"Left out row{'s' * (len(left_out) > 1)} {listing(left_out)} as totals, for holding the sum or mean "
+        f"of the other rows' {listing(found[min(found)], 3)}. Move observations among those rows."
     )
-    return frame.iloc[start:end].reset_index(drop=True)
+    return frame.drop(index=list(found)).reset_index(drop=True)
+
+
+def _outer_totals(frame: pd.DataFrame, numbers: dict[str, Floats]) -> dict[int, list[str]]:
+    """The rows at either end that summarise the others, each with the columns that show it."""
+    found, end = {}, len(frame)
+    for row in range(max(end - _LAST_ROWS, _FEWEST_ROWS), end):
+        if names := _summarised(frame, numbers, row, slice(0, row)):
+            found, end = dict.fromkeys(range(row, end), names), row
+            break
+    if end > _FEWEST_ROWS and (names := _summarised(frame, numbers, 0, slice(1, end))):
+        found[0] = names
+    return found
+
+
+def _subtotals(frame: pd.DataFrame, numbers: dict[str, Floats]) -> dict[int, list[str]]:
+    """The rows that each sum a group above them, if such groups make up the table, and any grand total."""
+    found: dict[int, list[str]] = {}
+    start = 0
+    while start < len(frame) - 1:
+        is_sum = np.zeros(min(_LARGEST_GROUP, len(frame) - start) - 1, bool)
+        with np.errstate(all="ignore"):
+            for values in islice(numbers.values(), 20):
+                part = np.nan_to_num(values[start : start + _LARGEST_GROUP])
+                sums, largest = part[:-1].cumsum(), np.maximum.accumulate(np.abs(part[:-1]))
+                is_sum |= (np.abs(part[1:] - sums) < 1e-3 * np.abs(sums)) & (np.abs(sums) >= 2.5 * largest)
+        for row in (start + 1 + np.flatnonzero(is_sum)).tolist():
+            if names := _summarised(frame, numbers, row, slice(start, row)):
+                found[row], start = names, row + 1
+                break
+        else:
+            return {}
+    if len(found) < 2:
+        return {}
+    if start < len(frame) and (
+        names := [
+            name for name, each in numbers.items() if np.isclose(each[start], each[list(found)].sum(), 1e-3)
+        ]
+    ):
+        found[start] = names
+    return found
 
 
 def _summarised(frame: pd.DataFrame, numbers: dict[str, Floats], row: int, body: slice) -> list[str]:
