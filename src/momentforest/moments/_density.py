@@ -83,14 +83,16 @@ def density_jump(bins: Histogram, distance: Floats, design: Design) -> Jump:
     shares = design.weights / design.weights.sum() / bins.width * (bins.codes >= 0)
     # The terms are not centred: under the hypothesis their mean is zero.
     terms = shares * (levers * np.sign(middles))[bins.codes]
-    variance, inside = sum_of_squares(terms, design.groups, design.copies), np.flatnonzero(weights)
+    # A winner's and a loser's margins mirror each other, so sums by cluster alone can cancel to nothing.
+    independent, inside = sum_of_squares(terms, None, design.copies), np.flatnonzero(weights)
+    variance = max(independent, sum_of_squares(terms, design.groups, design.copies))
     if len(np.unique(distance)) < 0.8 * design.n_observations:  # rdrobust's sign of mass points
         # Ages and head counts heap on round numbers, at the cutoff as elsewhere. Scatter about the curve
         # that lies two standard deviations beyond chance counts as noise.
         chance, freedom = np.isin(bins.codes, inside) @ (shares**2 / design.copies), len(inside) - 6
         excess = ((bins.heights - fitted)[inside] ** 2).sum() * len(inside) / freedom / chance
         if excess > 1 + 2 * np.sqrt(2 / freedom):
-            variance = max(variance, excess * sum_of_squares(terms, None, design.copies))
+            variance = max(variance, excess * independent)
     limits = [float(levers[side] @ bins.heights[side]) for side in (~above, above)]
     return Jump(limits[0], limits[1], float(np.sqrt(variance)), float(bandwidth), fitted)
 

@@ -253,7 +253,7 @@ class RDD(Model):
         values = min(len(np.unique(distance[(narrow > 0) & side])) for side in (assigned, ~assigned))
         if values < MIN_VALUES:  # a sharply bent curve on such a grid was covered in 87% of simulations
             notes += (
-                f"Column {self.running!r} has only {values} distinct values within the bandwidth on one side. "
+                f"Column {self.running!r} has only {values} distinct values on one side of the window. "
                 "The estimate leans on the polynomial's shape, and the interval may be too narrow.",
             )
             warn(notes[-1])
