@@ -1,0 +1,73 @@
+"""The tables of docs/validity.md, from the study's table."""
+
+import re
+
+import pandas as pd
+
+from momentforest.studies.validity.models import MODELS
+from momentforest.studies.validity.sampling import DESIGNS
+
+_GENERATED = re.compile(r"(?<=<!-- generated: begin -->\n).*(?=<!-- generated: end -->)", re.DOTALL)
+_SECTIONS = {
+    "Pooled fits and single trees": ("pooled", "tree"),
+    "Forests": ("forest", "constant", "rows"),
+    "DML with linear and logistic learners": ("dml",),
+    "DML with the default learner": ("default_learner",),
+}
+_TARGETS = ("treated", "untreated", "overlap")
+_MARKS = {"holds": "{}", "conservative": "{} wide", "warned": "{} *warned*", "fails": "**{} fails**"}
+
+
+def with_tables(page: str, table: pd.DataFrame) -> str:
+    """The page, with what lies between its two marks written afresh."""
+    text, found = _GENERATED.subn(lambda _: tables(table), page)
+    if found != 1:
+        raise ValueError("The page has no '<!-- generated: begin -->' and '<!-- generated: end -->' lines.")
+    return text
+
+
+def tables(table: pd.DataFrame) -> str:
+    counts = table["verdict"].value_counts()
+    tally = ", ".join(f"{verdict} {counts.get(verdict, 0)}" for verdict in _MARKS)
+    targeted = table["statement"].isin(_TARGETS)
+    parts = {title: table[table["fit"].isin(fits) & ~targeted] for title, fits in _SECTIONS.items()}
+    parts["Forests' averages on a target population"] = table[targeted]
+    blocks = [f"The verdicts on {len(table)} statements: {tally}."]
+    blocks += [f"### {title}\n\n{_grid(part)}" for title, part in parts.items() if len(part)]
+    if len(warned := table[table["verdict"] == "warned"]):
+        cells = warned.assign(cell=warned["model"].map(_model) + "; " + warned["design"].map(_design))
+        lines = [[str(text), "<br>".join(part["cell"].unique())] for text, part in cells.groupby("warning")]
+        blocks.append(f"### What the warned user reads\n\n{_markdown(['message', 'cells'], lines)}")
+    return "\n" + "\n\n".join(blocks) + "\n\n"
+
+
+def _model(name: str) -> str:
+    return MODELS[name].title
+
+
+def _design(name: str) -> str:
+    return DESIGNS[name].title
+
+
+def _grid(part: pd.DataFrame) -> str:
+    statements = list(part["statement"].unique())
+    entries = {(line.model, line.design, line.statement): _entry(line) for _, line in part.iterrows()}
+    lines = [
+        [_model(model), _design(design), *row]
+        for model in MODELS
+        for design in DESIGNS
+        if any(row := [entries.get((model, design, statement), "") for statement in statements])
+    ]
+    return _markdown(["model", "design", *statements], lines)
+
+
+def _entry(line: pd.Series) -> str:
+    if line["refused"] > 0.5 and line["verdict"] == "warned":
+        return "*refused*"
+    rate = f"{100 * line['rate']:.0f} ±{100 * line['rate_mcse']:.0f}"
+    return _MARKS.get(line["verdict"], "{} (too few)").format(rate)
+
+
+def _markdown(header: list[str], lines: list[list[str]]) -> str:
+    rows = [header, ["---"] * len(header), *lines]
+    return "\n".join("| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows)
