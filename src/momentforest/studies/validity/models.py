@@ -1,4 +1,4 @@
-"""Each model and score, with an outcome for which it is right and the true value of the term that is judged."""
+"""Each model and score, with an outcome for which it is right and the term that is judged."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

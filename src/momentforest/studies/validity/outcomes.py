@@ -61,7 +61,7 @@ def skewed(rng: Generator, rows: pd.DataFrame, effect: Floats) -> Columns:
 
 def dosed(rng: Generator, rows: pd.DataFrame, effect: Floats) -> Columns:
     """The dose varies most where its effect is largest, so a variance-weighted mean is not the average."""
-    dose = rows["dose"] * (1 if rows["level"].any() else 0.8 + 0.5 * rows["minority"])
+    dose = rows["dose"] * (0.8 + 0.5 * rows["minority"])
     return {"dose": dose, "y": _untreated(rows) + effect * dose}
 
 
