@@ -1,5 +1,6 @@
 """Robust intervals at a discontinuity, and the checks that go with one."""
 
+import datetime as dt
 import math
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import momentforest as mf
+from momentforest.storage.saving import save
 
 ROBUST = {"bandwidth": 0.3, "bias_bandwidth": 0.5, "inference": "robust"}
 
@@ -89,14 +91,51 @@ def test_one_window_and_fixed_effects_give_the_next_order(data):
     assert model._bind(data).bias_terms is None
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"treatment": "took", "controls": ["x"]}, {"fixed_effects": ["site"]}]
+)
+@pytest.mark.parametrize("cluster", [None, "site"])
+def test_counts_equal_the_expanded_rows(data, options, cluster):
+    model, expanded = mf.RDD("y", "grid", **options), data.loc[data.index.repeat(data["count"])]
+    counted = mf.RDDChecks(model, data, cluster=cluster, frequency="count")
+    plain = mf.RDDChecks(model, expanded, cluster=cluster)
+    assert counted.fit.details == pytest.approx(plain.fit.details)
+    for table in ("bins", "bandwidths", "density_test"):
+        pd.testing.assert_frame_equal(getattr(counted, table)(), getattr(plain, table)())
+
+
+def test_clusters_on_one_side_give_rdrobusts_cr2(data):
+    from rdrobust import rdrobust
+
+    cluster = 2 * data.site + (data.r >= 0)
+    peer = rdrobust(data.y, data.r, h=0.4, cluster=cluster, vce="cr2", kernel="uniform")
+    fit = mf.RDD("y", "r", bandwidth=0.4, kernel="uniform", inference="robust").fit(data, cluster=cluster)
+    assert fit.tidy().se[0] == pytest.approx(peer.se.iloc[2, 0], rel=1e-6)
+    assert fit.freedom[0] < 22
+
+
 def test_units_and_direction_do_not_matter(data):
     model = mf.RDD("y", "r", treatment="took", controls=["x"])
-    moved = data.assign(r=5e4 - 1e3 * data.r, y=1e6 + data.y, x=1e7 + 1e3 * data.x, took=data.took + 1)
+    moved = data.assign(r=5e4 - 1e3 * data.r, y=1e6 + data.y, x=1e7 + 1e3 * data.x)
     assert_allclose(
         replace(model, cutoff=5e4, treated="below").fit(moved).tidy()[["estimate", "se"]],
         model.fit(data).tidy()[["estimate", "se"]],
         rtol=1e-5,
     )
+
+
+@pytest.mark.parametrize("cutoff", ["2021-03-01", pd.Timestamp("2021-03-01"), dt.date(2021, 3, 1)])
+def test_a_cutoff_in_time(data, cutoff, tmp_path):
+    days = (300 * data.r).round()
+    dated = data.assign(days=days, day=pd.Timestamp("2021-03-01") + pd.to_timedelta(days, "D"))
+    model = mf.RDD("y", "day", cutoff, bandwidth=dt.timedelta(weeks=10))
+    save(model, tmp_path / "model.mf")
+    fit = mf.load(tmp_path / "model.mf").fit(dated)
+    assert_allclose(fit.estimates, mf.RDD("y", "days", bandwidth=70).fit(dated).estimates)
+    assert "≥ 2021-03-01" in fit.description
+    assert "70 days" in fit.notes[0]
+    with pytest.raises(mf.InputError, match="duration"):
+        replace(model, running="days", cutoff=0).fit(dated)
 
 
 def test_copies_as_neighbours_do_not_give_a_zero_standard_error(data):

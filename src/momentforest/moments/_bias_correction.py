@@ -10,6 +10,7 @@ import numpy as np
 
 from momentforest.core.types import Bools, Floats
 from momentforest.data.design import Design
+from momentforest.inference.variance import robust_variance
 from momentforest.moments._bandwidth import sum_of_squares
 from momentforest.moments.algebra import absorb, centred, gram, independent, join, partial_out, standardize
 from momentforest.moments.equations import Controls, Unidentified
@@ -18,6 +19,8 @@ NEIGHBOURS = 3  # as in the paper and in rdrobust
 #: Neighbours that show less than this share of the residuals' variance are copies of one another, or
 #: share an error that the polynomial misses. Chance alone leaves them far above it.
 LEAST_NEIGHBOUR_SHARE = 0.25
+#: Independent rows get rdrobust's normal interval, unless so few count that it would cover under 91%.
+LEAST_FREEDOM = 8
 
 
 class Window(NamedTuple):
@@ -36,6 +39,7 @@ class Window(NamedTuple):
 class Corrected(NamedTuple):
     estimate: float
     se: float
+    freedom: float  # of its t interval
 
 
 def side_powers(distance: Floats, assigned: Bools, order: int) -> Floats:
@@ -71,16 +75,26 @@ def correct(window: Window, order: int) -> Corrected:
     estimate = conventional + lever @ rest
 
     rest = rest - numbers @ (rest @ coefficients)
-    residuals = wide.residuals(rest[:, None], join(ones, side, powers))[:, 0]
-    n_parameters = 2 * order + 4 + sum(int(codes.max()) for codes in wide.factors)
-    if design.n_observations <= n_parameters + numbers.shape[1]:
+    return Corrected(float(estimate), *_spread(window, lever, rest, join(ones, side, powers), numbers, wide))
+
+
+def _spread(
+    window: Window, lever: Floats, outcome: Floats, polynomials: Floats, numbers: Floats, wide: "_Regression"
+) -> tuple[float, float]:
+    """The standard error of lever'outcome, and its degrees of freedom."""
+    design, regressors = window.design, join(polynomials, numbers)
+    if design.n_observations <= regressors.shape[1] + sum(int(codes.max()) for codes in wide.factors):
         raise Unidentified(f"{design.n_observations} rows are too few to estimate the smoothing bias")
-    variance = sum_of_squares(lever * residuals, design.groups, design.copies)
-    if design.groups is None and not wide.factors:
-        residuals = _neighbour_residuals(window.distance, assigned, rest, design.copies)
-        local = sum_of_squares(lever * residuals, None, design.copies)
-        variance = local if local > LEAST_NEIGHBOUR_SHARE * variance else variance
-    return Corrected(float(estimate), float(np.sqrt(variance)))
+    residuals = wide.residuals(outcome[:, None], regressors)
+    variance = robust_variance(
+        lever[:, None], residuals, wide.absorbed(regressors), wide.weights, design, wide.factors
+    )
+    if design.groups is None and not wide.factors and variance.support[0] >= LEAST_FREEDOM:
+        noise = _neighbour_residuals(window.distance, window.assigned, outcome, design.copies)
+        local = sum_of_squares(lever * noise, None, design.copies)
+        if local > LEAST_NEIGHBOUR_SHARE * variance.covariance[0, 0]:
+            return float(np.sqrt(local)), np.inf
+    return float(variance.se[0]), float(variance.freedom[0])
 
 
 class _Regression:

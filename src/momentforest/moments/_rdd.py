@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from momentforest.core.errors import InputError, check_between, check_choice, listing, warn
 from momentforest.core.types import Bools, Floats
 from momentforest.data.coding import code_outcome
-from momentforest.data.cutoffs import distance_from, in_days, names_column, unit_notes
+from momentforest.data.cutoffs import distance_from, names_column
 from momentforest.data.sample import Sample
-from momentforest.data.times import is_time
+from momentforest.data.times import Clock, holds_times, is_time
+from momentforest.inference.variance import cautions
 from momentforest.moments import _regressors as regression
 from momentforest.moments._bandwidth import KERNELS, MIN_VALUES, kernel_weights, select_bandwidths
 from momentforest.moments._bias_correction import Window, correct, side_powers
@@ -53,12 +56,12 @@ class RDD(Model):
     Parameters
     ----------
     outcome, running : str
-    cutoff : float, str or date
-        A number, a date such as ``"2021-03-01"``, or the column that holds each row's cutoff.
+    cutoff : float, date or str
+        A number, a date or period, or the column that holds each row's cutoff.
     treatment : str, optional
         Makes the design fuzzy: crossing the cutoff instruments this column, which names the term.
         A sharp design's term is ``"jump"``.
-    bandwidth : float, optional
+    bandwidth : float or timedelta, optional
         Half the window's width; ``math.inf`` keeps every row at equal weight. By default it
         minimises the estimated mean squared error of the outcome's jump, and the summary reports it.
     kernel : {"triangular", "uniform", "epanechnikov"}
@@ -82,7 +85,7 @@ class RDD(Model):
     running: str
     cutoff: Any = 0.0
     treatment: str | None = None
-    bandwidth: float | None = None
+    bandwidth: float | timedelta | None = None
     kernel: str = "triangular"
     _: KW_ONLY
     treated: str = "above"
@@ -102,22 +105,30 @@ class RDD(Model):
         check_choice("inference", self.inference, ("robust", "conventional", None))
         check_between("min_first_stage_f", self.min_first_stage_f, 0, np.inf, "[)")
         self._settle(order=int(self.order), min_first_stage_f=float(self.min_first_stage_f))
-        self._settle(bandwidth=in_days(self.bandwidth), bias_bandwidth=in_days(self.bias_bandwidth))
         if not isinstance(self.cutoff, str) and not is_time(self.cutoff):
             check_between("cutoff", self.cutoff, -np.inf, np.inf)
             self._settle(cutoff=float(self.cutoff))
-        if self.bandwidth is not None:
+        if isinstance(self.bandwidth, timedelta | np.timedelta64):
+            self._settle(bandwidth=pd.Timedelta(self.bandwidth))
+            check_between(
+                "bandwidth, in days,", pd.Timedelta(self.bandwidth) / pd.Timedelta(days=1), 0, np.inf
+            )
+        elif self.bandwidth is not None:
             check_between("bandwidth", self.bandwidth, 0, np.inf, "(]")
             self._settle(bandwidth=float(self.bandwidth))
         if self.bias_bandwidth is not None:
-            if self.bandwidth is None or not self._robust:
-                raise InputError("bias_bandwidth needs a bandwidth and inference='robust'; give both.")
+            if not isinstance(self.bandwidth, float) or not self._robust:
+                raise InputError(
+                    "bias_bandwidth needs a number as bandwidth, and inference='robust'; give both."
+                )
             check_between("bias_bandwidth", self.bias_bandwidth, self.bandwidth, np.inf, "[]")
             self._settle(bias_bandwidth=float(self.bias_bandwidth))
 
     @property
     def columns(self) -> tuple[str, ...]:
-        named = [self.cutoff] * names_column(self.cutoff) + [self.treatment] * (self.treatment is not None)
+        named = [self.cutoff] * names_column(self.cutoff) + (
+            [] if self.treatment is None else [self.treatment]
+        )
         return tuple(dict.fromkeys((self.outcome, self.running, *named, *self.controls, *self.fixed_effects)))
 
     def describe(self) -> str:
@@ -130,9 +141,9 @@ class RDD(Model):
 
     @property
     def _cutoff_text(self) -> str:
-        if is_time(self.cutoff):
-            return str(self.cutoff).removesuffix(" 00:00:00")
-        return repr(self.cutoff) if isinstance(self.cutoff, str) else f"{self.cutoff:.12g}"
+        if isinstance(self.cutoff, float):
+            return f"{self.cutoff:.12g}"
+        return repr(self.cutoff) if names_column(self.cutoff) else str(self.cutoff).removesuffix(" 00:00:00")
 
     @property
     def _robust(self) -> bool:
@@ -151,6 +162,8 @@ class RDD(Model):
         rows = self._locate(sample)
         bandwidth, bias_bandwidth, note = self._choose_bandwidths(rows)
         equations = self._sharp(rows, bandwidth, note)
+        if reading := code_outcome(sample.frame[self.outcome], quiet=True).note:
+            equations = replace(equations, notes=(reading, *equations.notes))
         if self.treatment is not None:
             equations = self._fuzzy(equations, self.treatment)
         if not self._robust:
@@ -198,7 +211,7 @@ class RDD(Model):
             weights=local_weights,
             terms=jump.terms,
             arms=assigned.astype(np.int64),
-            notes=(note, *unit_notes(sample.frame[self.running]), *notes),
+            notes=(note, *notes),
             details={
                 "inference": "conventional",
                 "bandwidth": bandwidth,
@@ -247,6 +260,7 @@ class RDD(Model):
             "n_bias": sample.design.n_observations,
             "corrected_estimate": corrected.estimate,
             "corrected_se": corrected.se,
+            "corrected_freedom": corrected.freedom,
         }
         terms = side_powers(distance[narrow > 0], assigned[narrow > 0], self.order + 1)[:, -2:]
         notes = equations.notes
@@ -262,7 +276,7 @@ class RDD(Model):
     def _treatment_of(self, sample: Sample, equations: LinearEquations) -> Floats:
         """The treatment in the wider window, which must be read there as it was in the narrower."""
         assert self.treatment is not None
-        values = regression.treatments(sample.frame, [self.treatment], self.base).values
+        values = regression.treatments(sample.frame, [self.treatment], self.base, quiet=True).values
         shift = values[np.isin(sample.rows, equations.sample.rows)] - equations.targets
         if values.shape[1] > 1 or np.ptp(shift) > 1e-9 * np.ptp(values):
             raise Unidentified(f"{self.treatment!r} takes other arms just outside the bandwidth")
@@ -288,20 +302,38 @@ class RDD(Model):
             f"(bias bandwidth {details['bias_bandwidth']:.6g}, {details['n_bias']:,} rows). "
             f"The conventional estimate is {row['estimate']:.4g}, with standard error {row['se']:.4g}."
         )
+        estimate, se, freedom = (
+            np.array([details[f"corrected_{name}"]]) for name in ("estimate", "se", "freedom")
+        )
+        cautioned = fit.notes != equations.notes  # of the conventional fit already
+        few = [] if cautioned else cautions(fit.terms, se, freedom, equations.sample.design, equations.arms)
+        for message in few:
+            warn(message)
+        notes = (*fit.notes, *few, note)
         return replace(
             fit,
-            estimates=np.array([details["corrected_estimate"]]),
-            covariance=np.array([[details["corrected_se"] ** 2]]),
-            notes=(*fit.notes, note),
+            estimates=estimate,
+            covariance=se[:, None] ** 2,
+            freedom=freedom,
+            notes=notes,
             details=details,
         )
 
     def _choose_bandwidths(self, rows: Located) -> tuple[float, float, str]:
         """The bandwidths for the jump and for its bias, and a note on them."""
-        if self.bandwidth is not None:
-            note = f"Bandwidth {self.bandwidth:.6g} as given, {self.kernel} kernel."
-            return self.bandwidth, self.bias_bandwidth or self.bandwidth, note
         sample, distance, assigned, outcome = rows
+        running, given = sample.frame[self.running], self.bandwidth
+        unit = f" {Clock.of(running).unit}s" if holds_times(running) else ""
+        if isinstance(given, timedelta):
+            if unit not in (" days", " hours"):
+                raise InputError(
+                    f"bandwidth is a duration, but {self.running!r} counts {unit.strip() or 'no time'}; "
+                    "give a number."
+                )
+            given = given / timedelta(**{unit.strip(): 1})
+        if given is not None:
+            note = f"Bandwidth {given:.6g}{unit} as given, {self.kernel} kernel."
+            return given, self.bias_bandwidth or given, note
         if self._robust and (controls := self._controls(sample)) is not None:
             outcome = _net_of(controls, rows, self.order + 3)
         chosen = select_bandwidths(distance, assigned, outcome, sample.design, self.kernel, self.order)
@@ -310,7 +342,9 @@ class RDD(Model):
                 "Bandwidth: every row at equal weight, as the data are too few or too regular to choose one."
             )
             return np.inf, np.inf, note
-        note = f"Bandwidth {chosen[0]:.6g}, chosen to minimise mean squared error, {self.kernel} kernel."
+        note = (
+            f"Bandwidth {chosen[0]:.6g}{unit}, chosen to minimise mean squared error, {self.kernel} kernel."
+        )
         return *chosen, note
 
     def _require_sides(self, distance: Floats, assigned: Bools, where: str) -> None:
