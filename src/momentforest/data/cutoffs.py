@@ -1,6 +1,5 @@
 """How far a running variable lies from its cutoff, whether they are numbers or times."""
 
-import datetime as dt
 from typing import Any
 
 import numpy as np
@@ -15,22 +14,6 @@ from momentforest.data.times import Clock, holds_times, is_time
 def names_column(cutoff: Any) -> bool:
     """Whether a cutoff is a column's name, rather than a number or a time such as "2021-03-01"."""
     return isinstance(cutoff, str) and not is_time(cutoff)
-
-
-def in_days(width: Any) -> Any:
-    """A bandwidth given as a duration in days, and any other as it is."""
-    return (
-        pd.Timedelta(width) / pd.Timedelta(days=1)
-        if isinstance(width, dt.timedelta | np.timedelta64)
-        else width
-    )
-
-
-def unit_notes(column: pd.Series) -> tuple[str, ...]:
-    """The unit of distances and bandwidths, if the running variable holds times."""
-    if not holds_times(column):
-        return ()
-    return (f"Distances in {column.name!r}, and so bandwidths, are in {Clock.of(column).unit}s.",)
 
 
 def distance_from(frame: pd.DataFrame, running: str, cutoff: Any) -> Floats:

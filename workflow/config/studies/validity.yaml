@@ -19,6 +19,8 @@ cells:
   - {fit: pooled, model: poisson, design: two_way}
   - {fit: pooled, model: gmm, design: clustered}
 
+  - {fit: density, model: [sharp, grid], design: weighted}
+
   - {fit: tree, model: treatment, design: [weighted, clustered, few_clusters, pairs, panel]}
   - {fit: tree, model: [rare, iv, sharp, logit], design: independent}
 
@@ -47,6 +49,7 @@ cells:
   - {fit: default_learner, model: [plr, irm], design: confounded}
 estimators:
   pooled: {pipeline: direct, where: {fit: pooled}, replications: 1000}
+  density: {pipeline: direct, where: {fit: density}, replications: 1000}
   tree:
     pipeline: direct
     where: {fit: tree}
@@ -71,6 +74,7 @@ tiny:
   chunks: 1
   cells:
     - {fit: [pooled, tree, forest, constant, rows], model: treatment, design: clustered}
+    - {fit: density, model: sharp, design: weighted}
     - {fit: [dml, default_learner], model: plr, design: confounded}
   estimators:
     forest: {options: {n_trees: 10}}

@@ -1,5 +1,6 @@
 """One draw of a model's outcome on a design, and the true values that go with it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -40,15 +41,17 @@ class World:
     def draw(self, seed: int, n: int | None = None) -> pd.DataFrame:
         rng = np.random.default_rng(seed)
         rows = self.sampling.draw(rng, n or self.subject.n)
-        rows = rows.assign(**self.subject.outcome(rng, rows, self.effect(rows)), bend=bend(rows))
-        rows = rows.drop(columns=["noise", "level"])
+        added = self.subject.outcome(rng, rows, self.effect(rows)) | {"bend": bend(rows)}
+        rows = pd.DataFrame(
+            {name: np.asarray(values) for name, values in (dict(rows.items()) | added).items()}
+        )
         if "frequency" in self.sampling.fitting:
             kept = [*COVARIATES, "bend", "y", "w" if self.subject.term == "w" else "dose"]
             return rows.groupby(kept).size().reset_index(name="count")
         return rows
 
-    def build(self, controls: list[str]) -> Any:
-        return self.subject.build(controls, **self.sampling.modelling)
+    def build(self, controls: Sequence[str]) -> Any:
+        return self.subject.build(list(controls), **self.sampling.modelling)
 
     def truth(self, name: str) -> float:
         """A mean of the effect in the population or in a part of it, or its slope on `x`."""

@@ -9,7 +9,7 @@ from momentforest.studies.validity.sampling import DESIGNS
 
 _GENERATED = re.compile(r"(?<=<!-- generated: begin -->\n).*(?=<!-- generated: end -->)", re.DOTALL)
 _SECTIONS = {
-    "Pooled fits and single trees": ("pooled", "tree"),
+    "Pooled fits and single trees": ("pooled", "density", "tree"),
     "Forests": ("forest", "constant", "rows"),
     "DML with linear and logistic learners": ("dml",),
     "DML with the default learner": ("default_learner",),

@@ -14,8 +14,6 @@ from momentforest.studies.frame import Task
 from momentforest.studies.validity.design import World
 from momentforest.studies.validity.sampling import COVARIATES
 
-#: What makes a parametric model right. A forest and the default learner are given only the covariates.
-ADJUSTED = ["x", "bend"]
 #: Models whose estimand is a mean of varying effects. The other scores assume that the effect is constant.
 AVERAGING = ("irm", "iivm")
 _JUDGED_ROWS = 40
@@ -62,11 +60,14 @@ def _gist(message: str) -> str:
 
 def _interval(table: pd.DataFrame, truth: Any) -> Verdict:
     """Means over the lines that state an interval: error, its square, squared standard error and coverage."""
-    table = table.assign(truth=truth).dropna(subset=["lower", "upper"])
-    miss = table["estimate"] - table["truth"]
-    covered = table["truth"].between(table["lower"], table["upper"])
-    variance = (table["se"] ** 2).mean()
-    return {"miss": miss.mean(), "square": (miss**2).mean(), "variance": variance, "right": covered.mean()}
+    estimate, se, lower, upper = (table[name].to_numpy() for name in ("estimate", "se", "lower", "upper"))
+    if not (stated := ~np.isnan(lower)).any():
+        return _BLANK
+    miss, covered = estimate - truth, (lower <= truth) & (truth <= upper)
+    return {
+        name: float(values[stated].mean())
+        for name, values in zip(_BLANK, (miss, miss**2, se**2, covered), strict=True)
+    }
 
 
 def _test(table: pd.DataFrame) -> Verdict:
@@ -87,16 +88,20 @@ def _against(world: World, truth: str, ask: Callable[[Any], pd.DataFrame]) -> Ca
 
 
 def _pooled(task: Task, world: World, data: pd.DataFrame) -> tuple[Callable[[], Any], Statements]:
-    model, fitting = world.build(ADJUSTED), world.sampling.fitting
     statements = {"pooled": _against(world, "all", lambda fit: fit.tidy())}
-    if isinstance(model, mf.RDD) and model.treatment is None:
-        statements["density test"] = lambda _: _test(mf.RDDChecks(model, data, **fitting).density_test())
-    return partial(model.fit, data, **fitting), statements
+    return partial(world.build(world.sampling.adjusted).fit, data, **world.sampling.fitting), statements
+
+
+def _density(task: Task, world: World, data: pd.DataFrame) -> tuple[Callable[[], Any], Statements]:
+    checks = mf.RDDChecks(world.build([]), data, **world.sampling.fitting)
+    return checks.density_test, {"density test": _test}
 
 
 def _tree(task: Task, world: World, data: pd.DataFrame) -> tuple[Callable[[], Any], Statements]:
     """Splits are forced on a constant effect, so each leaf's truth is known and any selection shows."""
-    tree = mf.MomentTree(world.build(ADJUSTED), COVARIATES, seed=task.seed, n_jobs=1, **task.options)
+    tree = mf.MomentTree(
+        world.build(world.sampling.adjusted), COVARIATES, seed=task.seed, n_jobs=1, **task.options
+    )
     statements = {"leaves": _against(world, "all", lambda fit: fit.leaves())}
     return partial(tree.fit, data, **world.sampling.fitting), statements
 
@@ -161,13 +166,15 @@ def _dml(task: Task, world: World, data: pd.DataFrame) -> tuple[Callable[[], Any
             learner = {"outcome": learner, "treatment": LogisticRegression(C=100)}
         elif world.model == "iivm":
             learner = {"outcome": learner, "treatment": learner, "instrument": LogisticRegression(C=100)}
-    controls = COVARIATES if learner is None else [*ADJUSTED, "minority"]
+    controls = COVARIATES if learner is None else ["x", "bend", "minority"]
     dml = mf.DML(world.subject.build(controls, **modelling), learner, seed=task.seed, n_jobs=1)
     truth = "treated" if world.model == "irm_treated" else "all"
     statements = {
         "Wald": _against(world, truth, lambda fit: fit.tidy()),
         "bootstrap": _against(world, truth, lambda fit: fit.bootstrap(seed=task.seed, **task.finish).tidy()),
     }
+    if world.model == "score":  # each draw is a numerical search, which the study cannot afford
+        del statements["bootstrap"]
     if world.model == "weak_pliv":
         value = world.truth(truth)
         statements["robust set"] = lambda fit: {
@@ -180,6 +187,7 @@ def _dml(task: Task, world: World, data: pd.DataFrame) -> tuple[Callable[[], Any
 
 _FITS = {
     "pooled": _pooled,
+    "density": _density,
     "tree": _tree,
     "forest": _forest,
     "constant": _null,

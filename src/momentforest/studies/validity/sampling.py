@@ -31,6 +31,8 @@ class Sampling:
     fitting: Mapping[str, Any] = field(default_factory=dict)  # arguments of `fit`
     modelling: Mapping[str, Any] = field(default_factory=dict)  # arguments of the model
     chance: Callable[[pd.DataFrame], Floats] | None = None  # of treatment, where it varies
+    #: What makes a parametric model right, less what its fixed effects absorb. Forests are not told.
+    adjusted: tuple[str, ...] = ("x", "bend")
 
     def population(self) -> pd.DataFrame:
         """The covariates on a grid, with each point's `mass`. Its means are exact to about 0.0001."""
@@ -160,8 +162,10 @@ DESIGNS = {
     "few_treated": Sampling("3 of 40 clusters treated", _clustered(40, 3), _SITES),
     "one_treated": Sampling("1 of 40 clusters treated", _clustered(40, 1), _SITES),
     "pairs": Sampling("Matched pairs", _pairs, {}, _BLOCKS),
-    "blocks": Sampling("Blocks of five", _blocks, {}, _BLOCKS),
-    "panel": Sampling("Staggered panel", _panel, {"cluster": "unit"}, {"fixed_effects": ["unit", "year"]}),
+    "blocks": Sampling("Blocks of five", _blocks, {}, _BLOCKS, adjusted=("bend",)),
+    "panel": Sampling(
+        "Staggered panel", _panel, {"cluster": "unit"}, {"fixed_effects": ["unit", "year"]}, adjusted=()
+    ),
     "confounded": Sampling("Confounded", _confounded, chance=_smooth_chance),
     "known": Sampling("Known propensities", _known, {}, {"propensity": "chance"}, _striped_chance),
 }
