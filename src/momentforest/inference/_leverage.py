@@ -140,6 +140,17 @@ def effective_number(variances: Floats, copies: Floats) -> Floats:
     return np.where(largest > 0, (copies @ shares) ** 2 / np.maximum(copies @ shares**2, 1), copies.sum())
 
 
+def orthonormal(columns: Floats) -> Floats:
+    """A basis of the columns' span."""
+    scale = np.linalg.norm(columns, axis=0)
+    columns = columns / np.where(scale > 0, scale, 1)
+    for _ in range(2):  # the second pass recovers the digits that the Gram matrix loses
+        values, vectors = np.linalg.eigh(columns.T @ columns)
+        kept = values > 1e-13 * values.max(initial=0)
+        columns = columns @ (vectors[:, kept] / np.sqrt(values[kept]))
+    return columns
+
+
 class _Effect:
     """A fixed effect that crosses the units. It takes from each unit the share that it has of a level."""
 

@@ -13,6 +13,7 @@ import numpy as np
 from momentforest.core.errors import listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.design import Design, nested
+from momentforest.inference._arms import Arms
 from momentforest.inference._leverage import (
     Restored,
     Units,
@@ -20,6 +21,7 @@ from momentforest.inference._leverage import (
     in_ratio,
     in_regression,
     in_system,
+    orthonormal,
 )
 
 #: With this many equally informative rows a normal interval covers 93.5% or more, and is kept.
@@ -29,9 +31,6 @@ FEW_FREEDOM = 4
 #: A term has no standard error if more of its variance than this cannot be seen. It would shorten an
 #: interval by 1%.
 UNSEEN = 0.02
-#: The same for scores, whose nuisances were not fitted to the unit itself. A unit alone in an arm has at
-#: least half of the variance when units are alike.
-ARM_ALONE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +69,7 @@ def robust_variance(
     influence = np.hstack([lever * residual[:, None] for residual in residuals.T])
     if design.groups is None and _well_spread(lever, design):
         return _normal(sandwich(influence, design) * inflation(design, factors))
-    basis = _orthonormal(regressors * np.sqrt(weights)[:, None])
+    basis = orthonormal(regressors * np.sqrt(weights)[:, None])
     factor, n = inflation(design, factors), design.n_observations
     if design.crossing is not None:
         factor = (n - 1) / max(n - basis.shape[1] - bool(factors) - _free_levels(design, factors), 1)
@@ -105,19 +104,15 @@ def mean_variance(
     if riesz is None:
         riesz = np.ones(1) if arms is None else _contrast(arms, design.weights)
     lever = shares * riesz.reshape(len(riesz), -1)
-    one_armed = np.zeros(values.shape[1], bool)
+    sides = None
     if arms is not None and design.small_sample:
-        one_armed = (np.ptp(arms) == 0) | (lever.min(axis=0) >= 0) | (lever.max(axis=0) <= 0)
-    if design.groups is None and _well_spread(lever, design) and not one_armed.any():
-        return _normal(sandwich(influence, design))
-
-    def restore(units: Units) -> Restored:
-        overall = in_ratio(units, influence, shares * slopes, lever)
-        if arms is not None:
-            overall = _within_arms(overall, units, influence, lever, np.ones_like(weights), design, arms)
-        return overall._replace(unseen=overall.unseen + one_armed)
-
-    return _corrected(influence, design, restore)
+        if np.ptp(arms) == 0:
+            return Variance.unknown(values.shape[1])
+        sides = Arms(arms, weights, np.ones_like(weights), lever / weights, design.weights)
+        sides.absent += (lever.min(axis=0) >= 0) | (lever.max(axis=0) <= 0)  # one of several arms is missing
+    return _of_scores(
+        influence, lever, design, sides, lambda units: in_ratio(units, influence, shares * slopes, lever)
+    )
 
 
 def projection_variance(
@@ -134,44 +129,27 @@ def projection_variance(
     arms = np.zeros(len(lever), np.int64) if arms is None else arms
     riesz = _contrast(arms, design.weights)[:, None] + 0 * residuals if riesz is None else riesz
     influence, noisy = (np.hstack([lever * each[:, None] for each in part.T]) for part in (residuals, riesz))
-    root = np.sqrt(design.weights)[:, None]
-    basis, one_armed = _orthonormal(regressors * root), np.zeros(influence.shape[1], bool)
-    along = basis.T @ (lever / root)
-    for arm in np.unique(arms):  # a coefficient must be identified in each arm that its score compares
-        values, vectors = np.linalg.eigh(basis[arms == arm].T @ basis[arms == arm])
-        absent = ((vectors[:, values < 1e-12].T @ along) ** 2).sum(axis=0) > UNSEEN * (along**2).sum(axis=0)
-        compared = (riesz[arms == arm] ** 2).sum(axis=0) > UNSEEN * (riesz**2).sum(axis=0)
-        one_armed |= np.outer(compared, absent).ravel()
-    if design.groups is None and _well_spread(noisy, design) and not one_armed.any():
+    basis = orthonormal(regressors * np.sqrt(design.weights)[:, None])
+    sides = Arms(arms, lever, regressors, riesz, design.weights)
+    return _of_scores(
+        influence,
+        noisy,
+        design,
+        sides,
+        lambda units: in_regression(units, lever, residuals, basis, design.weights, ()),
+    )
+
+
+def _of_scores(
+    influence: Floats, noisy: Floats, design: Design, arms: Arms | None, restore: Callable[[Units], Restored]
+) -> Variance:
+    """`noisy` is the weight of each row's noise in each term."""
+    ample = arms is None or (arms.absent.max() <= UNSEEN and _well_spread(arms.lever, design))
+    if design.groups is None and ample and _well_spread(noisy, design):
         return _normal(sandwich(influence, design))
-
-    def restore(units: Units) -> Restored:
-        overall = in_regression(units, lever, residuals, basis, design.weights, ())
-        overall = _within_arms(overall, units, influence, noisy, regressors, design, arms)
-        return overall._replace(unseen=overall.unseen + one_armed)
-
-    return _corrected(influence, design, restore)
-
-
-def _within_arms(
-    overall: Restored,
-    units: Units,
-    influence: Floats,
-    lever: Floats,
-    regressors: Floats,
-    design: Design,
-    arms: Ints,
-) -> Restored:
-    """With no more degrees of freedom than a regression in each arm would leave."""
-    root = np.sqrt(design.weights)[:, None]
-    basis = np.hstack([_orthonormal(regressors * root * (arms == arm)[:, None]) for arm in np.unique(arms)])
-    noise = np.divide(influence, lever, out=np.zeros_like(influence), where=lever != 0)
-    by_term = [
-        in_regression(units, lever[:, [term]], noise[:, [term]], basis, design.weights, ())
-        for term in range(lever.shape[1])
-    ]
-    freedom = np.minimum(overall.freedom, [each.freedom[0] for each in by_term])
-    return Restored(overall.sums, freedom, overall.unseen + [each.unseen[0] > ARM_ALONE for each in by_term])
+    if arms is None:
+        return _corrected(influence, design, restore)
+    return _corrected(influence, design, lambda units: arms.limit(restore(units), units, influence, noisy))
 
 
 def system_variance(influence: Floats, slopes: Floats, design: Design, smooth: bool = True) -> Variance:
@@ -288,17 +266,6 @@ def _well_spread(lever: Floats, design: Design) -> bool:
 def _contrast(arms: Ints, weights: Floats) -> Floats:
     """The Riesz weights of a trial that compares the other arms with the base."""
     return np.where(arms == 0, -1.0, 1.0) / np.bincount(arms, weights)[arms]
-
-
-def _orthonormal(columns: Floats) -> Floats:
-    """A basis of the columns' span."""
-    scale = np.linalg.norm(columns, axis=0)
-    columns = columns / np.where(scale > 0, scale, 1)
-    for _ in range(2):  # the second pass recovers the digits that the Gram matrix loses
-        values, vectors = np.linalg.eigh(columns.T @ columns)
-        kept = values > 1e-14 * values[-1]
-        columns = columns @ (vectors[:, kept] / np.sqrt(values[kept]))
-    return columns
 
 
 def _clustered(influence: Floats, codes: Ints) -> Floats:
