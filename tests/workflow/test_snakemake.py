@@ -155,7 +155,7 @@ def test_in_another_directory_a_replaced_data_file_is_read_again(checkout, tmp_p
 
 def test_editing_plots_or_prose_reruns_no_estimation(checkout):
     package = checkout / "src" / "momentforest"
-    files = package / "reporting/_style.py", package / "studies/rct/figures.py", checkout / "paper/main.typ"
+    files = package / "reporting/style.py", package / "studies/rct/figures.py", checkout / "paper/main.typ"
     with edited(*files):
         rules = {rule for rule, _ in pending(checkout)}
     assert rules == {

@@ -33,7 +33,7 @@ rule analysis_grow:
     """Grow one shard of the forest's trees."""
     input:
         earlier=[analysis_artifact("read")],
-        kernels=ancient(COMPILED),
+        kernels=COMPILED,
     output:
         analysis_artifact("grow.{shard}"),
     log:

@@ -4,7 +4,7 @@
 rule benchmark:
     input:
         memory=str(MEMORY),
-        kernels=ancient(COMPILED),
+        kernels=COMPILED,
     output:
         table=f"{RESULTS}/benchmark/benchmark.csv",
         page=f"{RESULTS}/benchmark/benchmark.md",

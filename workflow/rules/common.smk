@@ -138,8 +138,9 @@ def artifact(stage, study="{study}", chunk="{chunk}"):
 
 
 def stage_files(stage, study):
-    """The code of a stage. What it calls on an earlier stage's objects is that stage's code, and reruns both."""
-    return code_files("stage", f"studies.{study.package}.{STAGES[stage].module}.{stage}")
+    """The code of a stage, and of those before it, whose objects' methods it calls without importing them."""
+    own = code_files("stage", f"studies.{study.package}.{STAGES[stage].module}.{stage}")
+    return own.union(*(stage_files(earlier, study) for earlier in STAGES[stage].reads))
 
 
 def data_files(stage, study):
@@ -154,7 +155,8 @@ def stage_inputs(stage):
         study = STUDIES[wildcards.study]
         files = {earlier: artifact(earlier, study.name, wildcards.chunk) for earlier in STAGES[stage].reads}
         if any(file.parent.name == "trees" for file in stage_files(stage, study)):
-            files["kernels"] = ancient(COMPILED)
+            # Not `ancient`: Snakemake would then skip this job's own checks whenever the kernels are rebuilt.
+            files["kernels"] = COMPILED
         if stage == "generate_data":
             files["memory"] = str(MEMORY)
         return files | {"file": ancient(file) for file in data_files(stage, study)}

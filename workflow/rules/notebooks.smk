@@ -8,7 +8,7 @@ rule execute_notebook:
     input:
         source=ancient(str(ROOT / "notebooks" / "{name}.py")),
         memory=str(MEMORY),
-        kernels=ancient(COMPILED),
+        kernels=COMPILED,
     output:
         f"{RESULTS}/notebooks/{{name}}.ipynb",
     log:
