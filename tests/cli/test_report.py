@@ -98,7 +98,7 @@ def test_with_poor_overlap_it_leads_with_what_the_data_support(kind, options, qu
     line = done.table("summary.csv").set_index("quantity").loc[quantity]
     assert abs(line["estimate"] - 1) < 3 * line["se"] < 0.5
     assert finding(page).startswith("Among the treated") and f"is {line['estimate']:.3g}"[:6] in finding(page)
-    assert "Overlap" in page.text["h2"] and "no: extrapolated" in page.text["td"]
+    assert "Overlap" in page.text["h2"] and "extrapolated" in page.text["td"]
     assert (done.out / "report.html").read_text().count("Poor overlap") == 1
     assert (done.stdout + done.stderr).count("Poor overlap") == 1
 

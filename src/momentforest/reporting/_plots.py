@@ -19,6 +19,7 @@ from momentforest.reporting.style import (
     COLORS,
     GREY,
     INK,
+    PALE,
     REFERENCE,
     SKY,
     VERMILION,
@@ -246,9 +247,9 @@ def plot_importance(importance: pd.Series | pd.DataFrame) -> Figure:
 
 @styled()
 def plot_propensities(table: pd.DataFrame, column: str) -> Figure:
-    """Each arm's histogram of propensities, from lines of term, arm, left, right and n.
+    """Each arm's histogram of propensities, from lines of term, arm, left, right, n, floor and ceiling.
 
-    The scale is logarithmic, since what matters is whether a bin has any rows of an arm.
+    Counts are on a logarithmic scale, since what matters is whether a bin has any rows of an arm.
     """
     figure, panels = _panels(table)
     for axes, term, rows in panels:
@@ -257,7 +258,14 @@ def plot_propensities(table: pd.DataFrame, column: str) -> Figure:
             label = _label(f"{column} = {arm}")
             axes.stairs(heights, edges, baseline=0.5, fill=True, color=color, alpha=0.2)
             axes.stairs(heights, edges, baseline=0.5, color=color, linewidth=1.4, label=label)
-        axes.set(xlim=(0, 1), yscale="log", ylabel="Rows", xlabel=f"Chance that {_label(column)} = {term}")
+        (low, high), first = (rows["left"].min(), rows["right"].max()), rows.iloc[0]
+        for zone in ((low, max(first["floor"], low)), (min(first["ceiling"], high), high)):
+            axes.axvspan(*zone, color=PALE, alpha=0.7, linewidth=0, zorder=0)
+        axes.set(xscale="logit", yscale="log", ylabel="Rows", xlabel=f"Chance that {_label(column)} = {term}")
+        axes.set_xticks([low, 0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999, high])
+        axes.set_xticklabels([f"≤ {low:.4g}", *map(str, axes.get_xticks()[1:-1]), f"≥ {high:.4g}"])
+        axes.set_xticks([], minor=True)
+        axes.set_xlim(low, high)
         axes.set_ylim(bottom=0.6)
         plain_log_ticks(axes.yaxis)
     _legend(figure)

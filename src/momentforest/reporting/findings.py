@@ -31,6 +31,10 @@ class Findings:
     def quoted(self, column: str) -> str:
         return f"“{self.label(column)}”"
 
+    def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """For a figure: with the file's label for each term that is a column."""
+        return table.assign(term=table["term"].map(self.label))
+
 
 def row_estimates(bootstrap: Any, data: pd.DataFrame, level: float, keep: Sequence[str] = ()) -> pd.DataFrame:
     """A line for each row and term, with the `keep` columns. `data`'s index holds the rows' places from 0."""

@@ -94,5 +94,4 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
         "largest is given. Beyond about 0.25 in size, the estimate depends on how well it adjusts for the "
         "column."
     )
-    table = part["table"].assign(**{part["measure"]: part["table"][part["measure"]].round(3)})
-    yield Section("covariates", "Covariates and balance", guide, table=table)
+    yield Section("covariates", "Covariates and balance", guide, table=part["table"])

@@ -33,6 +33,9 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     )
     for name, table in part["tables"].items():
         figure = partial(
-            plots.plot_partial_dependence, few_terms(table), findings.label(name), name in part["labels"]
+            plots.plot_partial_dependence,
+            findings.labelled(few_terms(table)),
+            findings.label(name),
+            name in part["labels"],
         )
         yield Section(f"effect_along_{name}", f"The effect along {findings.quoted(name)}", guide, figure)

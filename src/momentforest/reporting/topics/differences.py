@@ -74,5 +74,5 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
             " In the figure, rows are grouped by that prediction; the points of a well-calibrated forest "
             "follow the dashed line."
         )
-        figure = partial(plots.plot_calibration, few_terms(part["calibration"]))
+        figure = partial(plots.plot_calibration, findings.labelled(few_terms(part["calibration"])))
     yield Section("differences", "Does the effect differ?", guide, figure, part["test"])

@@ -143,8 +143,9 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     )
     guide = (
         "Means in bins, without controls, and the fit on each side within the bandwidth. The conventional "
-        "estimate ignores the bias of that smoothing; the robust one removes it, and its interval allows for "
-        f"doing so. The finding gives the {'robust' if part['robust'] else 'conventional'} one (--inference)."
+        "estimate ignores the bias of that smoothing; the robust one corrects for it, and its interval "
+        f"allows for doing so. The finding gives the {'robust' if part['robust'] else 'conventional'} one "
+        "(--inference)."
     )
     tables = [part["inferences"], *part["lines"]]
     figure = partial(rdd_plots.plot_discontinuity, bins, curves, running)

@@ -65,4 +65,6 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
                 f" For “{term}” they average {number(rows.mean())}, not the finding's {number(estimate)}: "
                 "they are pulled towards what the most informative rows say. For the whole, use the finding."
             )
-    yield Section("effects", TITLE, guide, partial(plots.plot_effects, few_terms(part["table"])))
+    yield Section(
+        "effects", TITLE, guide, partial(plots.plot_effects, findings.labelled(few_terms(part["table"])))
+    )

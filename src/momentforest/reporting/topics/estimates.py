@@ -26,6 +26,8 @@ from momentforest.reporting.wording import (
     series,
 )
 
+EXTRAPOLATED = "extrapolated"
+
 
 def compute(subject: Subject, earlier: Parts) -> Part:
     part = {"pooled": _pooled, "forest": _forest, "dml": _dml}[subject.kind](subject)
@@ -46,7 +48,7 @@ def _pooled(subject: Subject) -> Part:
 def _uncertainty(subject: Subject, headline: Any) -> dict[str, str]:
     names = [subject.quoted(name) for name in subject.columns("cluster")]
     return {
-        "Standard errors": f"clustered by {series(names)}" if names else "robust",
+        "Standard errors": f"clustered by {series(names)}" if names else "robust to unequal variances",
         "Intervals": percent(subject.level) + describe_freedom(headline.freedom),
     }
 
@@ -73,7 +75,8 @@ def _forest(subject: Subject) -> Part:
             part |= {"headline": quantity, "target": target, "noun": "average"}
             part["facts"] |= _uncertainty(subject, average)
         if support is not None and poor:
-            part.setdefault("supported", {"pooled": None})[quantity] = support.holds(target)
+            part["lines"][-1]["note"] = "" if support.holds(target) else EXTRAPOLATED
+            part["lines"][0]["note"] = "unadjusted"
     return part
 
 
@@ -104,9 +107,12 @@ def _dml(subject: Subject) -> Part:
             )
         quantity = "Wald, on the treated"
         part |= {"headline": quantity, "target": "treated"}
-        part["supported"] = dict.fromkeys(tables, False) | {quantity: True}
         tables[quantity] = treated.tidy(level)
-    return part | {"lines": [subject.lines(quantity, table) for quantity, table in tables.items()]}
+    lines = [subject.lines(quantity, table) for quantity, table in tables.items()]
+    if subject.support is not None and not subject.support.holds("treated" if effect == "treated" else "all"):
+        for asked in lines[: 1 + (draws is not None)]:
+            asked["note"] = EXTRAPOLATED
+    return part | {"lines": lines}
 
 
 def headline(findings: Findings) -> pd.DataFrame:
@@ -131,14 +137,12 @@ _GUIDES = {
 
 
 def show(part: Part, findings: Findings) -> Iterator[Section]:
-    table = pd.concat(part["lines"], ignore_index=True)
-    if "supported" in part:
-        words = {True: "yes", False: "no: extrapolated", None: "no: unadjusted"}
-        table["supported"] = [words[part["supported"][quantity]] for quantity in table["quantity"]]
+    leading_first = sorted(part["lines"], key=lambda lines: lines["quantity"].iloc[0] != part["headline"])
+    table = pd.concat(leading_first, ignore_index=True)
     if findings.kind == "forest":
         guide = f"{_GUIDES['forest']} The finding gives the line “{part['headline']}”."
         yield Section("estimates", "Overall estimates", guide, table=table)
         return
-    figure = partial(plots.plot_estimates, headline(findings))
+    figure = partial(plots.plot_estimates, findings.labelled(headline(findings)))
     table = table.rename(columns={"quantity": "interval"}) if findings.kind == "dml" else table
     yield Section("estimates", "Estimates", _GUIDES[findings.kind], figure, table)

@@ -15,6 +15,7 @@ from momentforest.reporting.findings import STATISTICS, Findings
 from momentforest.reporting.section import Section, few_terms
 from momentforest.reporting.subject import Subject
 from momentforest.reporting.topics import Part, Parts
+from momentforest.reporting.topics.estimates import EXTRAPOLATED
 from momentforest.reporting.topics.importance import leading
 from momentforest.reporting.wording import (
     POPULATIONS,
@@ -48,6 +49,8 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         for group, rows in table.groupby("group", sort=False, observed=True):
             quantity = f"average{POPULATIONS[target][0]}: {name} = {group}"
             lines.append(subject.lines(quantity, rows, (groups == group).to_numpy()))
+            if subject.support is not None and not subject.support.holds(target):
+                lines[-1]["note"] = EXTRAPOLATED
             found.append(lines[-1].assign(quantity=group))
         tables[name] = pd.concat(found, ignore_index=True).rename(columns={"quantity": "group"})
     return {"tables": tables, "lines": lines, "asked": bool(asked), "target": target}
@@ -106,6 +109,8 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     if not part["asked"]:
         guide += " The column was picked from these data, which tends to widen the gaps between its groups."
     for name, table in part["tables"].items():
-        drawn = few_terms(table)[["group", *STATISTICS]].rename(columns={"group": f"{findings.label(name)} "})
+        drawn = findings.labelled(few_terms(table))[["group", *STATISTICS]].rename(
+            columns={"group": f"{findings.label(name)} "}
+        )
         heading = f"Average effect by {findings.quoted(name)}"
         yield Section(f"average_by_{name}", heading, guide, partial(plots.plot_averages, drawn), table)

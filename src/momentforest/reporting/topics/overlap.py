@@ -16,7 +16,8 @@ from momentforest.reporting.wording import (
     value_text,
 )
 
-_BINS = 40
+# Even in log odds, which spread out the small chances that decide overlap. The outer bins take all beyond.
+_EDGES = 1 / (1 + 10 ** np.linspace(4, -4, 41))
 
 
 def compute(subject: Subject, earlier: Parts) -> Part | None:
@@ -30,12 +31,13 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
     part: Part = {"facts": {"Propensities": f"from {low:.3f} to {high:.3f}"}, "warned": support.warned}
     if not support.warned:
         return part
-    edges, tables = np.linspace(0, 1, _BINS + 1), []
+    inside, tables = np.clip(chances, _EDGES[0], _EDGES[-1]), []
     for column in shown:
         for arm, level in enumerate(levels):
             rows = support.arms == arm
-            counts = np.histogram(chances[rows, column], edges, weights=subject.counts[rows])[0]
-            bins = {"left": edges[:-1], "right": edges[1:], "n": counts}
+            counts = np.histogram(inside[rows, column], _EDGES, weights=subject.counts[rows])[0]
+            bins = {"left": _EDGES[:-1], "right": _EDGES[1:], "n": counts, "floor": support.floor[column]}
+            bins["ceiling"] = 1 - support.floor[0] if len(levels) == 2 else 1.0
             tables.append(
                 pd.DataFrame({"term": value_text(levels[column]), "arm": value_text(level), **bins})
             )
@@ -93,7 +95,7 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
         advice = "--score plr and pliv need less overlap: they weight rows by how uncertain their arm was."
     guide = (
         "A row's propensity is the chance that rows like it are in an arm. An effect can be measured only at "
-        f"propensities where every arm has rows. {advice}"
+        f"propensities where every arm has rows, and in the grey zones one arm has almost none. {advice}"
     )
     figure = partial(plots.plot_propensities, few_terms(part["histogram"]), findings.label(part["column"]))
     yield Section("propensities", "Overlap", guide, figure)

@@ -63,7 +63,8 @@ def _reading(subject: Subject, name: str) -> str:
     read = how_read(subject.used, name, subject.holds_labels(name))
     if name in subject.columns("treatment", "instrument"):
         levels = subject.coded(name).levels
-        return f"{read}; " + (f"{len(levels)} arms, base {level_text(levels[0])}" if levels else "a dose")
+        coding = f"{len(levels)} arms, base {level_text(levels[0])}" if levels else "a dose"
+        return coding if read == "0 or 1" else f"{read}; {coding}"
     if name in subject.columns("outcome") and (side := counted_side(subject, name)):
         return f"{read}; {side} counts as 1"
     return read

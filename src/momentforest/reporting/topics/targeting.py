@@ -26,4 +26,9 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
         "How far the effect among the rows with the highest held-out predictions exceeds the average effect. "
         "The intervals hold for one share at a time."
     )
-    yield Section("targeting", TITLE, guide, partial(plots.plot_targeting_curve, few_terms(part["table"])))
+    yield Section(
+        "targeting",
+        TITLE,
+        guide,
+        partial(plots.plot_targeting_curve, findings.labelled(few_terms(part["table"]))),
+    )
