@@ -56,6 +56,10 @@ def test_it_opens_with_what_was_analysed_in_the_files_own_words(tmp_path):
     [
         ({"treatment": "x"}, "effect on “y” of one more unit of “x” is"),
         ({"treatment": "region", "base": "west"}, "“region” being “south” rather than “west” is"),
+        (
+            {"model": "linear", "regressors": "region"},
+            "coefficient of “region” being “west” rather than “north”",
+        ),
         ({"model": "linear", "regressors": "x"}, "coefficient of “x” in the regression of “y” is"),
         (
             {"model": "rdd", "running": "age", "cutoff": 40, "treated": "below"},

@@ -87,7 +87,7 @@ def read(analysis: Analysis, state: State, n_jobs: int) -> State:
     used, listed = analysis.columns(*ROLES), analysis.get("categorical")
     named = list(dict.fromkeys([*used, *analysis.get("keep")]))
     tested = [spelled_as(name, named) for name in where_columns(analysis)]
-    only_kept = [name for name in named if name not in (*used, *tested)]
+    only_kept = [name for name in named if name not in used]
     labels = list(dict.fromkeys([*analysis.columns("categorical", *_read_as("labels")), *only_kept]))
     codes = analysis.columns("codes", *_read_as("numbers"))
     if is_time(analysis.get("cutoff")):  # the running variable must then stay a date

@@ -50,7 +50,7 @@ def parse(text: str) -> Condition:
 
 def filter_rows(data: pd.DataFrame, conditions: Sequence[str]) -> tuple[pd.DataFrame, dict[str, int]]:
     """The rows that meet every condition, with their index, and how many were left out for each reason."""
-    dropped = {}
+    dropped: dict[str, int] = {}
     for text in conditions:
         met = parse(text).test(data)
         kept = met.to_numpy(dtype=bool, na_value=False)

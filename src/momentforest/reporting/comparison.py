@@ -21,9 +21,10 @@ _SCALES = {"Logit": ", in log odds,", "Probit": ", on the probit scale,", "Poiss
 def comparisons(subject: Subject) -> dict[str, str]:
     """For each term, a phrase such as: effect on “pay” of “arm” being “cash” rather than “control”."""
     outcomes, known = subject.columns("outcome"), {}
+    changes = dict(_changes(subject))
     for outcome in outcomes:
         prefix, on = f"{outcome}:" * (len(outcomes) > 1), _outcome_text(subject, outcome)
-        for term, change in _changes(subject):
+        for term, change in changes.items():
             known[prefix + term] = f"effect on {on} of {change}"
             for share in np.atleast_1d(getattr(subject.model, "quantiles", ())):
                 known[f"{term}[q={share:g}]"] = f"effect on the {share:g} quantile of {on} of {change}"
@@ -31,7 +32,7 @@ def comparisons(subject: Subject) -> dict[str, str]:
             scale = _SCALES.get(type(subject.model).__name__, "")
             for term in subject.pooled.terms:
                 if term.startswith(prefix):
-                    name = subject.quoted(term.removeprefix(prefix))
+                    name = changes.get(own := term.removeprefix(prefix)) or subject.quoted(own)
                     known[term] = f"coefficient of {name} in the regression of {on}{scale}"
     return {term: known.get(term, f"value of “{term}”") for term in subject.pooled.terms}
 
@@ -63,8 +64,8 @@ def cutoff_text(subject: Subject) -> str:
 
 
 def _changes(subject: Subject) -> Iterator[tuple[str, str]]:
-    """Each term of the treatment, with the change whose effect it is."""
-    for name in subject.columns("treatment"):
+    """Each term of a treatment or of a regressor's labels, with the change whose effect it is."""
+    for name in (*subject.columns("treatment"), *filter(subject.holds_labels, subject.columns("regressor"))):
         coded, quoted = subject.coded(name), subject.quoted(name)
         if not coded.levels:
             yield coded.terms[0], f"one more {coded.unit or 'unit'} of {quoted}"

@@ -1,5 +1,6 @@
 """From a result to its findings, and from those to sentences and sections, topic by topic."""
 
+import re
 from collections.abc import Iterable, Iterator
 from importlib import import_module
 from types import ModuleType
@@ -36,9 +37,8 @@ def gather(subject: Subject) -> Findings:
         if part is not None:
             parts[topic.name] = part
     pooled = subject.pooled
-    title = subject.model.describe()
-    for name in subject.data.columns:
-        title = title.replace(repr(name), subject.quoted(name))
+    names = {repr(name): subject.quoted(name) for name in subject.data.columns}
+    title = re.sub("|".join(map(re.escape, names)), lambda match: names[match[0]], subject.model.describe())
     return Findings(
         kind=subject.kind,
         title=title,

@@ -57,11 +57,11 @@ def caution(part: Part, findings: Findings) -> Iterator[str]:
     target, widest = findings.parts["estimates"]["target"], part["widest"]
     if part["holds"][target]:
         yield (
-            f"The data support the average{POPULATIONS[target][0]}, but not one over all rows: many rows "
+            f"The data support the average{POPULATIONS[target][0]}, but not one over all rows: too many rows "
             "have no counterpart in another arm."
         )
         return
-    yield "Many rows have no counterpart in another arm, so that figure is extrapolated."
+    yield "Too many rows have no counterpart in another arm, so that figure is extrapolated."
     yield "Its interval does not allow for the error of doing so."
     if findings.kind == "forest":
         yield f"The data do support the average{POPULATIONS[widest][0]} (--target {widest})."
