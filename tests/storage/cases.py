@@ -196,14 +196,17 @@ def schemes(data):
 
 
 def findings(data):
-    from momentforest.reporting._findings import dml_findings, forest_findings, pooled_findings
+    from momentforest.reporting.gather import gather
+    from momentforest.reporting.subject import Subject
 
-    grown, debiased = forest("treatment")(data), dml("irm")(data)
-    return {
-        "pooled": pooled_findings(MODELS["iv"].fit(data), 0.9),
-        "dml": dml_findings(debiased["fit"], debiased["bootstrap"], 0.95, "percentile"),
-        "forest": forest_findings(grown["fit"], grown["bootstrap"], data, 0.95, ["region"], []),
-    }
+    data, roles = data.reset_index(drop=True), {"outcome": ["y"], "treatment": ["w"]}
+    grown, debiased, model = forest("treatment")(data), dml("irm")(data), MODELS["treatment"]
+    subjects = [
+        Subject("pooled", model, model.fit(data), None, data, roles),
+        Subject("dml", SCORES["irm"], debiased["fit"], debiased["bootstrap"], data, roles),
+        Subject("forest", model, grown["fit"], grown["bootstrap"], data, roles | {"splitting column": BY}),
+    ]
+    return {subject.kind: gather(subject) for subject in subjects}
 
 
 def world(data):

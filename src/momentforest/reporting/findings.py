@@ -26,7 +26,7 @@ class Findings:
 
     def label(self, column: str) -> str:
         """The file's label for a column, or else its name."""
-        return str(self.parts["sample"]["labels"].get(column, column))
+        return str(self.parts.get("sample", {}).get("labels", {}).get(column, column))
 
     def quoted(self, column: str) -> str:
         return f"“{self.label(column)}”"
