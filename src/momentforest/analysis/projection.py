@@ -7,9 +7,24 @@ import pandas as pd
 
 from momentforest.analysis.averages import with_notes
 from momentforest.core.errors import InputError, listing, warn
+from momentforest.core.types import Floats
 from momentforest.data.columns import MAX_ARMS, factorize, is_factor, numeric
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Solution, solve_projection
+
+
+def regressors_of(columns: pd.DataFrame, categorical: Sequence[str]) -> tuple[list[str], Floats]:
+    """An intercept, then the numbers and the indicators of complete columns, with their names."""
+    names, regressors = ["intercept"], [np.ones(len(columns))]
+    for name, column in columns.items():
+        if name in categorical or is_factor(column, MAX_ARMS):
+            codes, levels = factorize(column)
+            names += [f"{name}[{level}]" for level in levels[1:]]
+            regressors += [1.0 * (codes == code) for code in range(1, len(levels))]
+        else:
+            names.append(str(name))
+            regressors.append(numeric(column))
+    return names, np.column_stack(regressors)
 
 
 def project(scores: RowScores, columns: pd.DataFrame, categorical: Sequence[str]) -> Solution:
@@ -26,17 +41,9 @@ def project(scores: RowScores, columns: pd.DataFrame, categorical: Sequence[str]
         )
     if not complete.any():
         raise InputError(f"No row has all of {listing(columns.columns)}; project on fewer columns.")
-    names, regressors = ["intercept"], [np.ones(complete.sum())]
-    for name, column in columns[complete].items():
-        if name in categorical or is_factor(column, MAX_ARMS):
-            codes, levels = factorize(column)
-            names += [f"{name}[{level}]" for level in levels[1:]]
-            regressors += [1.0 * (codes == code) for code in range(1, len(levels))]
-        else:
-            names.append(str(name))
-            regressors.append(numeric(column))
+    names, regressors = regressors_of(columns[complete], categorical)
     labels = pd.DataFrame(
         {"column": names * len(terms), "term": np.repeat(np.array(terms, dtype=object), len(names))}
     )
-    solution = solve_projection(scores.take(complete), np.column_stack(regressors), names, labels)
+    solution = solve_projection(scores.take(complete), regressors, names, labels)
     return with_notes(solution, scores)

@@ -12,49 +12,68 @@ from momentforest.core.errors import InputError
 from momentforest.core.parallel import map_threads
 from momentforest.core.types import Floats
 from momentforest.data.encoding import Encoding
+from momentforest.data.tables import as_frame
 from momentforest.forest.components.blend import Predictor, learn
 from momentforest.forest.components.shrinkage import Shrinkage
 from momentforest.forest.engine.growing import Engine
+from momentforest.forest.engine.options import Options
 from momentforest.forest.engine.space import subkey
+from momentforest.forest.prepare.training import Training
 from momentforest.moments.pooled import Derived, evaluate
 from momentforest.resampling import Jackknife, Scheme
-from momentforest.resampling.intervals import normal_critical, normal_table, standardize
+from momentforest.resampling.intervals import critical_value, normal_critical, normal_table, standardize
 from momentforest.storage.saving import Saveable
 
 #: Smoothing bias grows less than twofold on half the rows, so the draws show only a part of it.
 BIAS_WEIGHT = 1.5
+MAX_DRAWS = 10_000  # each is a forest; a 99.9% band needs 5,000
 _BLOCK = 2_000_000  # draws × rows × terms held at once
 
 
 def undersmooth(
-    engine: Engine, precision: Floats | None, shrinkage: Shrinkage | None
+    training: Training, options: Options, n_jobs: int, shrinkage: Shrinkage | None
 ) -> tuple[Engine, Shrinkage | None]:
     """The problem that draws solve: shrunk less, so that intervals allow for what tuning removed.
 
     A contrast shrunk by s has a sampling variance in s², but a posterior variance in s.
     """
-    if precision is not None:
-        engine = replace(engine, rows=replace(engine.rows, weights=engine.rows.weights / np.sqrt(precision)))
+    engine = training.engine(options, n_jobs, noise_power=0.5)
     return engine, shrinkage and shrinkage._replace(shares=np.sqrt(shrinkage.shares))
 
 
-def regrow(engine: Engine, scheme: Scheme, key: int, shrinkage: Shrinkage | None) -> Predictor:
-    """One draw. A unit keeps its place in the halves however heavily it is weighted."""
-    space, rng = engine.space, np.random.default_rng(key)
+def draw_forests(
+    engine: Engine, scheme: Scheme, n_draws: int, seed: int, shrinkage: Shrinkage | None
+) -> tuple[Predictor, ...]:
+    """The forest's bootstrap: for each draw, weigh the units at random and grow the whole forest again."""
+
+    def draw(number: int) -> Predictor:
+        key = subkey(seed, "bootstrap", number)
+        weights = _draw_weights(scheme, engine.space.n_units, np.random.default_rng(key))
+        resample = _under(engine, scheme, weights)
+        return learn(replace(resample, key=key), shrinkage).for_prediction()
+
+    return tuple(map_threads(draw, range(n_draws), engine.n_jobs, "Bootstrapping"))
+
+
+def _draw_weights(scheme: Scheme, n_units: int, rng: np.random.Generator) -> Floats:
+    """Weights that leave at least the two units that a tree needs."""
     for _ in range(100):
-        weights = scheme.draw(space.n_units, rng)
+        weights = scheme.draw(n_units, rng)
         if np.count_nonzero(weights) >= 2:
             break
+    return weights
+
+
+def _under(engine: Engine, scheme: Scheme, weights: Floats) -> Engine:
+    """The problem under these weights. In subsampled trees a unit stays in one half, however heavy."""
     if (
         engine.options.sampling == "bootstrap"
         and (weights % 1 == 0).all()
         and not isinstance(scheme, Jackknife)
     ):
-        engine = _expand(engine, weights.astype(np.int64))
-    else:
-        rows = np.flatnonzero(weights[space.units])
-        engine = engine.take(rows, weights[space.units[rows]])
-    return learn(replace(engine, key=key), shrinkage).for_prediction()
+        return _expand(engine, weights.astype(np.int64))
+    rows = np.flatnonzero(weights[engine.space.units])
+    return engine.take(rows, weights[engine.space.units[rows]])
 
 
 def _expand(engine: Engine, copies: np.ndarray) -> Engine:
@@ -93,6 +112,8 @@ class ForestBootstrap(Saveable, Printable):
     _draws: tuple[Predictor, ...]
     _bias_weight: float  # of the draws' mean distance from the estimate; 0 in the paper
     _n_jobs: int
+    #: The least degrees of freedom of a pooled term; NaN if the data give none a standard error.
+    _freedom: float | None
 
     @property
     def n_draws(self) -> int:
@@ -121,8 +142,15 @@ class ForestBootstrap(Saveable, Printable):
 
         return map_threads(block, range(0, max(len(values), 1), size), self._n_jobs, "Intervals")
 
+    @property
+    def _widening(self) -> float:
+        """Resampling a few clusters understates the noise, by about as much as ignoring Student's t does."""
+        return float(critical_value(0.95, self._freedom)) / normal_critical(0.95)
+
     def _se(self, deviations: Floats) -> Floats:
-        return np.sqrt((deviations**2).sum(axis=0) / (self.n_draws - (self._bias_weight == 0)))
+        return self._widening * np.sqrt(
+            (deviations**2).sum(axis=0) / (self.n_draws - (self._bias_weight == 0))
+        )
 
     @one_blas_thread
     def tidy(
@@ -143,13 +171,14 @@ class ForestBootstrap(Saveable, Printable):
         derive : dict, optional
             Named functions of a row's parameters, which they receive by term, to report in their place.
         """
+        new = as_frame(new)
         critical, terms = normal_critical(level), self.terms if derive is None else tuple(derive)
         estimates, errors, largest = [], [], np.zeros(self.n_draws)
         for estimate, deviations in self._blocks(new, derive):
             estimates.append(estimate.ravel())
             errors.append(self._se(deviations).ravel())
             if simultaneous and estimate.size:
-                t = np.abs(standardize(deviations.reshape(self.n_draws, -1), errors[-1]))
+                t = np.abs(standardize(deviations.reshape(self.n_draws, -1), errors[-1] / self._widening))
                 largest = np.maximum(largest, t.max(axis=1))
         if simultaneous:
             critical = max(critical, self._simultaneous(largest, level))
@@ -172,7 +201,7 @@ class ForestBootstrap(Saveable, Printable):
     def difference(self, first: pd.DataFrame, second: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
         """The mean prediction over the rows of `first` minus that over `second`, for each term."""
         means = []
-        for rows in (first, second):
+        for rows in map(as_frame, (first, second)):
             if not len(rows):
                 raise InputError("Each side of a difference needs at least one row.")
             sums = [np.concatenate([e[None], d]).sum(axis=1) for e, d in self._blocks(rows, None)]
@@ -190,12 +219,3 @@ class ForestBootstrap(Saveable, Printable):
         return summarize(
             "Bootstrap of a moment forest", facts, notes=["tidy(new) gives each row's interval."]
         )
-
-
-def draw_forests(
-    engine: Engine, scheme: Scheme, n_draws: int, seed: int, shrinkage: Shrinkage | None
-) -> tuple[Predictor, ...]:
-    def draw(number: int) -> Predictor:
-        return regrow(engine, scheme, subkey(seed, "bootstrap", number), shrinkage)
-
-    return tuple(map_threads(draw, range(n_draws), engine.n_jobs, "Bootstrapping"))

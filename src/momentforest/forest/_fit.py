@@ -1,40 +1,48 @@
 """A fitted forest, and everything that can be asked of it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from momentforest.analysis.averages import average
-from momentforest.analysis.projection import project
+from momentforest.analysis.held_out import HeldOut
 from momentforest.core.blas import one_blas_thread
 from momentforest.core.display import Printable, summarize
 from momentforest.core.errors import InputError, as_names, check_choice, check_integer, warn
 from momentforest.core.types import Floats, Ints
+from momentforest.data.coding import code_treatment
 from momentforest.data.columns import require_columns
-from momentforest.data.design import Design
 from momentforest.data.encoding import Encoding
-from momentforest.forest import _importance
-from momentforest.forest._bootstrap import BIAS_WEIGHT, ForestBootstrap, draw_forests, undersmooth
-from momentforest.forest._held_out import HeldOut, hold_out
+from momentforest.data.tables import as_frame
+from momentforest.forest._bootstrap import BIAS_WEIGHT, MAX_DRAWS, ForestBootstrap, draw_forests, undersmooth
+from momentforest.forest._held_out import hold_out
+from momentforest.forest._importance import Importance, grid_of, importance, partial_dependence
 from momentforest.forest.components.blend import Predictor
 from momentforest.forest.components.shrinkage import Shrinkage
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import Options
 from momentforest.forest.engine.rows import LinearRows
 from momentforest.forest.prepare.training import Training, WholeTable
-from momentforest.forest.scores import RobustScores, robust_scores
+from momentforest.forest.scores.means import group_means, projected, row_scores
+from momentforest.forest.scores.robust import ForestScores, own_centring, robust_scores
 from momentforest.forest.single_tree.fit import TreeFit
 from momentforest.forest.single_tree.summary import summary_tree
 from momentforest.forest.specification import Specification
+from momentforest.inference.bootstrap import check_draws
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Solution
 from momentforest.moments.pooled import PooledFit
 from momentforest.resampling import Scheme, as_scheme
+from momentforest.resampling.intervals import normal_table
 from momentforest.storage.saving import Saveable
+
+_TWO_WAY = (
+    "Row intervals resample only the dimension with fewer clusters. They are too short if the treatment and "
+    "the errors are both correlated along the other; averages allow for both."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +70,7 @@ class ForestFit(Saveable, Printable):
     _predictor: Predictor
     _shrinkage: Shrinkage | None
     _training: Training | None
+    _answers: dict[str, Any]  # whatever took further learning; a file keeps these, so they never change
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -89,12 +98,12 @@ class ForestFit(Saveable, Printable):
     @property
     def training(self) -> pd.DataFrame:
         """The rows used, with the columns of the model and of `by`."""
-        return self._data.frame.copy(deep=False)
+        return self._data.frame.take(self._first_copies)
 
     @property
     def sample_rows(self) -> Ints:
         """The positions of the rows used in the table given."""
-        return self._data.positions.copy()
+        return self._data.positions[self._first_copies]
 
     @property
     def _data(self) -> Training:
@@ -104,14 +113,26 @@ class ForestFit(Saveable, Printable):
             )
         return self._training
 
-    @property
+    @cached_property
     def _engine(self) -> Engine:
-        data, forest = self._data, self.forest
-        return Engine(data.rows, data.space, self.options, data.key, forest.n_jobs, data.separation)
+        return self._data.engine(self.options, self.forest.n_jobs)
+
+    @property
+    def _first_copies(self) -> Ints:
+        return np.flatnonzero(np.diff(self._data.positions, prepend=-1))
+
+    def _by_row(self, values: Floats, columns: Iterable[Any]) -> pd.DataFrame:
+        """A line for each row used. A row with a frequency gets the mean of its copies."""
+        first = self._first_copies
+        frame = pd.DataFrame(values, columns=list(columns))
+        if len(first) < len(values):
+            frame = frame.groupby(self._data.positions).mean()
+        return frame.set_axis(self._data.frame.index[first])
 
     @one_blas_thread
     def predict(self, new: pd.DataFrame) -> pd.DataFrame:
         """Each row's parameters: `new`'s index, and one column per term. Only `by` columns are read."""
+        new = as_frame(new)
         theta = self._predictor.predict(self._encoding.encode(new), self.forest.n_jobs)
         return pd.DataFrame(theta, index=new.index, columns=list(self.terms))
 
@@ -130,9 +151,7 @@ class ForestFit(Saveable, Printable):
                 f"{never.sum():,} rows are in every tree's sample and get no prediction; lower "
                 "`sample_share` or raise `n_trees`."
             )
-        return pd.DataFrame(
-            np.where(never[:, None], np.nan, theta), index=self._data.frame.index, columns=list(self.terms)
-        )
+        return self._by_row(np.where(never[:, None], np.nan, theta), self.terms)
 
     @one_blas_thread
     def bootstrap(
@@ -155,7 +174,7 @@ class ForestFit(Saveable, Printable):
             for the published forest, as many as it has.
         seed : int
         """
-        engine, published = self._engine, self.options.sampling == "bootstrap"
+        engine, published = self._engine, self.forest._published
         scheme = as_scheme(scheme or ("efron" if published else "jackknife"))
         n_draws = 50 if n_draws is None else n_draws
         c = scheme.c(engine.space.n_units)
@@ -163,10 +182,16 @@ class ForestFit(Saveable, Printable):
             # The trees' own noise is divided by c too, and is larger where they are not shrunk.
             enough = round((50 if self._shrinkage is None else 12) / min(c, 1.0) ** 2)
             n_trees = len(self.n_leaves) if published else min(len(self.n_leaves), enough)
-        for name, value, least in (("n_draws", n_draws, 2), ("n_trees", n_trees, 1), ("seed", seed, 0)):
+        for name, value, least in (("n_trees", n_trees, 1), ("seed", seed, 0)):
             check_integer(name, value, least)
+        check_draws(n_draws, most=MAX_DRAWS)
+        freedom = self._freedom
+        if np.isnan(freedom):
+            warn("An arm or term rests on one row or cluster, so no row can have a standard error.")
+        if self._data.design.crossing is not None:
+            warn(_TWO_WAY)
         engine, shrinkage = undersmooth(
-            engine.with_options(n_trees=n_trees), self._data.precision, self._shrinkage
+            self._data, replace(self.options, n_trees=n_trees), engine.n_jobs, self._shrinkage
         )
         draws = draw_forests(engine, scheme, n_draws, int(seed), shrinkage)
         return ForestBootstrap(
@@ -179,22 +204,42 @@ class ForestFit(Saveable, Printable):
             draws,
             0.0 if published else BIAS_WEIGHT,
             engine.n_jobs,
+            freedom,
         )
 
-    @cached_property
+    @property
+    def _freedom(self) -> float:
+        pooled = self.pooled
+        if np.isnan(pooled.covariance).any():
+            return np.nan
+        return np.inf if pooled.freedom is None or pooled.n_clusters is None else float(pooled.freedom.min())
+
+    @property
     @one_blas_thread
-    def _scores(self) -> RobustScores:
-        return robust_scores(self._engine, self._data, self._out_of_bag[0])
+    def _scores(self) -> ForestScores:
+        if "scores" not in self._answers:
+            scoring = getattr(self.forest.model, "_scoring", None)
+            self._answers["scores"] = robust_scores(self._engine, self._data, self._out_of_bag[0], scoring)
+        return self._answers["scores"]
 
     @property
     def _row_scores(self) -> RowScores:
-        scores = self._scores
-        return RowScores(
-            self.terms,
-            scores.values,
-            Design(scores.weights, scores.engine.space.clusters),
-            notes=scores.notes,
+        return row_scores(self._scores, self._data, self.terms)
+
+    @one_blas_thread
+    def propensities(self) -> pd.DataFrame:
+        """Each training row's probability of each arm, base first: known, or cross-fitted and not clipped."""
+        fitted = self._scores.propensities
+        if fitted is None:
+            raise InputError("Propensities need a Treatment with arms, and no small blocks of fixed effects.")
+        model: Any = self.forest.model
+        names = model.treatment
+        levels = (
+            code_treatment(self._data.frame[names[0]], model.base, quiet=True).levels
+            if len(names) == 1
+            else ("none", *names)
         )
+        return self._by_row(np.clip(fitted, 0, 1), levels)
 
     def _columns(self, argument: str, given: Any) -> pd.DataFrame:
         """Named columns of the rows used, or a Series or array with a value for each row given."""
@@ -216,26 +261,36 @@ class ForestFit(Saveable, Printable):
         return table[list(names)]
 
     @one_blas_thread
-    def average(self, by: str | Iterable[str] | pd.Series | None = None) -> Solution:
+    def average(self, by: str | Iterable[str] | pd.Series | None = None, target: str = "all") -> Solution:
         """The doubly robust average of each parameter, overall or in groups; it has `tidy` and `bootstrap`.
 
-        `by` names columns of the training data, or is a Series with a label for each of their rows.
+        Parameters
+        ----------
+        by : str, list of str or Series, optional
+            Columns of the training data, or a label for each of their rows.
+        target : {"all", "treated", "untreated", "overlap"}
+            Whom to average over. With several arms, "treated" means each term's own arm. "overlap" weighs
+            rows by how much they say about the parameter: for a binary treatment, by e (1 − e).
         """
-        groups = self._columns("by", by)
-        return average(self._row_scores, groups)
+        groups, centring = self._columns("by", by), own_centring(self._engine, self._data)
+        return group_means(self._scores, self._data, self.terms, groups, target, centring)
 
     @one_blas_thread
     def projection(self, columns: str | Iterable[str] | pd.Series) -> Solution:
         """The best linear projection of each parameter on an intercept and these columns."""
         table = self._columns("columns", columns)
-        return project(self._row_scores, table, self.forest.categorical)
+        return projected(self._scores, self._data, self.terms, table, self.forest.categorical)
 
-    @cached_property
+    @property
     @one_blas_thread
     def _held_out(self) -> HeldOut:
-        # Nothing that was chosen by looking at all rows' effects may reach these forests.
-        tunable = self._data.centred or self.options.center is False
-        return hold_out(self._engine, self._scores, self.terms, None if tunable else self._shrinkage)
+        if "held_out" not in self._answers:
+            # Nothing that was chosen by looking at all rows' effects may reach these forests.
+            shrinkage = None if self._data.centred or self.options.center is False else self._shrinkage
+            self._answers["held_out"] = hold_out(
+                self._engine, self._row_scores, self._scores.precision, shrinkage
+            )
+        return self._answers["held_out"]
 
     @one_blas_thread
     def heterogeneity_test(self) -> pd.DataFrame:
@@ -255,10 +310,24 @@ class ForestFit(Saveable, Printable):
     @one_blas_thread
     def importance(self) -> pd.Series:
         """Each column's share in the out-of-bag accuracy; all zero if no column clearly adds any."""
+        return pd.Series(self._importance.shares, index=list(self.forest.by), name="importance")
+
+    @one_blas_thread
+    def importance_table(self, level: float = 0.95) -> pd.DataFrame:
+        """Each column's `share`, and the rise in out-of-bag loss that it rests on, with an interval.
+
+        The loss is in units of the outcome's residual variance. The interval holds the fitted forest fixed.
+        """
+        shares, rise, se = self._importance
+        table = normal_table(self.forest.by, rise, se, level).rename(columns={"term": "column"})
+        return table.assign(share=shares)[["column", "share", "estimate", "se", "lower", "upper"]]
+
+    @cached_property
+    def _importance(self) -> Importance:
         if self._out_of_bag[1].all():
             raise InputError("Importance needs out-of-bag rows; fit with `sample_share` below 1.")
-        shares = _importance.importance(self._engine, self._scores.engine, self._predictor)
-        return pd.Series(shares, index=list(self.forest.by), name="importance")
+        rows = self._engine.rows if self._data.centred else self._scores.rows
+        return importance(self._engine, rows, self._predictor)
 
     @one_blas_thread
     def partial_dependence(self, column: str, n_points: int = 25) -> pd.DataFrame:
@@ -266,21 +335,17 @@ class ForestFit(Saveable, Printable):
         check_choice("column", column, self.forest.by)
         check_integer("n_points", n_points, 2)
         position = self.forest.by.index(column)
-        grid, levels = (
-            _importance.grid_of(self._data.space, position, n_points),
-            self._encoding.levels[position],
-        )
-        means = _importance.partial_dependence(
-            self._engine, self._data.design.weights, self._predictor, position, grid
-        )
-        values = grid.tolist() if levels is None else [levels[int(code)] for code in grid]
+        grid = grid_of(self._data.space, position, n_points)
+        means = partial_dependence(self._engine, self._data.design.weights, self._predictor, position, grid)
+        values = list(self._encoding.decode(position, grid))
         terms = np.repeat(np.array(self.terms, dtype=object), len(grid))
         return pd.DataFrame({"term": terms, "value": values * len(self.terms), "estimate": means.T.ravel()})
 
     @one_blas_thread
     def summary_tree(self, max_depth: int = 3) -> TreeFit:
         """One honest tree: grown on half the centred rows, with doubly robust leaf means from the rest."""
-        return summary_tree(self.forest, self.pooled, self._encoding, self._scores, max_depth)
+        engine = self._engine if self._data.centred else replace(self._engine, rows=self._scores.rows)
+        return summary_tree(self.forest, self.pooled, self._encoding, engine, self._row_scores, max_depth)
 
     @one_blas_thread
     def summary(self) -> str:

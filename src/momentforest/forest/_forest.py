@@ -1,9 +1,10 @@
 """The moment forest: its specification, and the stage between growing and aggregating."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from momentforest.core.blas import one_blas_thread
@@ -18,6 +19,9 @@ from momentforest.forest.prepare.baseline import centre
 from momentforest.forest.prepare.cross_validation import choose_rules
 from momentforest.forest.prepare.problem import Given, Prepared
 from momentforest.forest.prepare.training import Training
+from momentforest.forest.scores.level import level_shift
+from momentforest.forest.scores.means import row_scores
+from momentforest.forest.scores.robust import ForestScores, robust_scores
 from momentforest.forest.structure import Growable, Structure
 from momentforest.moments.model import Model
 from momentforest.moments.pooled import PooledFit
@@ -27,6 +31,10 @@ from momentforest.trees.arrays import Trees
 _NO_TREE = (
     "No tree's estimation rows identify the parameters (too few rows in an arm, or a weak first stage), "
     "so every prediction is the pooled estimate."
+)
+_SMALL_LEAVES = (
+    "The sampling weights are too unequal for leaves this small, so the trees' mean lies partway toward the "
+    "unweighted estimate. Use aggregate='pooled', or raise `min_leaf`."
 )
 
 
@@ -67,8 +75,9 @@ class MomentForest(Growable["Leaves"]):
         Whether a split is scored on the target parameters alone, or on all.
     aggregate : {"pooled", "mean", "inverse_variance"}
         Solve once on the leaves' pooled moments, or average the trees' estimates.
-    center : bool or scikit-learn learner, default True
-        Take what `by` and the controls predict out of outcomes and regressors, by cross-fitting.
+    center : bool, scikit-learn learner or dict, default True
+        Take what `by` and the controls predict out of outcomes and regressors, by cross-fitting. A dict gives
+        learners for "outcome", "treatment" and "instrument". A classifier serves columns with two values.
     tune : bool or dict, default True
         True shrinks the splits by out-of-bag loss. A dict instead cross-validates the stopping rules:
         lists of `min_share`, `min_leaf` and `min_gain`, and `n_folds` or a `holdout` of rows.
@@ -111,11 +120,13 @@ class MomentForest(Growable["Leaves"]):
         and `min_gain=0.01`, and no centring. `tune=True` cross-validates these three.
         """
         forest = cls.__new__(cls)
-        forest._settle(model, by, categorical, seed, n_jobs, PUBLISHED.updated(with_grid(options)))
+        forest._settle(model, by, categorical, seed, n_jobs, PUBLISHED.updated(with_grid(options)), True)
         return forest
 
     @one_blas_thread
-    def fit(self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None) -> ForestFit:
+    def fit(
+        self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None, frequency: PerRow = None
+    ) -> ForestFit:
         """Grow, estimate and aggregate.
 
         Parameters
@@ -123,17 +134,25 @@ class MomentForest(Growable["Leaves"]):
         data : DataFrame
         weights : str or array, optional
             Sampling weights: a column's name, or one value per row. Weight 0 drops a row.
-        cluster : str or array, optional
-            Groups of rows that may be dependent. They are sampled, halved and resampled whole.
+        cluster : str, array or list of two, optional
+            Groups of rows that may be dependent. They are sampled, halved and resampled whole; of two
+            dimensions, the one with fewer clusters is.
+        frequency : str or array, optional
+            How many identical rows each row stands for.
         """
-        return self._fit(data, weights, cluster).aggregate()
+        return self._fit(data, weights, cluster, frequency).aggregate()
 
     @one_blas_thread
     def grow(
-        self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None, trees: range | None = None
+        self,
+        data: pd.DataFrame,
+        weights: PerRow = None,
+        cluster: PerRow = None,
+        trees: range | None = None,
+        frequency: PerRow = None,
     ) -> Structure["Leaves"]:
         """Algorithm 1 for every tree, or for the shard `trees`, which `Structure.merge` joins to others."""
-        return self._grow(data, Given(weights, cluster), trees)
+        return self._grow(data, Given(weights, cluster, frequency), trees)
 
     def _grow_trees(self, prepared: Prepared, indices: range) -> Trees:
         return prepared.engine.grow(indices)
@@ -144,24 +163,49 @@ class MomentForest(Growable["Leaves"]):
         prepared = choose_rules(prepared, tuning)
         components = fit_components(prepared.engine, grown, prepared.shrinkage)
         estimated = blend(prepared.engine, components, prepared.shrinkage)
-        return self._leaves(prepared, estimated)
+        estimated, scores = self._set_level(prepared, estimated)
+        return self._leaves(prepared, estimated, scores)
 
-    def _leaves(self, prepared: Prepared, estimated: Estimated) -> "Leaves":
+    def _set_level(self, prepared: Prepared, estimated: Estimated) -> tuple[Estimated, ForestScores | None]:
+        """A tuned and centred forest is moved toward its doubly robust average, if it lies far from it."""
+        engine, training = prepared.engine, prepared.training
+        if not (engine.options.tune is True and engine.options.center is not False and training.centred):
+            return estimated, None
+        theta = estimated.aggregate(engine.options.aggregate).predict_unseen(
+            training.space.values, self.n_jobs
+        )
+        scores = robust_scores(engine, training, theta, None)
+        shift = level_shift(row_scores(scores, training, prepared.equations.terms), theta)
+        scale = estimated.scale._replace(offset=estimated.scale.offset + shift * estimated.values[:, 0].any())
+        return replace(estimated, scale=scale), scores
+
+    def _leaves(self, prepared: Prepared, estimated: Estimated, scores: ForestScores | None) -> "Leaves":
         notes = prepared.notes
-        if not estimated.values[:, 0].any():
-            warn(_NO_TREE)
-            notes = (*notes, _NO_TREE)
-        training = prepared.training(tuple(dict.fromkeys((*self.model.columns, *self.by))))
+        for note in _cautions(prepared, estimated):
+            warn(note)
+            notes = (*notes, note)
         return Leaves(
             self,
-            prepared.engine.options,
+            prepared.options,
             prepared.pooled,
             prepared.tuning,
             notes,
             prepared.encoding,
             estimated,
-            training,
+            prepared.training,
+            scores,
         )
+
+
+def _cautions(prepared: Prepared, estimated: Estimated) -> Iterator[str]:
+    counts, weights = estimated.values[:, 0], prepared.equations.sample.weights
+    if not counts.any():
+        yield _NO_TREE
+    # A weighted mean of m rows goes back toward the plain one by about (Kish's design effect − 1) / m.
+    elif prepared.options.aggregate != "pooled" and 2 * weights.var() > 0.05 * np.average(
+        counts, weights=counts
+    ):
+        yield _SMALL_LEAVES
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,6 +220,7 @@ class Leaves(Saveable, Printable):
     _encoding: Encoding
     _estimated: Estimated
     _training: Training | None
+    _scores: ForestScores | None
 
     @property
     def n_leaves(self) -> Ints:
@@ -184,7 +229,7 @@ class Leaves(Saveable, Printable):
 
     def without_data(self) -> "Leaves":
         """A copy with nothing about single rows. Its fit predicts, but cannot bootstrap or average."""
-        return replace(self, _training=None, _estimated=self._estimated.for_prediction())
+        return replace(self, _training=None, _scores=None, _estimated=self._estimated.for_prediction())
 
     def aggregate(self, rule: str | None = None) -> ForestFit:
         """Algorithm 2, by the forest's own rule or by "pooled", "mean" or "inverse_variance"."""
@@ -203,6 +248,7 @@ class Leaves(Saveable, Printable):
             predictor,
             self._estimated.shrinkage,
             self._training,
+            {} if self._scores is None else {"scores": self._scores},
         )
 
     def summary(self) -> str:

@@ -1,23 +1,32 @@
 """Which columns the predictions rest on, and how they move with one column."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from momentforest.core.types import Floats
 from momentforest.forest.components.blend import Predictor
 from momentforest.forest.engine.growing import Engine
+from momentforest.forest.engine.rows import Rows
 from momentforest.forest.engine.space import Space, subkey
 
-MAX_ROWS = 20_000
-BACKGROUND_ROWS = 500
+# Bounds on time: the rows that judge importance, and those over which a dependence is averaged.
+MAX_ROWS, BACKGROUND_ROWS = 20_000, 500
 
 
-def importance(engine: Engine, centred: Engine, predictor: Predictor) -> Floats:
+class Importance(NamedTuple):
+    shares: Floats  # (columns,), as are the others
+    rise: Floats
+    se: Floats
+
+
+def importance(engine: Engine, centred: Rows, predictor: Predictor) -> Importance:
     """The rise in out-of-bag loss when a column is shuffled, less one standard error, as shares.
 
     A column without signal gains nothing out of bag, however many splits it offered.
     """
     used = engine.space.at_most(MAX_ROWS, subkey(engine.key, "importance"))
-    space, scores = engine.space.take(used), centred.rows.scores().take(used)
+    space, scores = engine.space.take(used), centred.scores().take(used)
 
     def loss(values: Floats) -> Floats:
         return scores.loss(predictor.predict_unseen(values, engine.n_jobs, used))
@@ -32,8 +41,9 @@ def importance(engine: Engine, centred: Engine, predictor: Predictor) -> Floats:
         rises[:, column] = loss(values) - intact
         values[:, column] = original
     mean = rises.mean(axis=0)
-    evident = np.maximum(mean - np.sqrt(space.variance(rises - mean) / len(used)), 0.0)
-    return evident / (evident.sum() or 1.0)
+    se = np.sqrt(space.variance(rises - mean) / len(used))
+    evident = np.maximum(mean - se, 0.0)
+    return Importance(evident / (evident.sum() or 1.0), mean, se)
 
 
 def grid_of(space: Space, column: int, n_points: int) -> Floats:

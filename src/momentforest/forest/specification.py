@@ -17,6 +17,7 @@ class Specification:
     seed: int
     n_jobs: int
     options: Options
+    _published: bool  # whether the paper's preset was asked for, whatever options were then changed
 
     def _settle(
         self,
@@ -26,6 +27,7 @@ class Specification:
         seed: int,
         n_jobs: int,
         options: Options,
+        published: bool = False,
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"model must be a moment model, such as mf.Treatment('y', 'w'); got {model!r}.")
@@ -43,7 +45,9 @@ class Specification:
         check_integer("seed", seed, 0)
         n_workers(n_jobs)
         for field, value in zip(
-            fields(Specification), (model, by, categorical, int(seed), n_jobs, options), strict=True
+            fields(Specification),
+            (model, by, categorical, int(seed), n_jobs, options, published),
+            strict=True,
         ):
             object.__setattr__(self, field.name, value)
 

@@ -57,8 +57,15 @@ class Growable(Specification, Generic[Estimates]):
             self._grow_trees(prepared, trees),
             prepared.fingerprint,
             prepared.engine.rows.scale.offset,
-            *(part if part is None or isinstance(part, str) else np.asarray(part) for part in given),
+            *map(_storable, given),
         )
+
+
+def _storable(given: Any) -> Any:
+    """Names as they are, and values for each row as arrays."""
+    if isinstance(given, list | tuple) and len(given) <= 2:
+        return [_storable(part) for part in given]
+    return given if given is None or isinstance(given, str) else np.asarray(given)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +91,8 @@ class Structure(Saveable, Printable, Generic[Estimates]):
     _pooled: Floats  # tells apart shards grown on different outcomes or weights
     _weights: Any
     _cluster: Any
+    _frequency: Any
+    _tie_blocks: bool = True  # structures of format 1 halved their rows without regard to blocks
 
     def _after_load(self) -> None:
         check_trees(self._trees)
@@ -105,7 +114,9 @@ class Structure(Saveable, Printable, Generic[Estimates]):
                 f"This structure holds trees {self.indices.start} to {self.indices.stop - 1} of "
                 f"{self.options.n_trees}; join all shards with Structure.merge first."
             )
-        prepared = prepare(self._specification, data, Given(self._weights, self._cluster))
+        prepared = prepare(
+            self._specification, data, Given(self._weights, self._cluster, self._frequency), self._tie_blocks
+        )
         if prepared.fingerprint != self._fingerprint:
             raise InputError(
                 "These data are not those the trees grew on: the usable rows, their order, the splitting "

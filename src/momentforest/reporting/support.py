@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from momentforest.core.types import Bools, Floats, Ints
-from momentforest.forest.prepare.centring import CLIP
+from momentforest.forest.prepare.overlap import CLIP
 
 #: How every warning about overlap begins.
 POOR_OVERLAP = "Poor overlap"

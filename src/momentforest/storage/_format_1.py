@@ -3,6 +3,7 @@
 The draws are repeated here as that version made them. Nothing in this file may ever change a number.
 """
 
+import re
 import zlib
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,6 +15,8 @@ Fields = dict[str, Any]
 Build = Callable[..., Any]
 
 _TREND = "an additive trend"
+_ABSORBED = re.compile(r"\(([\d,]+) levels\) are absorbed")
+_OUTDATED = "This fit was saved by a version that {}, so its averages and tests may mislead; fit it again."
 
 
 def _subkey(key: int, purpose: str) -> int:
@@ -66,19 +69,50 @@ def _shrinkage(fields: Fields, build: Build) -> Fields:
 
 def _training(fields: Fields, build: Build) -> Fields:
     design = build(
-        "design",
-        weights=fields.pop("weights"),
-        clusters=fields["space"].clusters,
-        blocks=None,
-        propensities=None,
-    )
-    return fields | {"design": design, "key": 0}  # the key is set with the forest's seed
+        "design", weights=fields.pop("weights"), clusters=fields["space"].clusters, blocks=None,
+        propensities=None, crossing=None, counts=None, small_sample=False,
+    )  # fmt: skip
+    rows = fields["rows"]
+    if fields["precision"] is not None:  # the noise weights were folded in
+        fields["rows"] = replace(rows, weights=rows.weights / fields["precision"])
+    if not hasattr(rows, "outcomes"):  # a moment function's rows counted as centred, and were not
+        fields["centred"] = False
+    # The key and the cautions are set once the forest's specification is at hand.
+    return fields | {
+        "design": design,
+        "key": 0,
+        "absorbed": None,
+        "outcome": None,
+        "cautions": (),
+        "unequal": False,
+    }
+
+
+def _forest(fields: Fields, build: Build) -> Fields:
+    return fields | {"_published": fields["options"].sampling == "bootstrap"}
+
+
+def _corrected(training: Any, pooled: Any) -> Any:
+    """With a caution where that version's averages were wrong, and the right weights if they can be had."""
+    levels = [int(count.replace(",", "")) for note in pooled.notes for count in _ABSORBED.findall(note)]
+    if levels and training.kind == "treatment" and training.rows.arms is not None:
+        rows = training.rows
+        fitted = np.eye(rows.arms.max() + 1)[rows.arms, 1:] - rows.demean(rows.targets)
+        if len(levels) > 1 and (np.abs(fitted - 0.5) > 0.5).mean() > 0.01:  # a panel has no propensities
+            training = replace(training, kind="linear")
+    if len(training.positions) <= 50 * max(levels, default=0):
+        return replace(
+            training, cautions=(_OUTDATED.format("treated rows tied by fixed effects as independent"),)
+        )
+    if training.kind == "nonlinear":
+        return replace(training, cautions=(_OUTDATED.format("linearised the model too coarsely"),))
+    return training
 
 
 def _with_draws(fields: Fields, build: Build, bases: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Set the training's key. Returns how the trees sampled, and the trend with its folds."""
     key, options = _subkey(fields["forest"].seed, "forest"), fields["options"]
-    training = fields["_training"] = replace(fields["_training"], key=key)
+    training = fields["_training"] = replace(_corrected(fields["_training"], fields["pooled"]), key=key)
     clusters = training.space.clusters
     units = (np.arange(len(training.positions)) if clusters is None else clusters).astype(np.uint32)
     n_units = int(units.max()) + 1
@@ -95,6 +129,7 @@ def _with_draws(fields: Fields, build: Build, bases: dict[str, Any]) -> tuple[An
 
 
 def _forest_fit(fields: Fields, build: Build) -> Fields:
+    fields["_answers"] = {}
     if fields["_training"] is not None:
         predictor = fields["_predictor"]
         sampling, bases = _with_draws(fields, build, predictor.bases)
@@ -105,6 +140,7 @@ def _forest_fit(fields: Fields, build: Build) -> Fields:
 
 
 def _leaves(fields: Fields, build: Build) -> Fields:
+    fields["_scores"] = None
     if fields["_training"] is not None:
         sampling, bases = _with_draws(fields, build, fields["_estimated"].bases)
         fields["_estimated"] = replace(fields["_estimated"], sampling=sampling, bases=bases)
@@ -119,4 +155,5 @@ FOREST_STEPS = {
     "training": _training,
     "forest-fit": _forest_fit,
     "leaves": _leaves,
+    "forest": _forest,
 }

@@ -12,7 +12,9 @@ _LEAST_VARIANCE = 1e-12  # of standardised outcomes; leaves that fit exactly sha
 def leaf_table(rule: str, values: Floats, layout: Layout) -> Floats:
     """What each leaf adds to a row's sums, from the leaves' values. A failed tree adds zeros."""
     if rule == "pooled":
-        return values[:, 1 : 1 + _n_pooled(layout)]
+        return values[:, 1:] if _is_whole(values[:, 1:], layout) else values[:, 1 : 1 + _n_pooled(layout)]
+    if _is_whole(values[:, 1:], layout):
+        values = np.hstack([values[:, :1], _without_exogenous(values[:, 1:], layout)])
     valid, theta = values[:, :1] > 0, _solve(values[:, 1:], layout)
     weights = valid if rule == "mean" else valid / _variance(values, theta, layout)
     return np.hstack([weights, weights * theta])
@@ -21,10 +23,28 @@ def leaf_table(rule: str, values: Floats, layout: Layout) -> Floats:
 def combine(rule: str, sums: Floats, layout: Layout) -> Floats:
     """Standardised estimates from the sums of `leaf_table`; zero, the pooled estimate, if no tree counts."""
     if rule == "pooled":
-        return _solve(sums, layout)
+        return _solve(_without_exogenous(sums, layout) if _is_whole(sums, layout) else sums, layout)
     n_terms = layout.n_targets * layout.n_outcomes
     weights, weighted = sums[:, :-n_terms], sums[:, -n_terms:]
     return weighted / np.where(weights > 0, weights, 1.0)
+
+
+def _is_whole(packed: Floats, layout: Layout) -> bool:
+    """Whether these Gram matrices still hold the exogenous variables, as under unequal weights."""
+    return layout.n_exogenous > 0 and packed.shape[1] == layout.size * (layout.size + 1) // 2
+
+
+def _without_exogenous(packed: Floats, layout: Layout) -> Floats:
+    """Packed Gram matrices with the exogenous variables partialled out."""
+    entry = dict(zip(zip(*triangle(layout.size), strict=True), packed.T, strict=True))
+    for pivot in range(layout.n_exogenous):
+        diagonal = np.where(entry[pivot, pivot] > 0, entry[pivot, pivot], 1.0)
+        entry = {
+            (a, b): both - entry[pivot, a] * entry[pivot, b] / diagonal
+            for (a, b), both in entry.items()
+            if a > pivot
+        }
+    return np.column_stack(list(entry.values()))
 
 
 def _n_pooled(layout: Layout) -> int:

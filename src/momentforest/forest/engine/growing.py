@@ -14,7 +14,7 @@ from momentforest.forest.engine.options import Options
 from momentforest.forest.engine.rows import Rows
 from momentforest.forest.engine.separation import Separation
 from momentforest.forest.engine.space import Space
-from momentforest.trees.arrays import Columns, Rules, Sampling, Trees, join_trees
+from momentforest.trees.arrays import Columns, Layout, Rules, Sampling, Trees, join_trees
 from momentforest.trees.estimate import estimate
 from momentforest.trees.grow import Grower
 from momentforest.trees.route import block_size, leaf_slots, sum_leaves
@@ -40,6 +40,9 @@ class Engine:
     key: int
     n_jobs: int = 1
     separation: Separation | None = None
+    #: Whether sampling weights are unequal. An arm's mean in a leaf of two or three rows all but ignores
+    #: them, so leaves then keep their baselines, to be taken out only once a row's leaves are pooled.
+    unequal: bool = False
 
     def take(self, rows: Ints, multipliers: Floats | float = 1.0) -> "Engine":
         """The same problem on some of the rows, with their weights multiplied."""
@@ -129,7 +132,12 @@ class Engine:
     def sum_nodes(self, statistics: Floats, trees: Trees, first_tree: int) -> tuple[Floats, Bools]:
         """The same from any statistics of these rows, and without the test for separation."""
         layout, columns = self.rows.scale.layout, self._columns
-        return estimate(statistics, layout, columns, self.sampling, trees, first_tree, self.estimation_half)
+        drawn = (columns, self.sampling, trees, first_tree, self.estimation_half)
+        values, valid = estimate(statistics, layout, *drawn)
+        if self.unequal and layout.n_exogenous and self.options.aggregate == "pooled":
+            nothing_out = Layout(layout.n_arms, 0, 0, 0, 0, layout.size, layout.size, False, 0.0)
+            values = estimate(statistics, nothing_out, *drawn)[0] * valid[:, None]
+        return values, valid
 
     def structures(self, grown: Trees | None) -> tuple[list[range], Callable[[range], Trees], str]:
         """Batches of trees 0, 1, ..., the function that gives a batch's structure, and a name for the work.

@@ -93,7 +93,10 @@ class Options:
         check_choice("aggregate", self.aggregate, AGGREGATES)
         for name in ("trend", "studentize", "keep_sibling", "honest"):
             check_choice(name, getattr(self, name), (True, False))
-        if not (isinstance(self.center, bool | NotStored) or hasattr(self.center, "fit")):
+        if isinstance(self.center, Mapping):
+            for role in self.center:
+                check_choice("Each key of center", role, ("outcome", "treatment", "instrument"))
+        elif not (isinstance(self.center, bool | NotStored) or hasattr(self.center, "fit")):
             raise InputError(f"center must be True, False or a scikit-learn learner; got {self.center!r}.")
         if isinstance(self.tune, Mapping):
             _check_names("tune", self.tune, Grid)
@@ -133,9 +136,11 @@ class Options:
             n_rows
         )
 
-    def for_pilot(self, n_rows: int) -> "Options":
+    def for_pilot(self, n_rows: int, fragile: bool = False) -> "Options":
         """A small default forest, for first guesses."""
-        return Options(n_trees=40, sample_share=0.7 * _thinning(n_rows), trend=self.trend).for_size(n_rows)
+        return Options(n_trees=40, sample_share=0.7 * _thinning(n_rows), trend=self.trend).for_size(
+            n_rows, fragile
+        )
 
 
 PUBLISHED = Options(

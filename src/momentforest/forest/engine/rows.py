@@ -78,11 +78,11 @@ class LinearRows:
         """(rows, outcomes) less what the targets explain at each row's own `theta`."""
         return self.demean(self.outcomes) - explained(self.demean(self.targets), theta)
 
-    def weighted(self, multipliers: Floats | None) -> "LinearRows":
-        return self if multipliers is None else replace(self, weights=self.weights * multipliers)
+    def weighted(self, multipliers: Floats) -> "LinearRows":
+        return replace(self, weights=self.weights * multipliers)
 
     @cached_property
-    def _standard(self) -> tuple["LinearRows", Floats, Scale]:
+    def standardized(self) -> tuple["LinearRows", Floats, Scale]:
         """These rows at unit scale with the pooled fit removed, their best instruments, and the way back."""
         weights = self.weights / self.weights.mean()
         exogenous = _whiten(np.where(_constant(self.exogenous), 1.0, self.demean(self.exogenous)), weights)
@@ -116,7 +116,13 @@ class LinearRows:
 
     @property
     def scale(self) -> Scale:
-        return self._standard[2]
+        return self.standardized[2]
+
+    @property
+    def spread(self) -> Floats:
+        """What each target was divided by."""
+        weights = self.standardized[0].weights
+        return _size(self.demean(self.targets), weights) / _size(self.standardized[0].targets, weights)
 
     @cached_property
     def statistics(self) -> Floats:
@@ -124,7 +130,7 @@ class LinearRows:
 
     def statistics_about(self, delta: Floats | None) -> Floats:
         """(rows, statistics) for the kernels, for the parameters less each row's standardised `delta`."""
-        rows, layout = self._standard[0], self.scale.layout
+        rows, layout = self.standardized[0], self.scale.layout
         outcomes = rows.outcomes if delta is None else rows.outcomes - explained(rows.targets, delta)
         variables = [*rows.exogenous.T, *rows.instruments.T, *rows.targets.T, *outcomes.T]
         statistics = _counts(self.arms, len(rows.weights), layout)
@@ -133,7 +139,7 @@ class LinearRows:
         return statistics
 
     def scores(self) -> TargetMoments:
-        rows, best, scale = self._standard
+        rows, best, scale = self.standardized
         metric = (best.T * rows.weights) @ best / len(best)
         influence = best @ np.linalg.pinv(metric)
         weighted = influence * rows.weights[:, None]
@@ -165,8 +171,11 @@ class MomentRows:
             self.values[rows], self.slopes[rows], self.noise[rows], self.n_targets, weights, arms
         )
 
+    def weighted(self, multipliers: Floats) -> "MomentRows":
+        return replace(self, weights=self.weights * multipliers)
+
     @cached_property
-    def _standard(self) -> tuple["MomentRows", Scale]:
+    def standardized(self) -> tuple["MomentRows", Scale]:
         weights, k = self.weights / self.weights.mean(), self.n_targets
         jacobian = np.einsum("i,imk->mk", weights, self.slopes) / len(weights)
         spread = _size(jacobian, np.ones(len(jacobian))) * np.sqrt(len(jacobian))
@@ -182,7 +191,7 @@ class MomentRows:
 
     @property
     def scale(self) -> Scale:
-        return self._standard[1]
+        return self.standardized[1]
 
     @cached_property
     def statistics(self) -> Floats:
@@ -193,7 +202,7 @@ class MomentRows:
 
         That variance is averaged with the whole sample's, so that it is invertible in any leaf.
         """
-        rows, layout = self._standard[0], self.scale.layout
+        rows, layout = self.standardized[0], self.scale.layout
         weights, m = rows.weights, layout.n_instruments
         moved = 0.0 if delta is None else np.einsum("imk,ik->im", rows.slopes[:, :, -self.n_targets :], delta)
         sides = np.concatenate([rows.slopes, (rows.values - moved)[:, :, None]], axis=2)
@@ -209,7 +218,7 @@ class MomentRows:
         return statistics
 
     def scores(self) -> TargetMoments:
-        (rows, scale), k = self._standard, self.n_targets
+        (rows, scale), k = self.standardized, self.n_targets
         weights = rows.weights[:, None, None]
         influence = np.linalg.pinv((weights * rows.slopes).mean(axis=0))[-k:]
         return TargetMoments(

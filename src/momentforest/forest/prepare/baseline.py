@@ -3,12 +3,17 @@
 from dataclasses import replace
 
 from momentforest.core.errors import warn
+from momentforest.data.design import SMALL_BLOCK
 from momentforest.forest.components.shrinkage import untuned
 from momentforest.forest.engine.rows import LinearRows
 from momentforest.forest.engine.space import subkey
-from momentforest.forest.prepare.centring import Centring, has_arms, propensities
+from momentforest.forest.prepare.centring import MAX_CONTROLS, Centred, Centring, NamedColumns
+from momentforest.forest.prepare.noise import follows_its_mean, noise_weights
+from momentforest.forest.prepare.nonlinear import centre_index, centre_moments
+from momentforest.forest.prepare.overlap import TOLERATED, effects_rule_out_arms, has_arms, overlap_notes
 from momentforest.forest.prepare.problem import Prepared
-from momentforest.moments.equations import LinearEquations
+from momentforest.forest.prepare.training import Absorbed
+from momentforest.moments.equations import FunctionEquations, IndexEquations, LinearEquations
 
 _NOT_CENTRED = (
     "The splitting columns (with any controls) all but determine a regressor or treatment, so it was not "
@@ -20,28 +25,83 @@ _NOT_CENTRED = (
 
 def centre(prepared: Prepared) -> Prepared:
     """Take out what the splitting columns and controls predict; with centring off, the controls alone."""
-    prepared = prepared if prepared.centred else _centre(prepared)
+    if not isinstance(prepared.equations, FunctionEquations):
+        prepared = prepared if prepared.training.centred else _centre_linear(prepared)
+    elif prepared.options.center is not False:
+        prepared = prepared.with_training(
+            rows=centre_moments(prepared.engine, prepared.equations), centred=True
+        )
     for note in prepared.notes:
         warn(note)
     return prepared
 
 
-def _centre(prepared: Prepared) -> Prepared:
-    equations, engine = prepared.equations, prepared.engine
-    raw, options, kind = engine.rows, engine.options, prepared.kind
+def _centre_linear(prepared: Prepared) -> Prepared:
+    equations, training, options = prepared.equations, prepared.training, prepared.options
+    raw, local = training.rows, training.kind == "rdd"
     assert isinstance(raw, LinearRows)
-    controls = equations.controls if isinstance(equations, LinearEquations) else None
-    key = subkey(engine.key, "centring")
-    centring = Centring(engine.space, raw.weights, options, key, engine.n_jobs, controls)
-    centred = None if options.center is False else centring.centre(raw, kind == "rdd")
-    if centred is not None:
-        precision = centring.precision(centred) if options.studentize and kind != "nonlinear" else None
-        notes = propensities(centred.rows, tolerated=0.01)[1] if has_arms(centred.rows, kind) else ()
-        engine = replace(engine, rows=centred.rows.weighted(precision))
-        return replace(prepared, engine=engine, centred=True, precision=precision, notes=notes)
-    # A trend in θ is only as good as the baseline beneath it.
-    engine = replace(engine, rows=centring.partial_out_controls(raw, kind == "rdd")).with_options(trend=False)
+    centring = _centring(prepared, raw)
+    prepared = prepared.with_training(absorbed=_absorbed(prepared, raw))
     if options.center is False:
-        return replace(prepared, engine=engine)
+        centred = None
+    elif isinstance(equations, IndexEquations):
+        centred = centre_index(centring, raw, equations.outcome, equations.weights, equations.scoring)
+    else:
+        centred = replace(centring, weights=training.design.weights).centre(
+            replace(raw, weights=training.design.weights), local
+        )
+    if centred is not None:
+        return _with_centred(prepared, centring, centred)
+    # A trend in θ is only as good as the baseline beneath it.
+    prepared = replace(prepared, options=replace(options, trend=False))
+    prepared = prepared.with_training(rows=centring.partial_out_controls(raw, local))
+    if options.center is False:
+        return prepared
     shrinkage = untuned(len(equations.terms)) if options.tune is True else None
-    return replace(prepared, engine=engine, shrinkage=shrinkage, notes=(_NOT_CENTRED,))
+    return replace(prepared, shrinkage=shrinkage, notes=(*prepared.notes, _NOT_CENTRED))
+
+
+def _centring(prepared: Prepared, raw: LinearRows) -> Centring:
+    specification, training, equations = prepared.specification, prepared.training, prepared.equations
+    controls, named = equations.controls if isinstance(equations, LinearEquations) else None, None
+    if not isinstance(prepared.options.center, bool):
+        names = dict.fromkeys((*specification.by, *(controls.names[:MAX_CONTROLS] if controls else ())))
+        named = NamedColumns(training.frame[list(names)], specification.categorical)
+    return Centring(
+        training.space, raw.weights, prepared.options, subkey(training.key, "centring"), specification.n_jobs,
+        controls, training.design.propensities, named,
+    )  # fmt: skip
+
+
+def _absorbed(prepared: Prepared, raw: LinearRows) -> Absorbed | None:
+    """The fixed effects, unless they are large strata of an experiment, which act as any other control."""
+    training, equations = prepared.training, prepared.equations
+    controls = equations.controls if isinstance(equations, LinearEquations) else None
+    if controls is None or not controls.fixed_effects or training.kind == "rdd":
+        return None
+    small = any(len(codes) <= SMALL_BLOCK * (codes.max() + 1) for codes in controls.fixed_effects)
+    if not small and has_arms(raw, training.kind) and not effects_rule_out_arms(raw, controls):
+        return None
+    return Absorbed(controls, raw.targets, None)
+
+
+def _with_centred(prepared: Prepared, centring: Centring, centred: Centred) -> Prepared:
+    training, equations, precision = prepared.training, prepared.equations, None
+    if (
+        prepared.options.studentize
+        and isinstance(equations, LinearEquations)
+        and not follows_its_mean(equations.outcomes)
+    ):
+        precision = noise_weights(
+            replace(centring, controls=None, named=None, weights=centred.rows.weights), centred
+        )
+    if (
+        has_arms(centred.rows, training.kind)
+        and training.absorbed is None
+        and training.design.propensities is None
+    ):
+        prepared = replace(prepared, notes=(*prepared.notes, *overlap_notes(centred.rows, TOLERATED)))
+    absorbed = training.absorbed and replace(training.absorbed, theta=centred.theta)
+    return prepared.with_training(
+        rows=centred.rows, centred=True, precision=precision, absorbed=absorbed, outcome=None
+    )

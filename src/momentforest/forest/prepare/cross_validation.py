@@ -1,6 +1,7 @@
 """The paper's choice of stopping rules (α, k and the least improvement) by cross-validation."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ def choose_rules(prepared: Prepared, tuning: pd.DataFrame | None = None) -> Prep
     if not isinstance(grid, Grid):
         return prepared
     tuning = cross_validate(prepared.engine, grid) if tuning is None else tuning
-    return replace(prepared, engine=prepared.engine.with_options(**best_rules(tuning)), tuning=tuning)
+    return replace(prepared, options=replace(prepared.options, **best_rules(tuning)), tuning=tuning)
 
 
 def cross_validate(engine: Engine, grid: Grid) -> pd.DataFrame:
@@ -54,6 +55,6 @@ def cross_validate(engine: Engine, grid: Grid) -> pd.DataFrame:
     return pd.DataFrame(candidates).assign(loss=losses / np.sum(held_out))
 
 
-def best_rules(losses: pd.DataFrame) -> dict[str, float]:
+def best_rules(losses: pd.DataFrame) -> dict[str, Any]:
     best = int(losses["loss"].round(12).to_numpy().argmin())
     return {name: losses[name].iloc[best].item() for name in ("min_share", "min_leaf", "min_gain")}

@@ -1,10 +1,12 @@
 """Turning any model into linear rows, so that one compiled scan serves them all.
 
-A nonlinear model is solved exactly in the leaves of one coarse tree, its anchors. Each row is then
-linearised at its anchor, and a leaf of the forest takes one Newton step from there.
+A nonlinear model is first solved exactly in the leaves of one coarse tree, its anchors, and each row is
+linearised at its anchor. Centring then linearises again, nearer to each row's own parameters. A leaf of the
+forest takes one Newton step from there.
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -26,19 +28,22 @@ _ANCHOR_TREE = Options(n_trees=1, max_depth=6, sample_share=1.0, criterion="fit"
 _LEAST_INFORMATION = 1e-10  # against the mean; keeps a working outcome finite
 _EXACT = 1e-12  # of a moment's terms: a hundred times the precision to which anchors are solved
 _NOMINAL_NOISE = 1e-3  # of an exact moment's variation; small, so that each real change earns a split
+# Each anchor costs several calls of a user's function, and 32 leave a few percent of a parameter's variance.
+MAX_ANCHORS, LEAST_ANCHOR_ROWS = 32, 15
 
+#: (index, outcome) -> each row's information and score.
+Scoring = Callable[[Floats, Floats], tuple[Floats, Floats]]
 #: Groups of rows, each with the parameters at which it is linearised.
 Anchors = list[tuple[Ints, Floats]]
 
 
-def linearise(equations: Equations, space: Space, local_nuisances: bool) -> Rows:
-    """With `local_nuisances`, a moment function's nuisances count from their anchors, which centres it."""
+def linearise(equations: Equations, space: Space) -> Rows:
     if isinstance(equations, LinearEquations):
         columns = (equations.nuisances, equations.instruments, equations.targets, equations.outcomes)
         return LinearRows(*columns, equations.weights, equations.arms, equations.min_first_stage_f)
     everyone, pooled = np.arange(len(space)), solve(equations, covariance=False).parameters
-    anchors = _find_anchors(equations, _at(equations, [(everyone, pooled)], False), space, pooled)
-    return _at(equations, anchors, local_nuisances)
+    anchors = _find_anchors(equations, _at(equations, [(everyone, pooled)]), space, pooled)
+    return _at(equations, anchors)
 
 
 def separation_of(equations: Equations) -> Separation | None:
@@ -67,28 +72,44 @@ def _find_anchors(equations: Equations, rows: Rows, space: Space, pooled: Floats
     return anchors
 
 
-def _at(equations: Equations, anchors: Anchors, local_nuisances: bool) -> Rows:
-    if isinstance(equations, IndexEquations):
-        return _working_regression(equations, anchors)
-    assert isinstance(equations, FunctionEquations)
-    return _first_order(equations, anchors, local_nuisances)
-
-
-def _working_regression(equations: IndexEquations, anchors: Anchors) -> LinearRows:
-    """One step of Fisher scoring is weighted least squares on index + score / information."""
+def _at(equations: Equations, anchors: Anchors) -> Rows:
+    if isinstance(equations, FunctionEquations):
+        return first_order(equations, anchors)
+    assert isinstance(equations, IndexEquations)
     regressors, index = equations.regressors, np.empty(len(equations.outcome))
     for rows, parameters in anchors:
         index[rows] = regressors[rows] @ parameters
-    information, score = equations.scoring(index, equations.outcome)
-    information = np.maximum(information, _LEAST_INFORMATION * information.mean())
     nuisances, targets = np.split(regressors, [regressors.shape[1] - len(equations.terms)], axis=1)
-    outcomes = (index + score / information)[:, None]
-    return LinearRows(
-        nuisances, nuisances[:, :0], targets, outcomes, equations.weights * information, equations.arms
+    plain = LinearRows(
+        nuisances, nuisances[:, :0], targets, equations.outcome[:, None], equations.weights, equations.arms
+    )
+    return working_regression(plain, equations.scoring, index)
+
+
+def working_regression(plain: LinearRows, scoring: Scoring, index: Floats) -> LinearRows:
+    """One step of Fisher scoring is weighted least squares on index + score / information."""
+    information, score = scoring(index, plain.outcomes[:, 0])
+    information = np.maximum(information, _LEAST_INFORMATION * information.mean())
+    return replace(
+        plain, outcomes=(index + score / information)[:, None], weights=plain.weights * information
     )
 
 
-def _first_order(equations: FunctionEquations, anchors: Anchors, local_nuisances: bool) -> MomentRows:
+def anchors_near(parameters: Floats, scale: Floats) -> Anchors:
+    """Groups of rows with similar (rows, parameters), by halving each along its widest parameter."""
+    groups = [np.arange(len(parameters))]
+    while len(groups) < MAX_ANCHORS and len(groups[0]) >= 2 * LEAST_ANCHOR_ROWS:
+        halves = []
+        for rows in groups:
+            scaled = (parameters[rows] / scale).round(8)  # so that rounding reorders nothing
+            halves += np.array_split(
+                rows[np.argsort(scaled[:, scaled.var(axis=0).round(8).argmax()], kind="stable")], 2
+            )
+        groups = halves
+    return [(np.sort(rows), parameters[rows].mean(axis=0)) for rows in groups]
+
+
+def first_order(equations: FunctionEquations, anchors: Anchors) -> MomentRows:
     """g(θ) ≈ g(a) + J(a)(θ − a) at each row's anchor a."""
     weights, n_targets = equations.weights, len(equations.terms)
     back = np.argsort(np.concatenate([rows for rows, _ in anchors]))
@@ -105,11 +126,9 @@ def _first_order(equations: FunctionEquations, anchors: Anchors, local_nuisances
         varying = size_of(np.einsum("imk,ik->im", slopes, points - points[0]))
         moments[:, exact] = 0.0
         size[exact] = _NOMINAL_NOISE * np.where(varying > _EXACT * terms, varying, terms)[exact]
-    if local_nuisances:
-        points[:, :-n_targets] = 0.0
     size[size == 0] = 1.0
     scaled = weights[:, None] * moments / size
-    variances, axes = np.linalg.eigh(scaled.T @ scaled / len(weights))
+    variances, axes = np.linalg.eigh(np.nan_to_num(scaled.T @ scaled) / len(weights))
     whitening = axes / np.sqrt(np.where(variances > 1e-12, variances, 1.0)) @ axes.T / size
     moments, slopes = moments @ whitening.T, whitening @ slopes
     values = moments + np.einsum("imk,ik->im", slopes, points)

@@ -11,12 +11,13 @@ from momentforest.core.display import Printable, summarize
 from momentforest.core.errors import check_between
 from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data.encoding import Encoding
+from momentforest.data.tables import as_frame
 from momentforest.forest.engine.options import Options
 from momentforest.forest.single_tree._rules import describe_nodes
 from momentforest.forest.specification import Specification
 from momentforest.moments.estimate import Estimate
 from momentforest.moments.pooled import Derived, PooledFit, delta_method
-from momentforest.resampling.intervals import normal_table
+from momentforest.resampling.intervals import wald_table
 from momentforest.storage.saving import Saveable
 from momentforest.trees.arrays import LEAF, Trees, check_trees
 from momentforest.trees.prune import cut, parents
@@ -33,6 +34,7 @@ class NodeEstimates:
     covariance: Floats  # (nodes, terms, terms)
     first_stage_f: Floats
     j_statistic: Floats
+    freedom: Floats | None  # (nodes, terms) of t intervals; None for normal ones
 
     @classmethod
     def of(cls, n: Ints, theta: Floats, valid: Bools) -> "NodeEstimates":
@@ -42,7 +44,9 @@ class NodeEstimates:
             valid.copy(),
             np.where(valid[:, None], theta, np.nan),
             covariance,
-            *np.full((2, len(n)), np.nan),
+            np.full(len(n), np.nan),
+            np.full(len(n), np.nan),
+            np.full(theta.shape, np.inf),
         )
 
     def record(self, node: int, estimate: Estimate | None, tests: bool = True) -> None:
@@ -51,6 +55,8 @@ class NodeEstimates:
         self.covariance[node] = (
             np.nan if estimate is None or estimate.covariance is None else estimate.covariance
         )
+        if estimate is not None and estimate.covariance is not None and self.freedom is not None:
+            self.freedom[node] = estimate.freedom
         if estimate is not None and tests:
             self.first_stage_f[node], self.j_statistic[node] = estimate.first_stage_f, estimate.j_statistic
 
@@ -133,11 +139,13 @@ class TreeFit(Saveable, Printable):
 
     def predict(self, new: pd.DataFrame) -> pd.DataFrame:
         """Each row's leaf estimate: `new`'s index, and one column per term."""
+        new = as_frame(new)
         theta = self._nodes.theta[self._find(new)]
         return pd.DataFrame(theta, index=new.index, columns=list(self.terms))
 
     def apply(self, new: pd.DataFrame) -> pd.Series:
         """Each row's leaf, numbered as in `leaves`."""
+        new = as_frame(new)
         numbers = self._numbers(self._find(new))
         return pd.Series(numbers, index=new.index, name="leaf")
 
@@ -145,7 +153,8 @@ class TreeFit(Saveable, Printable):
         """One line per node and term, after `columns` that have one value per node."""
         se = np.sqrt(np.maximum(np.einsum("ikk->ik", self._nodes.covariance), 0.0))
         terms = np.tile(np.array(self.terms, dtype=object), len(nodes))
-        table = normal_table(terms, self._nodes.theta[nodes].ravel(), se[nodes].ravel(), level)
+        freedom = None if self._nodes.freedom is None else self._nodes.freedom[nodes].ravel()
+        table = wald_table(terms, self._nodes.theta[nodes].ravel(), se[nodes].ravel(), level, freedom)
         repeated = {name: np.asarray(values).repeat(len(self.terms)) for name, values in columns.items()}
         return pd.DataFrame(repeated | dict(table.items()))
 
@@ -153,6 +162,7 @@ class TreeFit(Saveable, Printable):
         """Each row of `new` and term, with its leaf's estimate and interval; without `new`, `leaves`."""
         if new is None:
             return self.leaves(level)
+        new = as_frame(new)
         nodes = self._find(new)
         return self._table(nodes, level, row=new.index.to_flat_index(), leaf=self._numbers(nodes))
 
@@ -222,8 +232,15 @@ class TreeFit(Saveable, Printable):
                 functions, self.terms, nodes.theta[node], np.nan_to_num(covariance)
             )
             derived.covariance[node] = np.nan if np.isnan(covariance).any() else known
+        least = (
+            None
+            if nodes.freedom is None
+            else nodes.freedom.min(axis=1, keepdims=True).repeat(len(functions), axis=1)
+        )
         return replace(
-            self, pooled=pooled, _nodes=replace(nodes, theta=derived.theta, covariance=derived.covariance)
+            self,
+            pooled=pooled,
+            _nodes=replace(nodes, theta=derived.theta, covariance=derived.covariance, freedom=least),
         )
 
     def plot(self, pruned: bool = True) -> Any:

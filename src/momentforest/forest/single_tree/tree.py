@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.core.blas import one_blas_thread
-from momentforest.core.errors import InputError, check_between, check_choice
+from momentforest.core.errors import InputError, check_between, check_choice, warn
 from momentforest.core.types import Ints, PerRow
 from momentforest.data.encoding import Encoding
 from momentforest.forest.engine.aggregate import combine, leaf_table
@@ -94,14 +94,18 @@ class MomentTree(Growable[TreeFit]):
         return cls(model, by, categorical, **(preset | options))
 
     @one_blas_thread
-    def fit(self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None) -> TreeFit:
-        """Grow and estimate. `weights` and `cluster` are as for `MomentForest.fit`."""
-        return self._fit(data, weights, cluster)
+    def fit(
+        self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None, frequency: PerRow = None
+    ) -> TreeFit:
+        """Grow and estimate. The arguments are as for `MomentForest.fit`."""
+        return self._fit(data, weights, cluster, frequency)
 
     @one_blas_thread
-    def grow(self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None) -> Structure[TreeFit]:
+    def grow(
+        self, data: pd.DataFrame, weights: PerRow = None, cluster: PerRow = None, frequency: PerRow = None
+    ) -> Structure[TreeFit]:
         """Algorithm 1 on the structure half; the result's `estimate` finishes the fit."""
-        return self._grow(data, Given(weights, cluster), None)
+        return self._grow(data, Given(weights, cluster, frequency), None)
 
     def _grow_trees(self, prepared: Prepared, indices: range) -> Trees:
         return grow_tree(prepared.engine, self.significance)
@@ -205,4 +209,7 @@ def tree_result(
             "or lower `structure_share`."
         )
     has_gaps = np.isnan(engine.space.values).sum(axis=0) > 0
-    return TreeFit(tree, engine.options, pooled, tuning, encoding, has_gaps, grown, nodes)
+    fit = TreeFit(tree, engine.options, pooled, tuning, encoding, has_gaps, grown, nodes)
+    if tree.standard_errors and (n_unknown := np.isnan(nodes.covariance[fit._leaves]).any(axis=(1, 2)).sum()):
+        warn(f"{n_unknown} of the leaves rest on one row or cluster of an arm, and have no standard error.")
+    return fit

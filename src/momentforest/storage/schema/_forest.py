@@ -23,6 +23,19 @@ KINDS = (
         "exogenous instruments targets outcomes weights arms min_first_stage_f",
     ),
     Kind("moment-rows", "forest.engine.rows:MomentRows", "values slopes noise n_targets weights arms"),
+    Kind("controls", "moments.equations:Controls", "values names fixed_effects"),
+    Kind("absorbed", "forest.prepare.training:Absorbed", "controls targets theta"),
+    Kind(
+        "corrections",
+        "forest.scores.information:Corrections",
+        "lever regressors residual factor information n_weak",
+    ),
+    Kind(
+        "forest-scores",
+        "forest.scores.robust:ForestScores",
+        "rows theta correction riesz precision propensities corrections notes",
+    ),
+    Kind("held-out", "analysis.held_out:HeldOut", "scores precision places predicted"),
     Kind("separation", "forest.engine.separation:Separation", "signed"),
     Kind("space", "forest.engine.space:Space", "values n_levels clusters"),
     Kind("basis", "forest.components.trend:Basis", "columns knots"),
@@ -35,24 +48,29 @@ KINDS = (
     Kind(
         "forest-bootstrap",
         "forest._bootstrap:ForestBootstrap",
-        "terms scheme c seed _encoding _estimate _draws _bias_weight _n_jobs",
+        "terms scheme c seed _encoding _estimate _draws _bias_weight _n_jobs _freedom",
+        added={"_freedom": None},
         external=("scheme",),
     ),
     Kind(
         "training",
         "forest.prepare.training:Training",
-        "frame positions design key space rows kind centred precision separation table",
+        "frame positions design key space rows kind centred precision separation table "
+        "absorbed outcome unequal cautions",
         external=("table",),
     ),
     Kind(
         "structure",
         "forest.structure:Structure",
-        "_specification options indices tuning _trees _fingerprint _pooled _weights _cluster",
+        "_specification options indices tuning _trees _fingerprint _pooled _weights _cluster "
+        "_frequency _tie_blocks",
+        added={"_frequency": None, "_tie_blocks": False},
     ),
     Kind(
         "node-estimates",
         "forest.single_tree.fit:NodeEstimates",
-        "n valid theta covariance first_stage_f j_statistic",
+        "n valid theta covariance first_stage_f j_statistic freedom",
+        added={"freedom": None},
     ),
     Kind(
         "tree-fit",
@@ -62,17 +80,18 @@ KINDS = (
     Kind(
         "tree",
         "forest.single_tree.tree:MomentTree",
-        "model by categorical seed n_jobs options significance standard_errors",
+        "model by categorical seed n_jobs options _published significance standard_errors",
+        added={"_published": False},
     ),
     Kind(
         "forest-fit",
         "forest._fit:ForestFit",
-        "forest options pooled tuning _notes _encoding _predictor _shrinkage _training",
+        "forest options pooled tuning _notes _encoding _predictor _shrinkage _training _answers",
     ),
-    Kind("forest", "forest._forest:MomentForest", "model by categorical seed n_jobs options"),
+    Kind("forest", "forest._forest:MomentForest", "model by categorical seed n_jobs options _published"),
     Kind(
         "leaves",
         "forest._forest:Leaves",
-        "forest options pooled tuning _notes _encoding _estimated _training",
+        "forest options pooled tuning _notes _encoding _estimated _training _scores",
     ),
 )

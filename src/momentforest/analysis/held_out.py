@@ -1,0 +1,152 @@
+"""Checks of a forest on held-out predictions: is there heterogeneity, and does the forest rank it?
+
+Rows are put in a random order, and each stretch is predicted from the rows before it only. Unlike
+ordinary cross-fitting or out-of-bag predictions, this leaves the stretches' statistics uncorrelated,
+so their standard errors hold even when the effect is constant.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from momentforest.core.errors import InputError, check_integer
+from momentforest.core.types import Floats, Ints
+from momentforest.inference.row_scores import RowScores
+from momentforest.inference.variance import mean_variance
+from momentforest.resampling.intervals import normal_p_value, standardize, wald_table
+
+STARTS = np.array([0.3, 0.45, 0.6, 0.8])  # where each predicted stretch begins
+_LENGTHS = np.diff(STARTS, append=1.0)
+#: Under the null, a statistic sums over the pairs of rows of which one predicts the other. Two orders share
+#: this part of their pairs, which bounds the correlation of their statistics.
+_SHARED = 2 * STARTS @ _LENGTHS
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """Row scores beside predictions along several random orders. Only the test uses more than the first."""
+
+    scores: RowScores
+    precision: Floats  # (rows,): roughly the inverse of a score's variance
+    places: Floats  # (orders, rows) in [0, 1)
+    predicted: Floats  # (orders, rows, terms); the rows before the first stretch have none
+
+    @cached_property
+    def _stretches(self) -> Ints:
+        return np.searchsorted(STARTS, self.places, side="right") - 1
+
+    def _statistic(self, order: int) -> Floats:
+        """Each stretch gives the t statistic of the scores' slope on the predictions; these are summed."""
+        design, stretches = self.scores.design, self._stretches[order]
+        t, emphasis = np.zeros((len(STARTS), len(self.scores.terms))), np.sqrt(STARTS * _LENGTHS)
+        for stretch in np.unique(stretches[stretches >= 0]):
+            rows = stretches == stretch
+            weights = (design.weights * self.precision)[rows]
+            predicted, scores = (
+                _centred(part[rows], weights) for part in (self.predicted[order], self.scores.values)
+            )
+            products = weights[:, None] * predicted * scores
+            spreads = [
+                _spread(products, codes[rows])
+                for codes in (design.units, design.crossing)
+                if codes is not None
+            ]
+            t[stretch] = standardize(products.sum(axis=0), np.max(spreads, axis=0))
+        return emphasis @ t / np.linalg.norm(emphasis)
+
+    def test(self) -> pd.DataFrame:
+        """The mean of the orders' statistics, over the largest standard deviation that it can have."""
+        n_orders = len(self.places)
+        mean = np.mean([self._statistic(order) for order in range(n_orders)], axis=0)
+        statistic = mean / np.sqrt(_SHARED + (1 - _SHARED) / n_orders)
+        tail = normal_p_value(statistic, np.ones(len(statistic))) / 2
+        p_value = np.where(statistic > 0, tail, 1 - tail)
+        return pd.DataFrame({"term": self.scores.terms, "statistic": statistic, "p_value": p_value})
+
+    def _mean(self, values: Floats, chosen: np.ndarray) -> tuple[float, Floats]:
+        """The weighted mean of the chosen rows, and each row's influence on it."""
+        weights = self.scores.design.weights
+        share = np.average(chosen, weights=weights)
+        if not share:
+            return np.nan, np.zeros(len(values))
+        mean = np.average(values, weights=weights * chosen)
+        return float(mean), chosen * (values - mean) / share
+
+    def _errors(self, influence: Floats, term: int, lever: np.ndarray) -> tuple[float, float]:
+        """The standard error and degrees of freedom of an estimate that weighs the scores by `lever`."""
+        riesz = 1.0 if self.scores.riesz is None else self.scores.riesz[:, term]
+        if not lever.any():
+            return 0.0, np.inf
+        variance = mean_variance(influence, self.scores.design, riesz=lever * riesz)
+        return float(variance.se[0]), float(variance.freedom[0])
+
+    def _ranks(self, term: int) -> Floats:
+        """Each row's weighted rank in (0, 1) among its stretch's predictions; NaN if it has no prediction."""
+        stretches, raw = self._stretches[0], self.predicted[0, :, term]
+        # Ties, also those that rounding would break, go by the random order.
+        predicted = np.round(raw / (np.abs(raw).max() or 1.0), 10)
+        ranks = np.full(len(stretches), np.nan)
+        for stretch in np.unique(stretches[stretches >= 0]):
+            rows = np.flatnonzero(stretches == stretch)
+            rows = rows[np.lexsort((self.places[0, rows], predicted[rows]))]
+            weights = self.scores.design.weights[rows]
+            ranks[rows] = (np.cumsum(weights) - weights / 2) / weights.sum()
+        return np.round(ranks, 11)  # so that a rank on a group's edge falls alike on every processor
+
+    def calibration(self, n_groups: int, level: float) -> pd.DataFrame:
+        check_integer("n_groups", n_groups, 2)
+        sizes = np.bincount(self._stretches[0] + 1)[1:]
+        if n_groups > sizes.max() // 2:
+            raise InputError(
+                f"{n_groups} groups are too many for {sizes.sum()} held-out rows; lower n_groups."
+            )
+        lines = []
+        for term, name in enumerate(self.scores.terms):
+            groups = np.floor(self._ranks(term) * n_groups)
+            for group in range(n_groups):
+                chosen = groups == group
+                estimate, errors = self._mean(self.scores.values[:, term], chosen)
+                predicted = self._mean(self.predicted[0, :, term], chosen)[0]
+                lines.append(
+                    (name, group + 1, chosen.sum(), predicted, estimate, *self._errors(errors, term, chosen))
+                )
+        return _with_intervals(
+            pd.DataFrame(lines, columns=["term", "group", "n", "predicted", "estimate", "se", "freedom"]),
+            level,
+        )
+
+    def targeting_curve(self, level: float) -> pd.DataFrame:
+        lines = []
+        for term, name in enumerate(self.scores.terms):
+            ranks, scores = self._ranks(term), self.scores.values[:, term]
+            overall, overall_errors = self._mean(scores, ranks > 0)
+            for share in np.arange(2, 21) / 20:
+                top, errors = self._mean(scores, ranks > 1 - share)
+                lever = (ranks > 1 - share) / share - (ranks > 0)
+                lines.append(
+                    (name, share, top - overall, *self._errors(errors - overall_errors, term, lever))
+                )
+        return _with_intervals(
+            pd.DataFrame(lines, columns=["term", "share", "estimate", "se", "freedom"]), level
+        )
+
+
+def _centred(columns: Floats, weights: Floats) -> Floats:
+    """About their means. A column that varies only by rounding comes out as exactly 0."""
+    shifted = columns - columns[0]
+    shifted *= np.abs(shifted).max(axis=0) > 1e-11 * np.abs(columns).max(axis=0)
+    return shifted - weights @ shifted / weights.sum()
+
+
+def _spread(terms: Floats, units: Ints) -> Floats:
+    return np.linalg.norm([np.bincount(units, column) for column in terms.T], axis=1)
+
+
+def _with_intervals(table: pd.DataFrame, level: float) -> pd.DataFrame:
+    estimate, se, freedom = (table[name].to_numpy() for name in ("estimate", "se", "freedom"))
+    intervals = wald_table(
+        table["term"].to_numpy(), estimate, np.where(np.isnan(estimate), np.nan, se), level, freedom
+    )
+    return table.drop(columns=["se", "freedom"]).join(intervals[["se", "lower", "upper"]])

@@ -1,0 +1,59 @@
+"""Centring a nonlinear model, which is also the moment to linearise it again.
+
+A baseline that varies within an anchor acts as an omitted variable: it flattens a logit's slope, for example.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from momentforest.core.types import Floats
+from momentforest.forest.components.blend import learn_out_of_bag
+from momentforest.forest.engine.growing import Engine
+from momentforest.forest.engine.rows import LinearRows, MomentRows
+from momentforest.forest.engine.space import subkey
+from momentforest.forest.prepare.centring import Centred, Centring
+from momentforest.forest.prepare.linearise import Scoring, anchors_near, first_order, working_regression
+from momentforest.moments.equations import FunctionEquations
+
+#: How far a row's index may move from its anchor's. Newton's step overshoots beyond about this.
+MAX_MOVE = 2.5
+
+
+def centre_index(
+    centring: Centring, raw: LinearRows, outcome: Floats, weights: Floats, scoring: Scoring
+) -> Centred | None:
+    """Centre a working regression, linearise each row at its own cross-fitted index, and centre again."""
+    first = replace(centring, weights=raw.weights).centre(raw, local=False)
+    if first is None:
+        return None
+    index = raw.outcomes[:, 0] - first.rows.demean(first.rows.residuals(first.theta))[:, 0]
+    plain = replace(raw, outcomes=outcome[:, None], weights=weights)
+    again = working_regression(plain, scoring, _near_anchors(index, raw))
+    return replace(centring, weights=again.weights).centre(again, local=False) or first
+
+
+def _near_anchors(index: Floats, raw: LinearRows) -> Floats:
+    """The index within reach of the working outcomes' linear fit, so that no outlier's weight explodes."""
+    regressors, root = np.hstack([raw.exogenous, raw.demean(raw.targets)]), np.sqrt(raw.weights)
+    regressors = regressors / np.abs(regressors).max(axis=0)
+    linear = regressors @ np.linalg.lstsq(regressors * root[:, None], raw.outcomes[:, 0] * root)[0]
+    rest = index - linear
+    low, high = np.quantile(rest, [0.01, 0.99])
+    return linear + np.clip(rest, min(low, -MAX_MOVE), max(high, MAX_MOVE))
+
+
+def centre_moments(engine: Engine, equations: FunctionEquations | None) -> MomentRows:
+    """A user's moments about a pilot forest's nuisances; given smooth `equations`, linearised there too."""
+    rows = engine.rows
+    assert isinstance(rows, MomentRows)
+    n_nuisances = rows.slopes.shape[2] - rows.n_targets
+    everything = replace(rows, n_targets=rows.slopes.shape[2])
+    options, key = engine.options.for_pilot(len(engine.space), fragile=True), subkey(engine.key, "pilot")
+    parameters = learn_out_of_bag(replace(engine, rows=everything, options=options, key=key))
+    if equations is not None and equations.smooth:
+        with np.errstate(all="ignore"):
+            again = first_order(equations, anchors_near(parameters, everything.scale.factor))
+        rows = again if np.isfinite(again.values).all() else rows
+    baseline = np.einsum("imk,ik->im", rows.slopes[:, :, :n_nuisances], parameters[:, :n_nuisances])
+    return replace(rows, values=rows.values - baseline)
