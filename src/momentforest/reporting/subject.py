@@ -71,7 +71,7 @@ class Subject:
     def positions(self) -> Ints:
         """Of the rows that the fit used, in `data`."""
         if self.kind == "forest":
-            return np.unique(self.fit.sample_rows)  # a forest repeats a row by its frequency
+            return np.asarray(self.fit.sample_rows)
         if self.kind == "dml":
             return np.flatnonzero(np.reshape(self.fit.folds, (len(self.data), -1))[:, 0] >= 0)
         with quietly():
@@ -132,15 +132,12 @@ class Subject:
             chance = np.reshape(chances, (len(self.data), -1))[self.positions].mean(axis=1)
             propensities, floor = np.column_stack([1 - chance, chance]), np.full(2, self.model.clip)
             notes = self.fit.notes
-        elif not hasattr(self.fit, "propensities"):
-            return None
         else:
             try:
                 with quietly():
                     propensities, notes = self.fit.propensities().to_numpy(), self.fit.average().notes
             except InputError:
                 return None
-            propensities = propensities[np.unique(self.fit.sample_rows, return_index=True)[1]]
             floor, notes = relative_floor(coded.arms, self.weights), (*self.fit.notes, *notes)
         warned = any(note.startswith(POOR_OVERLAP) for note in notes)
         return Support(propensities, coded.arms, self.weights, floor, warned)

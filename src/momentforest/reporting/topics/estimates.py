@@ -63,7 +63,7 @@ def _forest(subject: Subject) -> Part:
     for target in dict.fromkeys(["all", *(support.targets if support and poor else ()), subject.target]):
         quantity = f"average{POPULATIONS[target][0]}"
         try:
-            average = fit.average(**({} if target == "all" else {"target": target}))
+            average = fit.average(target=target)
         except InputError as refusal:
             if target == subject.settings.get("target"):
                 raise

@@ -42,7 +42,7 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         groups = _groups(subject, name)
         result = subject.fit.average(
             by=groups.reindex(subject.data.index).rename("group"),
-            **({} if target == "all" else {"target": target}),
+            target=target,
         )
         table = result.tidy(subject.level)
         found = []

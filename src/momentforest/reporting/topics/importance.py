@@ -23,8 +23,6 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         return None
     if len(by) == 1:
         return {"leading": by}
-    if not hasattr(subject.fit, "importance_table"):
-        return {"leading": [name for name, share in subject.fit.importance().items() if share > 0.2]}
     table = subject.fit.importance_table(level=1 - (1 - subject.level) / len(by))  # Bonferroni
     table = table.sort_values("estimate", ascending=False, kind="stable", ignore_index=True)
     return {
