@@ -248,3 +248,21 @@ def test_bad_data_are_refused(survey, model, change, message):
 def test_bad_settings_are_refused(build, message):
     with pytest.raises(mf.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("model", "silent", "blamed"),
+    [
+        (mf.Poisson("visits", ["x1", "w"]), "w == 1", "'w'"),
+        (mf.Poisson("visits", ["w", "x1"], targets=["x1"]), "w == 0", "'w'"),
+        (mf.Poisson("visits", ["x1", "arm", "w"]), "arm == 'food'", "'arm[food]'"),
+        (mf.Poisson("visits", ["x1", "arm"]), "arm == 'control'", "'arm[cash]', 'arm[food]'"),
+        (mf.Logit("choice", ["x1", "w"]), "w == 1", "'w'"),
+    ],
+)
+def test_separation_blames_only_the_columns_at_fault(survey, model, silent, blamed):
+    survey.loc[survey.eval(silent), model.outcome] = 0
+    with pytest.raises(mf.InputError, match="separation") as caught:
+        model.fit(survey)
+    assert str(caught.value).replace(" and ", ", ").startswith(f"{blamed} cannot")
+    assert "x1" not in str(caught.value)

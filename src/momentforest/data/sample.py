@@ -140,8 +140,8 @@ def per_row(data: pd.DataFrame, given: PerRow, argument: str) -> pd.Series:
         require_columns(data, [given])
         return data[given]
     given = as_column(given)
-    if np.shape(given) != (len(data),):  # type: ignore[arg-type]
-        shape = np.shape(given)  # type: ignore[arg-type]
+    if np.shape(given) != (len(data),):
+        shape = np.shape(given)
         raise InputError(
             f"{argument} must name a column or hold {len(data)} values, one per row; got shape {shape}."
         )

@@ -1,8 +1,7 @@
 """The result of double/debiased machine learning."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,22 +10,10 @@ from momentforest.core.display import format_value, summarize
 from momentforest.core.errors import InputError
 from momentforest.core.types import Floats, Ints
 from momentforest.dml._diagnostics import anderson_rubin
-from momentforest.dml.fitting import BaseScore
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Solution
 from momentforest.inference.variance import describe_clusters, describe_freedom
 from momentforest.resampling.intervals import critical_value, normal_critical
-
-
-class Specification(Protocol):
-    """What a result reads of the `DML` that made it."""
-
-    @property
-    def score(self) -> BaseScore: ...
-    @property
-    def seed(self) -> int: ...
-    @property
-    def fit(self) -> Callable[..., "DMLFit"]: ...
 
 
 class Overlap(NamedTuple):
@@ -65,7 +52,7 @@ class DMLFit(Solution):
         Remarks on the coding, then every warning that the fit raised about its result.
     """
 
-    dml: Specification
+    dml: Any  # a DML, whose module imports this one
     n_given: int
     n_used: int
     n_clusters: int | None

@@ -107,7 +107,9 @@ def in_ratio(units: Units, influence: Floats, slopes: Floats, lever: Floats) -> 
     freedom = [
         _satterthwaite(variances[:, term], [links[:, [term]]], units.copies) for term in range(links.shape[1])
     ]
-    return Restored(units.sum(influence) / np.sqrt(1 - leverage), np.array(freedom), 1.0 * alone.any(axis=0))
+    return Restored(
+        units.sum(influence) / np.sqrt(1 - leverage), np.array(freedom), alone.max(axis=0).astype(np.float64)
+    )
 
 
 def in_system(units: Units, influence: Floats, slopes: Floats) -> Restored:

@@ -270,7 +270,7 @@ def _contrast(arms: Ints, weights: Floats) -> Floats:
 
 def _clustered(influence: Floats, codes: Ints) -> Floats:
     sums = np.column_stack([np.bincount(codes, column) for column in influence.T])
-    return sums.T @ sums
+    return np.asarray(sums.T @ sums, np.float64)
 
 
 def _cells(design: Design) -> Ints:

@@ -9,7 +9,7 @@ from momentforest.core.types import Floats
 
 #: A step should move some moment by this share of its size: small against curvature, large against rounding.
 NARROW = 3e-5
-MAX_TRIALS = 30
+MAX_TRIALS = 30  # bounds the search for a step's size
 
 
 class Differences(NamedTuple):

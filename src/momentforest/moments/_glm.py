@@ -86,6 +86,7 @@ class _IndexModel(Model):
             notes=(*notes, *block.notes),
             outcome=outcome,
             regressors=np.hstack([nuisances.values, targets.values]),
+            nuisance_names=nuisances.terms,
             binary=self._binary,
             scoring=self._scoring,
             likelihood=self._likelihood,

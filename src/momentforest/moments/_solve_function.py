@@ -10,10 +10,10 @@ from momentforest.moments.algebra import full_rank
 from momentforest.moments.equations import FunctionEquations, Unidentified
 from momentforest.moments.estimate import Estimate, design_of, second_moments
 
-MAX_STEPS = 100
+MAX_STEPS = 100  # ends a search that has failed; four times the undamped steps allowed below
 #: Newton's method needs few undamped steps. Many mean a drift to infinity, as in a separated logit.
 MAX_FULL_STEPS = 25
-MAX_REWEIGHTINGS = 30
+MAX_REWEIGHTINGS = 30  # bounds the time only, as the estimate of any round is valid
 EXACT = 1e-12  # a hundred times the step at which the search stops on a perfect fit
 NO_SOLUTION = "the search for a solution of the moment conditions did not converge"
 FLAT = "the moments do not determine every parameter (their Jacobian is singular)"

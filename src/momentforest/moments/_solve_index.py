@@ -2,14 +2,20 @@
 
 import numpy as np
 
-from momentforest.core.types import Floats, Ints
+from momentforest.core.types import Bools, Floats, Ints
 from momentforest.inference.variance import robust_variance
 from momentforest.moments.algebra import full_rank, gram, independent, standardize
 from momentforest.moments.equations import IndexEquations, Unidentified
 from momentforest.moments.estimate import Estimate, count, design_of
 
-MAX_STEPS = 60
-SEPARATED = "the regressors predict some outcomes perfectly (separation), so the likelihood has no maximum"
+MAX_STEPS = 60  # a regular fit needs about ten; a separated index gains 1 a step and rounds off by 40
+SEPARATED = "some outcomes are predicted perfectly (separation), so the likelihood has no maximum"
+
+
+class _Separated(Unidentified):
+    def __init__(self, step: Floats) -> None:
+        super().__init__(SEPARATED)
+        self.step = step  # the last one, along which the coefficients run off
 
 
 def solve_index(
@@ -33,7 +39,17 @@ def solve_index(
         coefficients[constant] = np.log(shares @ outcome)
     design, back = design[:, kept], back[:, kept]
     with np.errstate(over="ignore", invalid="ignore"):
-        coefficients, score, curvature = _maximize(equations, design, outcome, shares, coefficients[kept])
+        try:
+            coefficients, score, curvature = _maximize(equations, design, outcome, shares, coefficients[kept])
+        except _Separated as failure:
+            refusal, names = (
+                Unidentified(SEPARATED),
+                np.array([*equations.nuisance_names, *equations.terms], object),
+            )
+            refusal.culprits = tuple(
+                names[kept][_separating(design, outcome, equations.binary, failure.step)]
+            )
+            raise refusal from None
 
     parameters, n = back @ coefficients, count(equations, rows)
     if not covariance:
@@ -58,7 +74,7 @@ def _maximize(
     Convergence is judged by the index, not the likelihood. Under separation the likelihood levels
     off, but the index of the separated rows keeps moving until the Hessian is singular.
     """
-    index = design @ coefficients
+    index, step = design @ coefficients, coefficients
     level, score, curvature = equations.likelihood(index, outcome)
     for _ in range(MAX_STEPS):
         hessian = (design.T * (shares * curvature)) @ design
@@ -74,4 +90,15 @@ def _maximize(
             if shares @ level >= floor:
                 break
         coefficients, index = coefficients + length * step, index + length * change
-    raise Unidentified(SEPARATED)
+    raise _Separated(step)
+
+
+def _separating(design: Floats, outcome: Floats, binary: bool, step: Floats) -> Bools:
+    """The standardised columns that separate the outcomes alone, or else those that run off together."""
+    positive, zero, varies = design[outcome > 0], design[outcome == 0], np.ptp(design, axis=0) > 0
+    alone = (zero.max(axis=0, initial=-np.inf) <= positive.min(axis=0)) | (
+        zero.min(axis=0, initial=np.inf) >= positive.max(axis=0)
+    )
+    alone &= varies & (binary or np.ptp(positive, axis=0) == 0)
+    speed = np.abs(step) * varies
+    return alone if alone.any() else speed > 0.1 * speed.max()

@@ -19,6 +19,8 @@ MomentFunction = Callable[[Floats, pd.DataFrame], ArrayLike]
 class Unidentified(ArithmeticError):
     """These rows give no valid estimate. The message says why, as a clause."""
 
+    culprits: tuple[str, ...] = ()  # the terms at fault, where they are known
+
 
 @dataclass(frozen=True, eq=False)
 class Controls:
@@ -79,6 +81,7 @@ class IndexEquations(Equations):
 
     outcome: Floats  # (rows,)
     regressors: Floats  # (rows, parameters): nuisances first, then the targets
+    nuisance_names: tuple[str, ...] = ()
     binary: bool  # whether a leaf can be perfectly separated
     #: (index, outcome) -> each row's Fisher information about its index, and its score d loglik / d index
     scoring: Callable[[Floats, Floats], tuple[Floats, Floats]]

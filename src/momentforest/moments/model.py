@@ -72,6 +72,10 @@ class Model(ABC):
 
     def _refusal(self, equations: Equations, cause: Unidentified) -> InputError:
         remedy = self._remedy()
+        if cause.culprits:
+            return InputError(
+                f"{listing(cause.culprits)} cannot be estimated: {cause}. To mend this, {remedy}"
+            )
         return InputError(
             f"{listing(equations.terms)} cannot be estimated: {cause}. {self.describe()}: {remedy}"
         )

@@ -23,7 +23,7 @@ def critical_value(level: float, freedom: Floats | float | None = None) -> Float
     """The same from Student's t. Infinite degrees of freedom, or None, give the normal value."""
     normal = normal_critical(level)
     if freedom is None or np.isinf(freedom).all():
-        return np.full(np.shape(freedom), normal)
+        return np.full(np.asarray(freedom).shape, normal)
     from scipy.special import stdtrit
 
     return np.where(np.isinf(freedom), normal, stdtrit(freedom, (1 + level) / 2))
