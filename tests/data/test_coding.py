@@ -81,6 +81,15 @@ def test_a_guessed_side_of_the_outcome_is_announced(trial, name, levels):
         FITS[name].fit(trial.assign(y=np.where(trial.y, *levels)))
 
 
+@pytest.mark.parametrize("name", ["treatment", "plr"])
+def test_missing_codes_are_named_once_wherever_the_table_came_from(trial, name, tmp_path):
+    data = trial.assign(y=trial.r.round(2).where(trial.index % 20 > 0, 9998))
+    with pytest.warns(mf.DataWarning, match="9998 in 20 rows"):
+        FITS[name].fit(data)
+    data.to_csv(tmp_path / "trial.csv", index=False)
+    FITS[name].fit(mf.read_table(tmp_path / "trial.csv", not_missing=9998))
+
+
 def test_weights_must_be_numbers(trial):
     for weights in (np.where(trial.y, "Yes", "No"), pd.date_range("2020", periods=400)):
         with pytest.raises(mf.InputError, match="'k'"):

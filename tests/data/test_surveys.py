@@ -179,6 +179,13 @@ def test_notes_around_a_sheets_table(above, below, indent, read):
         pd.testing.assert_frame_equal(read(rows), TRIAL, check_dtype=False)
 
 
+def test_one_large_observation_is_no_total(read):
+    assert (
+        len(read([["y", "x"], [16, 0.5], *([1 + row % 2 * (-1) ** (row // 2), row] for row in range(16))]))
+        == 17
+    )
+
+
 def test_rows_after_an_empty_one_are_kept(read):
     table = read([NAMES, *ROWS[:20], [], *ROWS[20:]])
     pd.testing.assert_frame_equal(table, TRIAL, check_dtype=False)

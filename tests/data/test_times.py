@@ -130,6 +130,14 @@ def test_a_cutoff_may_be_a_date(rollout):
         distance_from(rollout, "when", 0.0)
 
 
+def test_a_cutoff_within_a_period_is_announced():
+    months = pd.DataFrame({"m": pd.period_range("2021-01", periods=3, freq="M")})
+    for cutoff in ("2021-02", "2021-02-01", 733.0):  # the last is Stata's number for that month
+        assert distance_from(months, "m", cutoff).tolist() == [-1, 0, 1]
+    with pytest.warns(mf.DataWarning, match="within 2021-02"):
+        distance_from(months, "m", "2021-02-15")
+
+
 def test_single_precision_does_not_move_a_row_across_the_cutoff():
     frame = pd.DataFrame({"r": np.float32([0.6, 0.7, 0.8]).astype(float)})
     assert np.sign(distance_from(frame, "r", 0.7)).tolist() == [-1, 0, 1]

@@ -15,7 +15,7 @@ from momentforest.cli._settings import ROLES, SETTINGS, Analysis
 from momentforest.cli._where import filter_rows, spelled_as
 from momentforest.core.files import as_path
 from momentforest.data import DataWarning, read_table
-from momentforest.data.describing import annotate
+from momentforest.data.describing import CHECKED, annotate
 from momentforest.data.times import is_time
 from momentforest.reporting.gather import gather, once_each
 from momentforest.reporting.subject import Subject
@@ -38,6 +38,8 @@ _READING = (
 
 def run_stage(stage: Stage, analysis: Analysis, state: State, n_jobs: int, **arguments: Any) -> State:
     """What a stage adds, with its warnings appended to those of the stages before."""
+    if "data" in state:  # saving drops the mark that reading has already warned of missing codes
+        state["data"].attrs[CHECKED] = True
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         added = stage(analysis, state, n_jobs, **arguments)

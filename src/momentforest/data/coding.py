@@ -9,6 +9,7 @@ import pandas as pd
 
 from momentforest.core.errors import InputError, as_names, listing, warn
 from momentforest.core.types import Floats, Ints
+from momentforest.data._missing_codes import warn_if_unchecked
 from momentforest.data.columns import (
     MAX_ARMS,
     factorize,
@@ -59,6 +60,8 @@ def code_treatment(column: pd.Series, base: Any = None, quiet: bool = False) -> 
     coded = coded or _arms(column, base)
     if not quiet:
         _warn_of_doubts(str(column.name), coded)
+        if coded.arms is None and not coded.unit:
+            warn_if_unchecked(column, coded.values[:, 0])
     return coded
 
 
@@ -174,6 +177,8 @@ def code_outcome(column: pd.Series, quiet: bool = False) -> CodedOutcome:
     values = numeric(column)
     if holds_times(column):
         return CodedOutcome(name, values, unit=Clock.of(column).unit)
+    if not quiet:
+        warn_if_unchecked(column, values)
     known = values[~np.isnan(values)]
     low, high = (known.min(), known.max()) if len(known) else (0, 0)
     if high - low != 1 or not ((known == low) | (known == high)).all():

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from momentforest.core.errors import InputError
+from momentforest.core.errors import InputError, warn
 from momentforest.core.types import Floats
 from momentforest.data.columns import quantity
 from momentforest.data.times import Clock, holds_times, is_time
@@ -23,6 +23,8 @@ def distance_from(frame: pd.DataFrame, running: str, cutoff: Any) -> Floats:
     if holds_times(column):
         clock = Clock.of(column)
         if holds_times(edge):
+            if clock.frequency and not names_column(cutoff):
+                _check_start(running, clock, edge)
             return clock.numbers(column) - clock.numbers(edge)
         if not (clock.shares_stata_numbers or clock.kind in ("duration", "time")):
             example = clock.text(float(np.median(clock.numbers(column))))
@@ -37,3 +39,13 @@ def distance_from(frame: pd.DataFrame, running: str, cutoff: Any) -> Floats:
         # Stata stores 0.7 as 0.69999999 by default, which would fall on the wrong side of a cutoff of 0.7.
         single = (values.astype(np.float32) == values).all() and (values != values.round()).any()
         return np.where(single & (values == edges.astype(np.float32)), 0.0, values - edges)
+
+
+def _check_start(running: str, clock: Clock, cutoff: pd.Series) -> None:
+    """A period lies wholly on one side, even if the cutoff falls within it."""
+    period, days = clock.value(clock.numbers(cutoff)[0]), Clock("datetime")
+    if days.numbers(cutoff)[0] > days.numbers(pd.Series([period]))[0]:
+        warn(
+            f"Column {running!r} holds {clock.noun} and the cutoff falls within {period}, so it was moved to "
+            f"that {clock.unit}'s start. Give the first whole {clock.unit} beyond it if that is meant."
+        )

@@ -10,6 +10,9 @@ from momentforest.core.errors import listing
 from momentforest.data.columns import factorize, is_categorical, numeric
 from momentforest.data.times import Clock, holds_times
 
+#: The key of a table's `attrs` that says that it was searched for missing codes when it was read.
+CHECKED = "checked"
+
 
 class _ByColumn(dict[str, str]):
     """pandas copies a table's `attrs` deeply at every step, which would slow a wide table badly."""
@@ -20,6 +23,7 @@ class _ByColumn(dict[str, str]):
 
 def annotate(frame: pd.DataFrame, labels: Mapping[str, str], remarks: Mapping[str, str]) -> pd.DataFrame:
     """Keep a file's variable labels, and remarks on how columns were read, with the table."""
+    frame.attrs[CHECKED] = True
     for key, texts in (("labels", labels), ("read_as", remarks)):
         if kept := {name: text for name, text in texts.items() if text and text != name}:
             frame.attrs[key] = _ByColumn(kept)

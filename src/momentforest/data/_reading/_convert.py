@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 
 from momentforest.core.errors import InputError, listing, warn
 from momentforest.core.types import Bools, Ints
+from momentforest.data._missing_codes import equals_any
 from momentforest.data._reading._column import Column, text_series
 from momentforest.data._reading._dates import read_times
 from momentforest.data._reading._layout import Cells
-from momentforest.data._reading._missing_codes import equals_any
 from momentforest.data._reading._numbers import FLAGGED, GAPS, GAPS_AMONG_NUMBERS, Spellings, matches
 from momentforest.data._reading._options import ReadOptions, Wanted
 from momentforest.data._written_times import WrittenTimes, looks_like_time

@@ -8,12 +8,12 @@ import pandas as pd
 from momentforest.core.errors import DataWarning, InputError, as_names
 from momentforest.core.files import PathLike, existing_file
 from momentforest.core.types import Ints
+from momentforest.data._missing_codes import warn_of_missing_codes
 from momentforest.data._reading._column import Column
 from momentforest.data._reading._convert import convert
 from momentforest.data._reading._decode import decode
 from momentforest.data._reading._delimited import read_delimited
 from momentforest.data._reading._excel import read_excel
-from momentforest.data._reading._missing_codes import warn_of_missing_codes
 from momentforest.data._reading._options import ReadOptions, as_values
 from momentforest.data._reading._size import check_size
 from momentforest.data._reading._totals import without_totals

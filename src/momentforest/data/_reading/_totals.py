@@ -99,7 +99,7 @@ def _evidence(value: float, others: Floats) -> int:
     half_step = 0.5 * 10.0**-digits
     # The cells may show rounded values, while their total was taken before rounding.
     if abs(value - total) <= max(half_step, 1e-3 * abs(total)) and abs(value) >= 2.5 * np.abs(others).max():
-        return 3 if len(others) >= 10 else 2
+        return 3 if len(others) >= 30 else 2  # one of 17 states can match the rest by chance
     if abs(value - total) <= half_step < 1e-3 * others.std():
         return 1
     if abs(value - total / len(others)) <= 1.01 * half_step:

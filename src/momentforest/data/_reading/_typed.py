@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 
 from momentforest.core.errors import listing, warn
+from momentforest.data._missing_codes import equals_any
 from momentforest.data._reading._column import Column, text_series
 from momentforest.data._reading._dates import read_times
-from momentforest.data._reading._missing_codes import equals_any
 from momentforest.data._reading._numbers import is_gap, looks_numeric
 from momentforest.data._reading._options import SPACES, ReadOptions, Wanted, clean_name
 from momentforest.data._reading._size import check_size

@@ -8,6 +8,7 @@ import pandas as pd
 
 from momentforest.core.errors import warn
 from momentforest.core.types import Bools, Floats, Ints
+from momentforest.data.describing import CHECKED
 
 _NINES = r"9+[0-9]|9{2,}(?:\.9+[5-8]?)?"
 _CODE = re.compile(rf"(?!9[0-4]$)(?:{_NINES})|([5-8])\1+|9{{2,}}(?:66|77|88)|[7-9]|9\.9{{2,}}")
@@ -31,9 +32,7 @@ def warn_of_missing_codes(column: pd.Series, genuine: Sequence[str]) -> None:
     if column.dtype.kind == "M":
         found = _placeholder_dates(column)
     elif column.dtype.kind in "iuf":
-        numbers = column.to_numpy(dtype=float, na_value=np.nan)
-        values, counts = np.unique(numbers[np.isfinite(numbers)], return_counts=True)
-        found = {_written(values[at]): int(counts[at]) for at in _suspects(values, counts)}
+        found = _codes(column.to_numpy(dtype=float, na_value=np.nan))
     else:
         return
     if found := {code: count for code, count in found.items() if code not in genuine}:
@@ -41,6 +40,22 @@ def warn_of_missing_codes(column: pd.Series, genuine: Sequence[str]) -> None:
             f"Column {column.name!r} is {' or '.join(found)} in {sum(found.values())} rows, unlike the rest. "
             "This was kept as a value; list it in `missing` if it marks a gap, or else in `not_missing`."
         )
+
+
+def warn_if_unchecked(column: pd.Series, numbers: Floats) -> None:
+    """The same for an outcome or a dose that did not come through `read_table`, if a code ends its range."""
+    ends = (float(extreme.reduce(numbers)) for extreme in (np.fmin, np.fmax)) if len(numbers) else ()
+    if not column.attrs.get(CHECKED) and any(map(_is_code, ends)) and (found := _codes(numbers)):
+        warn(
+            f"Column {column.name!r} is {' or '.join(found)} in {sum(found.values())} rows, unlike the rest. "
+            "This was kept as a value; if it marks a gap, replace it by NaN."
+        )
+
+
+def _codes(numbers: Floats) -> dict[str, int]:
+    """Each likely code, and the rows that hold it."""
+    values, counts = np.unique(numbers[np.isfinite(numbers)], return_counts=True)
+    return {_written(values[at]): int(counts[at]) for at in _suspects(values, counts)}
 
 
 def _written(value: float) -> str:
