@@ -101,6 +101,7 @@ def test_a_dose_that_may_be_arms_says_so(trial, name):
     with pytest.warns(mf.DataWarning, match="dose"):
         fit = FITS[name].fit(trial.assign(w=np.resize([0, 1, 2, 3, 5], 400)))
     assert "(0, 1, 2, 3, 5) are codes of arms" in " ".join(fit.summary().split())
-    with pytest.warns(mf.DataWarning, match="all but 1 rows, which hold 200"):
+    with pytest.warns(mf.DataWarning) as caught:
         FITS[name].fit(trial.assign(w=trial.w.where(trial.index > 0, 200)))
+    assert "all but 1 rows, which hold 200" in str(caught[0].message)
     assert "dose" not in FITS[name].fit(trial.assign(w=trial.r)).summary()

@@ -26,12 +26,18 @@ class Column(NamedTuple):
 def text_series(labels: Sequence[str | None], codes: Ints, name: str) -> pd.Series:
     """A column of text from its distinct values, with one form for what looks alike."""
     labels = [label and unicodedata.normalize("NFC", label).translate(_INVISIBLE) for label in labels]
-    if len({spelling_key(label).casefold() for label in labels if label}) <= len(codes) / 2:  # not free text
-        labels = one_spelling(name, labels, np.bincount(codes % len(labels), minlength=len(labels)))
+    if len(labels) > MAX_LEVELS:  # names of people or firms, among which a full stop may matter
+        folded = Counter(label.casefold() for label in set(labels) if label)
+        if len(folded) <= len(codes) / 2:
+            warn_of_twins(name, (label for label in labels if label and folded[label.casefold()] > 1))
+    elif (
+        len({spelling_key(label).casefold() for label in labels if label}) <= len(codes) / 2
+    ):  # not free text
+        labels = _one_spelling(name, labels, np.bincount(codes % len(labels), minlength=len(labels)))
     return pd.Series(np.array(labels, dtype=object)[codes], name=name)
 
 
-def one_spelling(name: str, labels: Sequence[str | None], counts: Ints) -> list[str | None]:
+def _one_spelling(name: str, labels: Sequence[str | None], counts: Ints) -> list[str | None]:
     """Labels that differ only in letter width or by a closing full stop, each in its commonest form."""
     groups: dict[str, Counter[str]] = defaultdict(Counter)
     for label, count in zip(labels, counts.tolist(), strict=True):
@@ -40,8 +46,6 @@ def one_spelling(name: str, labels: Sequence[str | None], counts: Ints) -> list[
     usual = {
         key: min(group, key=lambda each: (-group[each], each != key, each)) for key, group in groups.items()
     }
-    if len(groups) > MAX_LEVELS:  # names of people or firms, which may well be that close
-        return list(labels)
     if merged := [key for key, group in groups.items() if len(group) > 1]:
         warn(
             f"Column {name!r} has labels that differ only in letter width or by a full stop, such as "

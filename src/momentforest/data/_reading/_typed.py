@@ -90,9 +90,9 @@ def _read_stat(raw: bytes, kind: str, options: ReadOptions) -> tuple[pd.DataFram
 
 def _column(column: pd.Series, about: _About, wanted: Wanted, options: ReadOptions) -> Column:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        gaps = [level for level in column.cat.categories if str(level) in wanted.missing]
+        unwanted = [level for level in column.cat.categories if str(level) in wanted.missing]
         warn_of_twins(wanted.name, column.cat.categories)
-        return Column(column.cat.remove_categories(gaps))
+        return Column(column.cat.remove_categories(unwanted))
     kind = pd.api.types.infer_dtype(column, skipna=True)
     if kind == "string":
         return Column(_text(column, wanted, options))
