@@ -6,7 +6,8 @@ without signal thus adds next to nothing, and a smooth one is fitted at nearly t
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,14 @@ from momentforest.core.types import Floats, Ints
 from momentforest.forest.components.contract import Recipe
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.space import Space, subkey
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from momentforest.trees import additive
 
 N_FOLDS = 10  # each held-out prediction then rests on nine tenths of the rows
 MAX_KNOTS = 16
 # Bounds on time and memory: the knots and levels of all columns together, and the rows fitted or predicted.
 MAX_NODES, MAX_ROWS, _BLOCK_ROWS = 1200, 200_000, 50_000
 _SIGNALS = np.r_[0.0, np.geomspace(2.0, 2.0**25, 25)]  # a block's signal-to-noise ratio; 0 is absent
+_MAX_ROUNDS, _MAX_SWEEPS = 4, 12  # bounds on time; two rounds of three sweeps are usual
 # The prior, chosen by squared error on the simulated designs of the accuracy study.
 _PRESENT = _SIGNALS[1:] ** -0.4 / (_SIGNALS[1:] ** -0.4).sum()  # weak signals are the common ones
 _EXPECTED = (3.0, 1.0)  # how many plain blocks, and how many curves, are present a priori
@@ -39,24 +39,16 @@ class Basis:
     columns: tuple[int, ...]
     knots: tuple[Floats, ...]
 
-    @property
+    @cached_property
     def edges(self) -> Ints:
         return np.cumsum([0, *(len(knots) + 1 for knots in self.knots)])
 
-    def matrix(self, values: Floats) -> "csr_array":
-        """(rows, nodes) interpolation weights."""
-        from scipy.sparse import csr_array
-
-        shape, edges = (len(values), len(self.columns), 2), self.edges
-        nodes, shares = np.empty(shape, np.int32), np.empty(shape)
-        for j, (column, knots) in enumerate(zip(self.columns, self.knots, strict=True)):
-            position = np.interp(values[:, column], knots, np.arange(len(knots)))
-            position[np.isnan(values[:, column])] = len(knots)
-            below = np.minimum(position.astype(np.int32), len(knots) - 1)
-            nodes[:, j, 0], nodes[:, j, 1] = edges[j] + below, edges[j] + below + 1
-            shares[:, j, 0], shares[:, j, 1] = 1 - (position - below), position - below
-        starts = np.arange(len(values) + 1, dtype=np.int32) * (2 * len(self.columns))
-        return csr_array((shares.ravel(), nodes.ravel(), starts), shape=(len(values), edges[-1]))
+    def places(self, values: Floats) -> additive.Places:
+        shape = len(values), len(self.columns)
+        places = additive.Places(np.empty(shape, np.int32), np.empty(shape))
+        for j, (column, knots, first) in enumerate(zip(self.columns, self.knots, self.edges, strict=False)):
+            additive.locate(np.array(values[:, column]), knots, first, j, places)
+        return places
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,24 +57,26 @@ class Trend:
     at_nodes: Floats  # (nodes, fits, terms): the fit without each fold, then the fit on all rows
     folds: Ints | None  # of the training rows
 
+    def _after_load(self) -> None:
+        """Kernels check no bounds."""
+        folds = np.zeros(1) if self.folds is None else self.folds
+        if len(self.at_nodes) != self.basis.edges[-1] or not all(map(len, self.basis.knots)):
+            raise ValueError("a trend's knots and values differ in number")
+        if not 0 <= folds.min() <= folds.max() < self.at_nodes.shape[1]:
+            raise ValueError("a trend has no fit for some fold")
+
     def predict(self, values: Floats, n_jobs: int = 1) -> Floats:
-        return self._predict(values, None)
+        return self._predict(values, np.full(len(values), self.at_nodes.shape[1] - 1, np.int8))
 
     def predict_unseen(self, rows: Ints, values: Floats, n_jobs: int = 1) -> Floats:
         assert self.folds is not None
         return self._predict(values, self.folds[rows])
 
-    def _predict(self, values: Floats, folds: Ints | None) -> Floats:
-        n_nodes, _, n_terms = self.at_nodes.shape
-        fitted = np.empty((len(values), n_terms))
+    def _predict(self, values: Floats, fits: Ints) -> Floats:
+        fitted = np.zeros((len(values), self.at_nodes.shape[2]))
         for first in range(0, len(values), _BLOCK_ROWS):
             block = slice(first, first + _BLOCK_ROWS)
-            matrix = self.basis.matrix(values[block])
-            if folds is None:
-                fitted[block] = matrix @ self.at_nodes[:, -1]
-            else:
-                every = (matrix @ self.at_nodes.reshape(n_nodes, -1)).reshape(matrix.shape[0], -1, n_terms)
-                fitted[block] = every[np.arange(len(every)), folds[block]]
+            additive.evaluate(self.basis.places(values[block]), fits[block], self.at_nodes, fitted[block])
         return fitted
 
     def times(self, weight: float) -> "Trend":
@@ -94,10 +88,10 @@ class Trend:
 
 def _knots(column: Floats, most: int) -> Floats:
     """Evenly spaced on a scale halfway between the values and their ranks, which suits skewed columns."""
-    present = np.sort(column[~np.isnan(column)])
+    present = np.sort(column)[: len(column) - np.isnan(column).sum()]
     if len(present) == 0:
         return np.zeros(1)
-    distinct = np.unique(present)
+    distinct = present[np.r_[True, present[1:] != present[:-1]]]
     if len(distinct) <= most:
         return distinct
     quantiles = present[np.linspace(0.002 * len(present), 0.998 * len(present) - 1, 200).astype(int)]
@@ -125,132 +119,149 @@ def _shapes(knots: Floats, categorical: bool, has_gaps: bool) -> list[Floats]:
         return [np.eye(k + 1)]
     blocks = []
     if k > 1:
-        blocks.append(((knots - knots.mean()) / knots.std())[:, None])
+        line = np.zeros((k + 1, 1))
+        line[:k, 0] = (knots - knots.mean()) / knots.std()
+        blocks.append(line)
     if k > 2:
-        frequency = np.arange(1, k)
-        waves = np.cos(np.pi * np.outer((np.arange(k) + 0.5) / k, frequency)) / frequency**1.5
-        blocks.append(waves - blocks[0] @ (blocks[0].T @ waves) / k)
-    blocks = [np.vstack([block, np.zeros(block.shape[1])]) for block in blocks]
+        blocks.append(_waves(k) - line @ (line.T @ _waves(k)) / k)
     return blocks + [np.eye(k + 1)[:, -1:]] * has_gaps
 
 
-class _Regression(NamedTuple):
-    """One weighted additive regression for each fit, with the intercept partialled out."""
+@lru_cache
+def _waves(n_knots: int) -> Floats:
+    """Cosines that fade with their frequency, as a smooth curve's do. They are 0 at the node for gaps."""
+    frequency = np.arange(1, n_knots)
+    waves = np.cos(np.pi * np.outer((np.arange(n_knots) + 0.5) / n_knots, frequency)) / frequency**1.5
+    return np.vstack([waves, np.zeros(n_knots - 1)])
 
-    shapes: Floats  # (nodes, k)
-    means: Floats  # (fits, k) of the shapes
-    total: Floats  # (fits,) weight
-    gram: Floats  # (fits, k, k)
-    blocks: list[tuple[slice, Floats, Floats]]  # with the eigenvalues and eigenvectors of each
+
+class _Shapes(NamedTuple):
+    """All columns' blocks."""
+
+    matrix: Floats  # (nodes, k)
+    by_column: list[tuple[slice, slice]]  # the parts of it that are not zero
+    edges: Ints  # of the blocks
+    is_curve: Ints
+
+
+def _all_shapes(basis: Basis, space: Space) -> _Shapes:
+    by_column, parts, widths, is_curve = [], [], [0], []
+    for j, (column, knots) in enumerate(zip(basis.columns, basis.knots, strict=True)):
+        categorical, first = bool(space.n_levels[column]), sum(widths)
+        if blocks := _shapes(knots, categorical, bool(np.isnan(space.values[:, column]).any())):
+            widths += [block.shape[1] for block in blocks]
+            is_curve += [block.shape[1] > 1 and not categorical for block in blocks]
+            by_column.append((slice(basis.edges[j], basis.edges[j + 1]), slice(first, sum(widths))))
+            parts.append(np.hstack(blocks))
+    matrix = np.zeros((basis.edges[-1], sum(widths)))
+    for place, part in zip(by_column, parts, strict=True):
+        matrix[place] = part
+    return _Shapes(matrix, by_column, np.cumsum(widths), np.array(is_curve, np.int64))
 
 
 def _leave_out(per_fold: Floats) -> Floats:
+    """Sums without each fold, then over all."""
     total = per_fold.sum(axis=0)
     return np.concatenate([total - per_fold, total[None]])
 
 
-def _prepare(parts: list["csr_array"], weights: list[Floats], blocks: list[Floats]) -> _Regression:
-    shapes = np.hstack(blocks)
-    pairs = list(zip(parts, weights, strict=True))
-    at_nodes = np.stack([(part.T @ (part * weight[:, None])).toarray() for part, weight in pairs])
-    total = np.maximum(_leave_out(np.array([weight.sum() for weight in weights])), 1e-12)
-    means = _leave_out(np.stack([part.T @ weight for part, weight in pairs])) @ shapes / total[:, None]
-    gram = (
-        _leave_out(shapes.T @ at_nodes @ shapes) - total[:, None, None] * means[:, :, None] * means[:, None]
-    )
-    spans, edges = [], np.cumsum([0, *(block.shape[1] for block in blocks)])
-    for span in map(slice, edges[:-1], edges[1:]):
-        sizes, axes = np.linalg.eigh(gram[:, span, span])
-        spans.append((span, np.where(sizes > 1e-9 * total[:, None], sizes, 0.0), axes))
-    return _Regression(shapes, means, total, gram, spans)
+class _Regression:
+    """One weighted additive regression for each fit, with the intercept partialled out."""
 
+    def __init__(self, places: additive.Places, folds: Ints, weights: Floats, shapes: _Shapes) -> None:
+        self.places, self.folds, self.shapes = places, folds, shapes
+        total, sums = self._sums(weights)
+        self.total = np.maximum(total, 1e-12)
+        self.means = sums / self.total[:, None]
+        self.blocks = self._decompose(self._gram(np.array(weights)))
 
-def _backfit(regression: _Regression, is_curve: Ints, cross: Floats, noise: float, beta: Floats) -> None:
-    """Move each block of (fits, k) `beta` in turn to its posterior mean given the others."""
-    gram, counts = regression.gram, np.bincount(is_curve, minlength=2)
-    present = (_EXPECTED / np.maximum(counts, 6))[:, None]
-    priors = np.hstack([1 - present, present * _PRESENT])
-    posteriors = np.repeat(priors[is_curve, None], len(beta), axis=1)  # (blocks, fits, signals)
-    totals = np.stack(
-        [_CONFIDENCE * priors[kind] + posteriors[is_curve == kind].sum(axis=0) for kind in (0, 1)]
-    )
-    tables = []
-    for _, sizes, _ in regression.blocks:
-        # (fits, signals, k): the prior variance, and what it means for the posterior and the evidence
-        variance = _SIGNALS[:, None] / np.maximum(sizes[:, -1], 1e-12)[:, None, None] * (sizes > 0)[:, None]
-        ratio = variance * sizes[:, None]
-        tables.append((variance / (1 + ratio), np.log1p(ratio).sum(axis=2)))
-    for _ in range(12):
-        before = beta.copy()
-        for j, ((span, sizes, axes), (shrink, cost)) in enumerate(
-            zip(regression.blocks, tables, strict=True)
-        ):
-            left = cross[:, span] - (gram[:, span] @ beta[:, :, None])[:, :, 0]
-            signal = (left[:, None] @ axes + beta[:, None, span] @ axes * sizes[:, None])[:, 0]
-            others = totals[is_curve[j]] - posteriors[j]
-            evidence = np.log(others) + ((shrink @ (signal**2)[:, :, None])[:, :, 0] / noise - cost) / 2
-            posterior = np.exp(evidence - evidence.max(axis=1, keepdims=True))
-            posterior /= posterior.sum(axis=1, keepdims=True)
-            posteriors[j], totals[is_curve[j]] = posterior, others + posterior
-            beta[:, span] = (axes @ ((posterior[:, None] @ shrink)[:, 0] * signal)[:, :, None])[:, :, 0]
-        change = beta - before
-        if (change[:, None] @ gram @ change[:, :, None]).max() < 0.1 * noise:
-            return
+    def _sums(self, values: Floats) -> tuple[Floats, Floats]:
+        """For each fit, the sum of the values, and of their products with the shapes."""
+        sums = np.zeros((N_FOLDS, len(self.shapes.matrix)))
+        additive.sum_at_nodes(self.places, self.folds, np.array(values), sums)
+        return _leave_out(np.bincount(self.folds, values, N_FOLDS)), _leave_out(sums) @ self.shapes.matrix
+
+    def _gram(self, weights: Floats) -> Floats:
+        matrix, (n_nodes, k) = self.shapes.matrix, self.shapes.matrix.shape
+        at_nodes, half = np.zeros((N_FOLDS, n_nodes, n_nodes)), np.zeros((N_FOLDS, k, n_nodes))
+        for fold in range(N_FOLDS):
+            additive.sum_products(self.places, np.flatnonzero(self.folds == fold), weights, at_nodes[fold])
+        # Only the blocks on and above the diagonal are filled, and only they are transformed.
+        for nodes, own in self.shapes.by_column:
+            half[:, own, nodes.start :] = matrix[nodes, own].T @ at_nodes[:, nodes, nodes.start :]
+        gram = np.zeros((N_FOLDS + 1, k, k))
+        for nodes, own in self.shapes.by_column:
+            gram[:, : own.stop, own] = _leave_out(half[:, : own.stop, nodes] @ matrix[nodes, own])
+        gram += gram.transpose(0, 2, 1).copy()
+        gram -= (self.total[:, None] * self.means)[:, :, None] * self.means[:, None]
+        return gram
+
+    def _decompose(self, gram: Floats) -> additive.Blocks:
+        edges, widths = self.shapes.edges, np.diff(self.shapes.edges)
+        sizes, axes = np.empty(gram.shape[:2]), np.zeros((*gram.shape[:2], widths.max()))
+        cost = np.empty((len(gram), len(widths), len(_SIGNALS)))
+        for width in np.unique(widths):  # blocks of one width are decomposed together
+            at = edges[:-1][widths == width, None] + np.arange(width)
+            values, vectors = np.linalg.eigh(gram[:, at[:, :, None], at[:, None, :]])
+            sizes[:, at] = values = np.where(values > 1e-9 * self.total[:, None, None], values, 0.0)
+            axes[:, at, :width] = vectors.swapaxes(2, 3)
+            relative = values / np.maximum(values[:, :, -1:], 1e-12)
+            cost[:, widths == width] = np.log1p(_SIGNALS[:, None] * relative[:, :, None]).sum(axis=3)
+        return additive.Blocks(edges, self.shapes.is_curve, gram, sizes, axes, cost)
+
+    def backfit(self, response: Floats, noise: float, beta: Floats) -> Floats:
+        """Move (fits, k) `beta` to its posterior mean, and return each fit's intercept."""
+        total, sums = self._sums(response)
+        cross, is_curve = sums - total[:, None] * self.means, self.shapes.is_curve
+        counts = np.bincount(is_curve, minlength=2)
+        present = (_EXPECTED / np.maximum(counts, 6))[:, None]
+        priors = np.hstack([1 - present, present * _PRESENT])
+        beliefs = additive.Beliefs(
+            _SIGNALS,
+            np.tile(priors[is_curve], (len(beta), 1, 1)),
+            np.tile((_CONFIDENCE + counts[:, None]) * priors, (len(beta), 1, 1)),
+        )
+        work = np.empty((3, max(self.blocks.axes.shape[2], len(_SIGNALS))))
+        for _ in range(_MAX_SWEEPS):
+            before = beta.copy()
+            additive.sweep(self.blocks, beliefs, cross, noise, beta, work)
+            change = beta - before
+            if (change[:, None] @ self.blocks.gram @ change[:, :, None]).max() < 0.1 * noise:
+                break
+        return total / self.total - (self.means * beta).sum(axis=1)
 
 
 def fit_trend(engine: Engine) -> Trend | None:
     """The trend in the standardised δ; None if no column varies."""
-    scores, space, key = engine.rows.scores(), engine.space, subkey(engine.key, "trend")
-    used = space.at_most(MAX_ROWS, subkey(key, "rows"))
-    all_folds = (space.places(key) * N_FOLDS).astype(np.int8)
-    folds = all_folds[used]
-    order = np.argsort(folds, kind="stable")
-    folds, scores, space = folds[order], scores.take(used[order]), space.take(used[order])
+    moments, space, key = engine.rows.scores(), engine.space, subkey(engine.key, "trend")
+    folds = all_folds = (space.places(key) * N_FOLDS).astype(np.int8)
+    if len(used := space.at_most(MAX_ROWS, subkey(key, "rows"))) < len(space):
+        folds, moments, space = folds[used], moments.take(used), space.take(used)
     basis = _choose_basis(space)
-    edges, blocks, is_curve = basis.edges, [], []
-    for j, (column, knots) in enumerate(zip(basis.columns, basis.knots, strict=True)):
-        has_gaps = bool(np.isnan(space.values[:, column]).any())
-        for block in _shapes(knots, space.n_levels[column] > 0, has_gaps):
-            is_curve.append(int(block.shape[1] > 1 and not space.n_levels[column]))
-            blocks.append(np.zeros((edges[-1], block.shape[1])))
-            blocks[-1][edges[j] : edges[j + 1]] = block
-    if not blocks:
+    shapes, places = _all_shapes(basis, space), basis.places(space.values)
+    if not shapes.by_column:
         return None
-    cuts = np.searchsorted(folds, np.arange(N_FOLDS + 1))
-    spans, matrix = list(map(slice, cuts[:-1], cuts[1:])), basis.matrix(space.values)
-    parts = [matrix[span] for span in spans]
-    regressions = [_prepare(parts, [weight[span] for span in spans], blocks) for weight in scores.weight.T]
+    regressions = [_Regression(places, folds, weights, shapes) for weights in moments.weight.T]
 
     # Terms are fitted one at a time. Rounds let each see the others' trends and the remaining noise.
-    _, n_outcomes, n_targets = scores.value.shape
-    beta = np.zeros((n_outcomes, n_targets, N_FOLDS + 1, regressions[0].shapes.shape[1]))
-    at_nodes = np.zeros((edges[-1], N_FOLDS + 1, n_outcomes, n_targets))
-    delta, noise = np.zeros_like(scores.value), np.array([np.inf])
-    for _ in range(4):
-        residual = scores.residual(delta)
+    _, n_outcomes, n_targets = moments.value.shape
+    beta = np.zeros((n_outcomes * n_targets, N_FOLDS + 1, shapes.matrix.shape[1]))
+    at_nodes = np.zeros((basis.edges[-1], N_FOLDS + 1, len(beta)))
+    delta, noise = np.zeros_like(moments.value), np.array([np.inf])
+    for _ in range(_MAX_ROUNDS):
+        residual = moments.residual(delta)
         noise, before = np.maximum(space.variance(residual.reshape(len(folds), -1)), 1e-12), noise
         if (noise > 0.9 * before).all():
             break
-        response = residual + scores.weight[:, None] * delta
-        for term, (outcome, target) in enumerate(np.ndindex(n_outcomes, n_targets)):
-            regression, own = regressions[target], [response[span, outcome, target] for span in spans]
-            total = _leave_out(np.array([each.sum() for each in own]))
-            cross = _leave_out(np.stack([part.T @ each for part, each in zip(parts, own, strict=True)]))
-            coefficients = beta[outcome, target]
-            _backfit(
-                regression,
-                np.array(is_curve),
-                cross @ regression.shapes - total[:, None] * regression.means,
-                noise[term],
-                coefficients,
-            )
-            at_nodes[:, :, outcome, target] = regression.shapes @ coefficients.T
+        responses = (residual + moments.weight[:, None] * delta).reshape(len(folds), -1)
+        for term, response in enumerate(responses.T):
+            intercept = regressions[term % n_targets].backfit(response, noise[term], beta[term])
+            at_nodes[:, :, term] = shapes.matrix @ beta[term].T
             # The intercept goes to the first column's nodes, whose weights sum to one in every row.
-            intercept = total / regression.total - (regression.means * coefficients).sum(axis=1)
-            at_nodes[: edges[1], :, outcome, target] += intercept
-        for fold, (part, span) in enumerate(zip(parts, spans, strict=True)):
-            delta[span] = (part @ at_nodes[:, fold].reshape(edges[-1], -1)).reshape(delta[span].shape)
-    return Trend(basis, at_nodes.reshape(edges[-1], N_FOLDS + 1, -1), all_folds)
+            at_nodes[: basis.edges[1], :, term] += intercept
+        delta = np.zeros(delta.shape)
+        additive.evaluate(places, folds, at_nodes, delta.reshape(len(folds), -1))
+    return Trend(basis, at_nodes, all_folds)
 
 
 # The trend shrinks itself, so where the loss is undecided it is a better guess than bare stumps.
