@@ -1,5 +1,7 @@
 """No decision rests on rounding, which differs between processors: the last bit of the data moves nothing."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::momentforest.DataWarning")
 MODELS = MODELS | {"quadratic": mf.RDD("y_sharp", "r", bandwidth=0.9, order=2)}
 #: Exact fits tie many splits and leave only rounding as residual; a grid also gives round statistics.
 WORLDS = ("noisy", "exact", "grid")
-MEASURED = ["c", "z2", "r", "dose", "weight", "y", "y_arms", "y_dose", "y_iv", "y_sharp", "y_fuzzy"]
+MEASURED = ["x", "c", "z2", "r", "dose", "weight", "y", "y_arms", "y_dose", "y_iv", "y_sharp", "y_fuzzy"]
 
 
 def simulate(world, n, seed=1):
@@ -73,12 +75,16 @@ ESTIMATORS = {
     "tree": lambda model: mf.MomentTree(model, BY, n_jobs=1),
     "published_tree": lambda model: mf.MomentTree.published(model, BY, n_jobs=1),
 }
+TINY_LEAVES = ("smallest_leaves", "published_forest")  # nearly singular even with noise
 # A median has no Jacobian where most values are tied, and is refused there.
-CASES = [(model, world) for model in MODELS for world in WORLDS if (model, world) != ("median", "grid")]
+CASES = [
+    (model, world, estimator)
+    for model, world, estimator in product(MODELS, WORLDS, ESTIMATORS)
+    if (model, world) != ("median", "grid") and (world != "noisy" or estimator in TINY_LEAVES)
+]
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS)
-@pytest.mark.parametrize(("model", "world"), CASES)
+@pytest.mark.parametrize(("model", "world", "estimator"), CASES)
 def test_predictions(model, world, estimator):
     specification = ESTIMATORS[estimator](MODELS[model])
     # The published forest averages leaves with as few rows as parameters, whose solutions lose digits

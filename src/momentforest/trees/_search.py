@@ -19,7 +19,7 @@ from momentforest.trees._score import (
     solve,
 )
 from momentforest.trees._simd_sums import load, plus, store
-from momentforest.trees.arrays import LANES, LEAF, MISSING_RANK, Layout, Rules, Trees
+from momentforest.trees.arrays import LANES, LEAF, MISSING_RANK, SAME_NUMBER, Layout, Rules, Trees
 from momentforest.trees.sampling import Half
 
 #: Up to this many levels, all partitions are tried: 511, about the cost of a few continuous columns.
@@ -361,7 +361,8 @@ def write_continuous(
     last = state.code & (MISSING_LEFT - 1)
     below = values[state.column, half.cells[np.uint32(keys[last])]]
     above = values[state.column, half.cells[np.uint32(keys[last + 1])]]
-    middle = below / 2 + above / 2
+    # On a grid, other rows can lie exactly midway. They go left, however their last bit was rounded.
+    middle = below / 2 + above / 2 + SAME_NUMBER * (above / 2 - below / 2)
     trees.threshold[node] = np.inf if np.isnan(above) else middle if below <= middle < above else below
     if keys[-1] >> 32 == MISSING_RANK:
         trees.missing_left[node] = state.code >= MISSING_LEFT

@@ -98,7 +98,7 @@ class LinearRows:
             instruments = _whiten(partial_out(self.demean(instruments)), weights)
             best = _fit(instruments, best, weights)
         weighted = best.T * weights
-        pooled = np.linalg.pinv(weighted @ best) @ (weighted @ outcomes)
+        pooled = np.linalg.pinv(weighted @ best, NEGLIGIBLE) @ (weighted @ outcomes)
         residuals = partial_out(outcomes - targets @ pooled)
         residuals *= _size(residuals, weights, 0.0) > NEGLIGIBLE * _size(outcomes, weights, 0.0)
         noise = _size(residuals, weights)
@@ -141,7 +141,7 @@ class LinearRows:
     def scores(self) -> TargetMoments:
         rows, best, scale = self.standardized
         metric = (best.T * rows.weights) @ best / len(best)
-        influence = best @ np.linalg.pinv(metric)
+        influence = best @ np.linalg.pinv(metric, NEGLIGIBLE)
         weighted = influence * rows.weights[:, None]
         weight = weighted * influence
         return TargetMoments(

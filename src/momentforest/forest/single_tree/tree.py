@@ -25,7 +25,7 @@ from momentforest.moments.estimate import Estimate
 from momentforest.moments.model import Model
 from momentforest.moments.pooled import PooledFit
 from momentforest.moments.solve import Unidentified, solve, solve_groups
-from momentforest.trees.arrays import LEAF, Trees
+from momentforest.trees.arrays import LEAF, SAME_NUMBER, Trees
 from momentforest.trees.prune import cut, split_strengths
 from momentforest.trees.route import members
 from momentforest.trees.sampling import half_rows
@@ -120,7 +120,7 @@ class MomentTree(Growable[TreeFit]):
 
         def solve_node(rows: Ints) -> Estimate:
             estimate = solve(equations, rows, start=start, covariance=self.standard_errors)
-            if estimate.first_stage_f < getattr(equations, "min_first_stage_f", 0.0):
+            if estimate.first_stage_f < (1 - SAME_NUMBER) * getattr(equations, "min_first_stage_f", 0.0):
                 raise Unidentified("the first stage is weak")
             return estimate
 
