@@ -3,7 +3,6 @@
 name: momentforest
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python>=3.11,<3.14  # some locked packages have no wheels for later versions
   - pip

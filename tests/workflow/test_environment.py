@@ -1,5 +1,6 @@
 """environment.yml, the lock and pyproject.toml describe one environment."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -7,13 +8,15 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from momentforest.studies.environment import write_environment
+
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
 def test_conda_installs_this_checkout_with_every_extra_from_the_lock():
     *conda, through_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert conda == [f"python{PROJECT['requires-python']}", "pip"]
+    assert conda[0].startswith(f"python{PROJECT['requires-python']},<") and conda[1:] == ["pip"]
     extras = ",".join(PROJECT["optional-dependencies"])
     assert through_pip == {"pip": ["--requirement requirements.lock", f"--editable .[{extras}]"]}
 
@@ -27,3 +30,25 @@ def test_the_lock_meets_every_requirement():
         assert locked, f"{wanted.name} is not locked"
         for pin in locked:
             assert next(iter(pin.specifier)).version in wanted.specifier, f"{pin} does not meet {wanted}"
+
+
+def test_conda_and_the_run_script_stop_at_the_same_python():
+    python = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][0]
+    bounds = re.search(r"\(3, (\d+)\) <= sys.version_info < \(3, (\d+)\)", (ROOT / "run").read_text())
+    assert python == "python>=3.{},<3.{}".format(*bounds.groups())
+
+
+def test_the_jobs_environment_needs_no_file_beside_it_and_follows_the_lock(tmp_path):
+    root, path = tmp_path / "my checkout", tmp_path / "elsewhere" / "environment.yml"
+    root.mkdir()
+    (root / "environment.yml").write_text((ROOT / "environment.yml").read_text())
+
+    def written(lock):
+        (root / "requirements.lock").write_text(lock)
+        return yaml.safe_load(write_environment(root, path).read_text())["dependencies"][-1]["pip"]
+
+    marked = "numpy==2.4.6 ; python_full_version < '3.12'"
+    assert written(f"{marked}\nsnakemake==9.0.0\n") == [marked, f"--editable {root.resolve().as_uri()}"]
+    before = path.stat().st_ino
+    assert written(marked)[0] == marked and path.stat().st_ino == before
+    assert written("numpy==2.5.5")[0] == "numpy==2.5.5"

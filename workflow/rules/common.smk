@@ -37,7 +37,6 @@ validate(config, "../config/schema.yaml")
 ROOT = Path(os.path.relpath(workflow.basedir))
 # The checkout's code, and the installed code if that is a copy.
 PACKAGES = {(ROOT / "src" / "momentforest").resolve(), Path(momentforest.__file__).parent.resolve()}
-ENVIRONMENT = str(Path(workflow.basedir, "environment.yml"))
 RESULTS = os.path.normpath(config["results"])
 COMPILED = f"{RESULTS}/kernels.compiled"
 DECLARED = read_declared(ROOT)
