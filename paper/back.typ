@@ -19,8 +19,8 @@
     rows between their halves, and split on all parameters (@sec-choices).
   ]
   #if "trees" in run.sections [
-    For the single trees, the source omits the leaf sizes and some covariates' laws, and @sec-trees traces the differences to
-    these and to the model in the leaves.
+    For the single trees, the source omits the leaf sizes and some covariates' laws. The verdicts are those of the literal
+    reading; @sec-trees reports two other readings beside it, and a probable misprint.
   ]
 
   #results-table(
@@ -28,9 +28,8 @@
     ([In the source], r => r.source),
     ([Cells reproduced, of those printed], r => r.measures.map(counted).join(", ")),
     left: 2,
-    caption: [The published simulations, judged by measure. A count of leaves or splits must be within 6% of the printed one,
-      and a threshold within 0.005. An error must be within half of the printed one in the source's Tables 1 to 4, and at most
-      1.15 times it in Tables 5 and 6.],
+    caption: [The published simulations, judged by measure. A cell is reproduced when it is within three joint Monte Carlo
+      errors of the printed one, allowing for its rounding.],
   ) <tab-verdicts>
 ]
 

@@ -2,12 +2,12 @@
 
 #align(center, text(9.5pt)[
   Built by `momentforest` #run.version in its *#run.size* configuration, with seed #str(run.seed) (@sec-build).
-  #if run.size == "default" [\ The studies that we add run with fewer replications than in the full configuration.]
+  \ #build-note
   #if run.size == "tiny" [\ #text(alarm)[This configuration tests the workflow. Its numbers mean nothing.]]
 ])
 
-#let reproduced(names, measures) = {
-  let verdicts = names.map(load).join().map(row => measures.map(name => row.at(name + "_reproduced"))).join()
+#let reproduced(measure) = {
+  let verdicts = col(range(1, 5).map(number => load("table_" + str(number))).join(), measure + "_reproduced")
   [#verdicts.filter(verdict => verdict == true).len() of the #verdicts.filter(verdict => not missing(verdict)).len()]
 }
 
@@ -16,10 +16,12 @@
   any moment model vary across groups that the data select. The exchangeably weighted bootstrap gives intervals for
   double/debiased machine learning without refitting any learner.
   #if has("rct") [
-    We reproduce #reproduced(range(1, 5).map(number => "table_" + str(number)), ("leaves", "mspe")) leaf counts and errors
-    that the forest paper prints for its simulated trials, by averaging the trees plainly where its text weights them.
+    Of the figures that the forest paper prints for its forest in simulated trials, we reproduce #reproduced("mspe")
+    prediction errors and #reproduced("leaves") leaf counts within Monte Carlo error, by averaging the trees plainly
+    where its text weights them.
   ]
-  #if "trees" in run.sections [We repeat its experiments with single trees, and explain the differences that remain.]
+  #if "intervals" in run.sections [We measure how often that forest's bootstrap intervals cover, which the paper does not.]
+  #if "trees" in run.sections [We repeat its experiments with single trees, both literally and under other readings.]
   #if "default-forest" in run.sections [We also build a forest that tunes itself, and compare it with its peers.]
   #if "bootstrap" in run.sections [
     The bootstrap paper has no simulations, so we supply them, together with controls that ought to fail.
@@ -48,3 +50,8 @@ This report asks whether the first paper's results can be obtained from its desc
 theorem is a good guide at ordinary sample sizes. Below, "the source paper" is the one whose method is under discussion, and
 "printed" marks a value copied from it. A number in small parentheses is a standard error: in a simulation, the Monte Carlo
 error of the mean before it.
+
+One rule judges every printed mean. It is _reproduced_ when ours differs from it, in either direction, by at most three
+joint Monte Carlo errors plus 0.0005 for its rounding. The joint error is $sqrt(e^2 + s^2 \/ 500)$, where $e$ is our
+standard error and $s$ the printed standard deviation over the source's 500 replications. Two runs of one program would fail
+this test in about one cell of 370. In the tables, a dagger marks a cell that fails it.

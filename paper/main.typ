@@ -19,7 +19,7 @@
 #include "front.typ"
 #include "methods.typ"
 
-#let order = ("trials", "trees", "recovery", "default-forest", "bootstrap", "validity", "pension", "roads", "mortgages", "schooling")
+#let order = ("trials", "intervals", "trees", "recovery", "default-forest", "bootstrap", "validity", "pension", "roads", "mortgages", "schooling")
 // A section that the list does not place goes last.
 #for name in run.sections.sorted(key: name => (order + (name,)).position(other => other == name)) {
   section(name)

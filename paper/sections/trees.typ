@@ -9,40 +9,61 @@ whole window. The paper cross-validates the least leaf size $k$ but does not pri
 for each row of a table, on pilot samples that no replication sees, and count it on each side of the cutoff.
 For the six effects the grid starts at ten. We excluded five after seeing it fail: a line through so few rows has such
 heavy-tailed errors that the pilots chose it in the smallest sample, where it then did far worse.
-All data in this section are simulated, and parentheses hold Monte Carlo standard errors.
+All data in this section are simulated, and parentheses hold Monte Carlo standard errors. These do not
+count the chance in the choice of $k$.
+
+Our verdicts are on the _literal_ reading of each experiment. Beside it we report one other _reading_, which we tried because
+the printed numbers suggested it. Its agreement with them is therefore a conjecture about what the authors ran, and is not
+counted as a replication.
+
+#let dagger(agrees) = box(width: 0pt, if agrees == false { align(start, super[†]) })
+#let marked(r, measure, digits: 3, se: false) = {
+  let x = r.at(measure)
+  if se { with-se(x, r.at(measure + "_mcse"), digits: digits) } else { num(x, digits: digits) }
+  dagger(r.at(measure + "_agrees"))
+}
+#let agreeing(rows, measure) = rows.filter(r => r.at(measure + "_agrees") == true).len()
+#let against(rows) = rows.map(r => ratio(r.rmspe, r.rmspe_published))
+#let range-of(xs, digits: 1) = [#num(least(xs), digits: digits) to #num(most(xs), digits: digits)]
+#let count(rows, test) = [#rows.filter(test).len() of the #rows.len()]
 
 == Six effects
 
-#let six = load("table_5")
+#let every-six = load("rdd_estimators")
+#let six = where(every-six, estimator: "published")
+#let wide = where(every-six, estimator: "wide")
 #let large = six.filter(r => r.n >= 4000)
 #let small = six.filter(r => r.n < 2000)
 #let last = six.last()
-#let against(rows) = rows.map(r => ratio(r.rmspe, r.rmspe_published))
+#let other(estimator, measure, n) = value(every-six, measure, estimator: estimator, n: n)
+#let cells(rows) = ("leaves", "discrete_splits", "continuous_splits", "threshold", "rmspe").map(name => agreeing(rows, name)).sum()
 
 The effect is $5$ where $X_2 < 0.67$ and $-2$ elsewhere, shifted by $0$, $-2$ or $5$ as $X_3$ is 0, 1 or 2;
-$X_1$ is irrelevant. The paper does not state the covariates' laws, and we draw them uniformly.
-@tab-six-effects replicates the paper's Table 5.
+$X_1$ is irrelevant. The paper does not state the covariates' laws. We draw them uniformly, with $X_2$ on $(0, 1)$ in the
+literal reading and on $(-1, 1)$ in the other. @tab-six-effects sets both beside the paper's Table 5.
 
 #results-table(
-  six,
+  six + wide,
   ([$n$], r => whole(r.n)),
   ([$k$], r => whole(r.min_leaf)),
-  ([Ours], r => num(r.leaves, digits: 2)),
+  ([Ours], r => marked(r, "leaves", digits: 2)),
   ([Printed], r => num(r.leaves_published, digits: 2)),
-  ([Ours], r => [#num(r.discrete_splits, digits: 1) + #num(r.continuous_splits, digits: 1)]),
-  ([Printed], r => [#num(r.discrete_splits_published, digits: 1) + #num(r.continuous_splits_published, digits: 1)]),
-  ([Ours], r => with-se(r.threshold, r.threshold_mcse)),
+  ([Ours], r => marked(r, "discrete_splits", digits: 2)),
+  ([Printed], r => num(r.discrete_splits_published, digits: 2)),
+  ([Ours], r => marked(r, "continuous_splits", digits: 2)),
+  ([Printed], r => num(r.continuous_splits_published, digits: 2)),
+  ([Ours], r => marked(r, "threshold", se: true)),
   ([Printed], r => num(r.threshold_published)),
-  ([Ours], r => with-se(r.rmspe, r.rmspe_mcse)),
+  ([Ours], r => marked(r, "rmspe", se: true)),
   ([Printed], r => num(r.rmspe_published)),
-  ([Default], r => num(r.default_rmspe)),
-  spans: ((2, []), (2, [Leaves]), (2, [Splits]), (2, [Threshold]), (3, [RMSPE])),
+  spans: ((2, []), (2, [Leaves]), (2, [Discrete]), (2, [Continuous]), (2, [Threshold]), (2, [RMSPE])),
+  group: r => if r.estimator == "wide" [A reading: $X_2$ on $(-1, 1)$] else [Literal: $X_2$ on $(0, 1)$],
   left: 0,
   size: 8pt,
   caption: [
-    One tree on six effects, over #whole(last.replications) replications. Splits are discrete + continuous. The
-    threshold is the mean over a tree's splits on $X_2$. RMSPE is the root mean squared error of the estimated
-    effect. "Default" is our default tree, over #whole(last.default_replications) replications.
+    One tree on six effects, over #whole(last.replications) replications of the literal reading and
+    #whole(least(col(wide, "replications"))) of the other. Discrete and Continuous count splits. The threshold is the mean
+    over a tree's splits on $X_2$. RMSPE is the root mean squared error of the estimated effect.
   ],
 ) <tab-six-effects>
 
@@ -50,30 +71,47 @@ $X_1$ is irrelevant. The paper does not state the covariates' laws, and we draw 
   The tree converges to the true partition: at $n = #whole(last.n)$ it has #num(last.leaves, digits: 2) leaves
   and a threshold of #num(last.threshold).
 ]
+Yet only #cells(six) of the #(5 * six.len()) printed cells are reproduced.
 #claim(below(most(against(large)), 1.15))[
-  From $n = 4000$ on, its error is between #num(least(against(large)), digits: 2) and
-  #num(most(against(large)), digits: 2) times the printed one.
+  From $n = 4000$ on, our error is no worse than the printed one, at #range-of(against(large), digits: 2) times its value,
 ]
-Two differences remain. First, a tree reaches the six cells by one continuous and four discrete splits if it
-starts with $X_2$, and by two and three if it first sets $X_3 = 2$ apart. With uniform covariates $X_2$ explains
-more of the variance, and #pct(last.x2_first, digits: 0) of our largest trees start with it. The printed counts
-belong to the other order, which suggests other laws for the covariates. Second, below $n = 2000$ our trees have up
-to #num(most(col(small, "leaves")), digits: 1) leaves and up to #num(most(against(small)), digits: 2) times the
-printed error. A split frees four parameters, so in a node of a few dozen rows chance alone lowers the squared
-error by the required tenth. Only $k$ holds such splits back, and these rows depend on its unprinted value.
+but an error that is too small fails the test as well.
 
-The default tree scores a split on the jump alone and keeps it only if it is significant. That protects it where
-baselines differ, but costs power here, where they do not: its error at the largest size is
-#num(last.default_rmspe).
+The counts of splits depend on the law of $X_2$. A tree reaches the six cells by four discrete splits and one continuous if
+it starts with $X_2$, and by the printed three and two if it first sets $X_3 = 2$ apart. On $(0, 1)$, $X_2$ explains more of
+the variance than $X_3$, and #pct(last.x2_first, digits: 0) of our largest trees start with it. On $(-1, 1)$ it explains less.
+#claim(between(other("wide", "discrete_splits", last.n), 2.95, 3.05) and between(other("wide", "continuous_splits", last.n), 1.95, 2.05))[
+  That reading gives the printed counts at the largest size, #num(other("wide", "discrete_splits", last.n), digits: 2) and
+  #num(other("wide", "continuous_splits", last.n), digits: 2),
+]
+and agrees with #cells(wide) of the cells. Any law that puts little enough of $X_2$ on one side of the threshold would order
+the splits in the same way.
+
+#claim(small != () and agreeing(small + wide.filter(r => r.n < 2000), "leaves") <= 1)[Neither reading gives the small samples.]
+Below $n = 2000$ the literal trees have up to #num(most(col(small, "leaves")), digits: 1) leaves and up to
+#num(most(against(small)), digits: 2) times the printed error. A split frees four parameters, so in a node of a few dozen rows
+chance alone lowers the squared error by the required tenth. Only $k$ holds such splits back, and these rows depend on its
+unprinted value. The test may also be too strict for this table. A mean of 500 counts ends in an even third decimal, and
+#count(six, r => not missing(r.leaves_published) and calc.odd(int(calc.round(1000 * r.leaves_published)))) printed leaf counts
+do not, so the table seems to rest on another number of replications than the text states.
+
+Our default tree scores a split on the jump alone and keeps it only if it is significant. That protects it where
+baselines differ, which they do not here. Its error at the largest size is
+#with-se(other("default", "rmspe", last.n), other("default", "rmspe_mcse", last.n)), against the published tree's
+#num(last.rmspe).
 
 == A continuous effect
 
-#let sine = load("table_6")
+#let every-sine = load("sine_estimators")
+#let sine = where(every-sine, method: "tree")
 #let exact = where(sine, noise_sd: 0)
 #let noisy = where(sine, noise_sd: 1)
-#let count(rows, test) = [#rows.filter(test).len() of the #rows.len()]
+#let twin(method, r) = where(every-sine, method: method, noise_sd: r.noise_sd, x: r.x, n: r.n).at(0, default: none)
+#let twins(method, rows) = rows.map(r => twin(method, r)).filter(r => r != none)
+#let beside(method, show-row) = r => if twin(method, r) == none { "–" } else { show-row(twin(method, r)) }
 #let products(rows, suffix) = rows.map(r => r.at("leaves" + suffix) * r.at("rmspe" + suffix))
-#let range-of(xs, digits: 1) = [#num(least(xs), digits: digits) to #num(most(xs), digits: digits)]
+#let printed(measure, n) = value(noisy, measure + "_published", x: "uniform", n: n)
+#let sound = noisy.filter(r => (r.x, r.n) != ("uniform", 8000))
 
 Now $tau(x) = sin(4 pi x)$, which no finite tree fits exactly. The covariate is uniform, or normal with mean
 $1\/2$ and standard deviation $1\/4$ truncated to $[0, 1]$, and the error is absent or standard normal. The four
@@ -82,25 +120,29 @@ panels of @tab-sine, the paper's Table 6, share their random draws. Errors are a
 #results-table(
   sine,
   ([$n$], r => whole(r.n)),
+  ([Leaves], r => num(r.leaves_published, digits: 1)),
+  ([RMSPE], r => num(r.rmspe_published)),
   ([$k$], r => whole(r.min_leaf)),
-  ([Ours], r => num(r.leaves, digits: 1)),
-  ([Printed], r => num(r.leaves_published, digits: 1)),
-  ([Ours], r => with-se(r.rmspe, r.rmspe_mcse)),
-  ([Printed], r => num(r.rmspe_published)),
-  ([No slopes], r => with-se(r.flat_rmspe, r.flat_rmspe_mcse)),
-  ([Default forest], r => if missing(r.forest_rmspe_mcse) { num(r.forest_rmspe) } else {
-    with-se(r.forest_rmspe, r.forest_rmspe_mcse)
-  }),
-  spans: ((2, []), (2, [Leaves]), (4, [RMSPE])),
+  ([Leaves], r => marked(r, "leaves", digits: 1)),
+  ([RMSPE], r => marked(r, "rmspe", se: true)),
+  ([$k$], beside("doubled", r => whole(r.min_leaf))),
+  ([Leaves], beside("doubled", r => marked(r, "leaves", digits: 1))),
+  ([RMSPE], beside("doubled", r => marked(r, "rmspe", se: true))),
+  ([RMSPE], beside("forest", r => if r.replications < 10 { num(r.rmspe) } else { with-se(r.rmspe, r.rmspe_mcse) })),
+  spans: ((1, []), (2, [Printed]), (3, [Literal]), (3, [A reading: $n$ in each half]), (1, [Default forest])),
   group: r => [#if r.noise_sd == 0 [Without] else [With] noise, #r.x $x$],
   left: 0,
+  size: 8pt,
   caption: [
-    One tree on a sine wave, over #whole(most(col(sine, "replications"))) replications. "No slopes" fits a mean
-    on each side of the cutoff (#whole(most(col(noisy, "flat_replications"))) replications). The default forest
-    has #whole(most(col(noisy, "forest_replications"))) with noise and
-    #whole(most(col(exact, "forest_replications"))) without.
+    One tree on a sine wave, over #whole(most(col(sine, "replications"))) replications. The literal reading halves $n$ rows.
+    The other gives $n$ rows to each half, and so is the literal one at $2 n$. The default forest is fitted to $n$ rows, with
+    #whole(most(col(twins("forest", noisy), "replications"))) replications with noise and
+    #whole(most(col(twins("forest", exact), "replications"))) without.
   ],
 ) <tab-sine>
+
+The literal reading reproduces #agreeing(sine, "rmspe") of the #sine.len() errors and #agreeing(sine, "leaves") of the leaf
+counts. A leaf count mostly reflects $k$, which our grid offers only in steps of a factor of two.
 
 Without noise the error is that of a step function, and falls as one over the number of leaves. Cross-validation
 takes the smallest $k$ that it is offered, so the number of leaves reflects the grid, and the paper's grid is
@@ -110,22 +152,40 @@ unknown. The product of error and leaves hardly depends on it. For uniform $x$ t
 #range-of(products(where(exact, x: "normal"), "")) and #range-of(products(where(exact, x: "normal"), "_published")).
 Equal steps would give $4 pi \/ sqrt(24) = #num(4 * calc.pi / calc.sqrt(24), digits: 1)$ for uniform $x$. The
 printed trees do better than that, as they would if a least improvement had stopped them where the wave is flat.
+Since the leaves and the error depend here mainly on $n \/ k$, these panels cannot tell the two readings apart.
 
-With noise, our tree's error is #range-of(against(noisy), digits: 2) times the printed one, so this half of the
-table is not reproduced closely. The likely cause is the leaf model. A local linear jump estimated on $m$ rows has
-variance $16 \/ m$, so a tree with $L$ leaves has an error of about $sqrt(32 L \/ n)$ before any bias.
-#claim(noisy.filter(r => below(r.rmspe_published, calc.sqrt(32 * r.leaves_published / r.n))).len() > noisy.len() / 2)[
-  The printed error is below that floor, at the printed number of leaves, in
-  #count(noisy, r => below(r.rmspe_published, calc.sqrt(32 * r.leaves_published / r.n))) cells.
+With noise, one printed cell is probably a misprint. For uniform $x$ the error at $n = 8000$ is given as
+#num(printed("rmspe", 8000)), between #num(printed("rmspe", 4000)) at half that size and #num(printed("rmspe", 16000)) at twice
+it. It is the only error in the table that rises with $n$. We judge it like any other cell, but leave it out of the
+ranges below.
+
+#let floor(r, rows) = calc.sqrt(16 * r.leaves_published / rows)
+#claim(above(least(against(sound)), 1.1))[
+  In the other cells the literal tree's error is #range-of(against(sound), digits: 2) times the printed one.
 ]
-Leaves without slopes have a quarter of the variance, and the printed error lies between our two trees' in
-#count(noisy, r => between(r.rmspe_published, r.flat_rmspe, r.rmspe)) cells.
-#claim(every(noisy, r => below(r.forest_rmspe, r.rmspe_published)))[
-  The default forest, which keeps the slopes, is below the printed error in every cell with noise, at
-  #range-of(noisy.map(r => ratio(r.forest_rmspe, r.rmspe_published)), digits: 2) times its value.
+In most of them, no choice of $k$ would give both the printed leaves and the printed errors. A local linear jump estimated on $m$ rows has
+variance $16 \/ m$, so a tree with $L$ leaves that estimates on $n \/ 2$ rows has an error of about $sqrt(32 L \/ n)$
+before any bias.
+#claim(sound.filter(r => below(r.rmspe_published, floor(r, r.n / 2))).len() > sound.len() / 2 and every(sound, r => above(r.rmspe_published, floor(r, r.n))))[
+  At the printed number of leaves, the printed error is below that floor in
+  #count(sound, r => below(r.rmspe_published, floor(r, r.n / 2))) cells. It is above the floor for $n$ rows in all of them.
+]
+#let doubled = twins("doubled", sound)
+#claim(every(against(doubled), x => between(x, 0.9, 1.1)))[
+  With $n$ rows in each half, our error is #range-of(against(doubled), digits: 2) times the printed one,
+]
+and passes the test in #agreeing(doubled, "rmspe") of these #doubled.len() cells. In the doubtful cell it is
+#num(value(every-sine, "rmspe", method: "doubled", noise_sd: 1, x: "uniform", n: 8000)). We also tried leaves without slopes,
+which have a quarter of the variance.
+#claim(below(geomean(against(twins("flat", sound))), 0.93))[
+  They go too far, at #range-of(against(twins("flat", sound)), digits: 2) times the printed error.
+]
+#let forest = sound.map(r => ratio(value(every-sine, "rmspe", method: "forest", noise_sd: 1, x: r.x, n: r.n), r.rmspe_published))
+#claim(below(most(forest), 1))[
+  The default forest, which keeps the slopes and has only $n$ rows, has #range-of(forest, digits: 2) times the printed error.
 ]
 
-@fig-sine-exact, @fig-sine-noisy and @fig-sine-normal redraw the paper's Figures 1 to 3. The trees are biased
+@fig-sine-exact, @fig-sine-noisy and @fig-sine-normal redraw the paper's Figures 1 to 3 under the literal reading. The trees are biased
 towards zero at peaks and troughs, and flat at the ends of the range, most of all where normal $x$ is scarce.
 
 #plot("figure_1", caption: [

@@ -9,7 +9,7 @@
 
 #let beside(r, measure, digits: 3) = [#num(r.at(measure + "_published"), digits: digits)#box(
     width: 0pt,
-    if r.at(measure + "_reproduced") == false { super[†] },
+    if r.at(measure + "_reproduced") == false { align(start, super[†]) },
   )]
 #let trial-table(number, caption) = results-table(
   tables.at(number - 1),
@@ -32,21 +32,30 @@
 The source paper's first four tables share one design. Two covariates, $x_1$ and $x_2$, each take eight unordered values,
 which makes 64 subgroups. A fair coin assigns the treatment $W$, and $Y = tau(x_1, x_2) W + epsilon$ with standard normal
 noise. The tables differ in $tau$, which runs from one effect for all to one for each subgroup. We fit the published
-preset with #study("rct").estimators.published.options.n_trees trees under each row's printed stopping rules. As in the source,
-the error is the mean squared difference between estimated and true effects over the sample's rows, and the benchmark is
-least squares within each subgroup.
+preset with #study("rct").estimators.published.options.n_trees trees under each row's printed stopping rules. The error is the mean
+squared difference between estimated and true effects over new rows, which weights the 64 subgroups equally. The benchmark
+is least squares within each subgroup.
 
 == What replicates
 
-We count a number of leaves as reproduced when it is within 6% of the printed one, and an error when it is within half of
-the printed one, give or take the last printed digit. Of the #rows.len() rows, #held("leaves") pass for leaves and
-#held("mspe") for the forest's error.
-#claim(rows.len() == 35 and held("leaves") == 35 and held("mspe") == 35)[All four tables therefore replicate.]
-The leaf counts are the sharper test, because their Monte Carlo errors are small; the largest gap is
-#pct(most(rows.map(r => calc.abs(ratio(r.leaves, r.leaves_published) - 1)))).
+#let own-rows = rows.filter(r => r.sample_mspe_agrees == true).len()
+#let gaps(rows, measure) = rows.map(r => calc.abs(ratio(r.at(measure), r.at(measure + "_published")) - 1))
+#let uneven = rows.filter(r => r.n <= 800 and r.design == "saturated")
+#claim(rows.len() == 35 and held("mspe") >= 28)[The forest's error is reproduced in #held("mspe") of the #rows.len() rows.]
+The source does not say over which rows it averages the error.
+#claim(own-rows < held("mspe") and below(most(uneven.map(r => ratio(r.sample_mspe, r.mspe_published))), 0.95))[The sample's
+  own rows fit worse: they give #own-rows of #rows.len(), and in the saturated design up to $n = 800$ they fall
+  #pct(least(uneven.map(r => 1 - ratio(r.sample_mspe, r.mspe_published))), digits: 0) to
+  #pct(most(uneven.map(r => 1 - ratio(r.sample_mspe, r.mspe_published))), digits: 0) short of the printed error.]
+They favour the subgroups that happen to be well sampled.
+
+The leaf counts are a harder test, because their Monte Carlo errors are tiny, and #held("leaves") of the #rows.len() pass it.
+#claim(below(most(gaps(rows, "leaves")), 0.05))[The misses are small: no count is further than
+  #pct(most(gaps(rows, "leaves"))) from the printed one.]
+We have not found what causes them.
 
 #trial-table(1)[Uniform design, $tau = 10$. Here and in the next three tables, $k$ and Gain are the printed stopping
-  rules, $alpha = 0.01$, Monte Carlo standard errors are in parentheses, and a dagger would mark a cell that is not
+  rules, $alpha = 0.01$, Monte Carlo standard errors are in parentheses, and a dagger marks a cell that is not
   reproduced.] <tab-uniform>
 #trial-table(2)[Group design: $tau = 10$ if $x_1 = 1$, and 0 otherwise.] <tab-group>
 #trial-table(3)[Sparse design: $tau = 10$ if $x_1 = x_2 = 1$, and 0 otherwise.] <tab-sparse>
@@ -59,14 +68,18 @@ The source paper's two main lessons survive.
 #claim(between(gain("saturated", 25600), 0.85, 1.15))[Where all are distinct, it loses next to nothing for having had to
   find that out: the same ratio is #num(gain("saturated", 25600), digits: 2) in the largest saturated sample.]
 
-#let small = where(rows, n: 400)
-One benchmark differs by more than chance allows.
-#claim(every(small, r => above(r.ols_mspe - 4 * r.ols_mspe_mcse, r.ols_mspe_published)))[At $n = 400$ our least-squares
-  error, #num(mean(col(small, "ols_mspe")), digits: 2), is above the printed
-  #num(mean(col(small, "ols_mspe_published")), digits: 2).]
-At that size #pct(1 - mean(col(small, "ols_covered"))) of the rows lie in subgroups that lack an arm. We leave out those
-rows and no others. The source does not say what it does, and leaving out more of the thinnest subgroups would lower the
-figure.
+#let benchmarks = rows.filter(r => not missing(r.ols_mspe))
+#let ols(measure, n) = value(rows, measure, design: "saturated", n: n)
+The benchmark is reproduced in only #held("ols_mspe") of its #benchmarks.len() cells; the source prints the same values in
+all four tables. Here the right answer is known. A subgroup with $n_1$ treated and $n_0$ untreated rows has an expected
+error of $1 \/ n_1 + 1 \/ n_0$, and these counts are binomial.
+#claim(every(benchmarks, r => below(calc.abs(r.ols_mspe - r.ols_expected), 4 * r.ols_mspe_mcse)))[Our values agree with that
+  expectation in every cell.]
+It is #num(ols("ols_expected", 400), digits: 2) at $n = 400$, where #num(ols("ols_mspe_published", 400), digits: 2) is
+printed. At that size #pct(1 - ols("ols_covered", 400), digits: 0) of the subgroups lack an arm, and we leave out those and
+no others. The source does not say what it does, and leaving out more of the thinnest subgroups would lower the figure.
+That cannot explain a printed value above the expectation, such as #num(ols("ols_mspe_published", 6400)) against
+#num(ols("ols_expected", 6400), digits: 4) at $n = 6400$, so the printed means may be noisier than our rule assumes.
 
 == Three choices that the text leaves open <sec-choices>
 

@@ -1,16 +1,23 @@
-"""The designs and measures of Tables 5 and 6 and of Theorem 1, against their definitions."""
+"""The designs and measures of Tables 1-6 and of Theorem 1, against their definitions."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
-from momentforest.studies.frame import Task
+from momentforest.studies.frame import Task, compare
 from momentforest.studies.honesty import design as honesty
 from momentforest.studies.honesty import measures as honesty_measures
+from momentforest.studies.rct import design as rct
+from momentforest.studies.rct import measures as rct_measures
+from momentforest.studies.rct.summary import expected_ols_error
+from momentforest.studies.rct_intervals import measures as intervals
 from momentforest.studies.rdd import design as rdd
 from momentforest.studies.rdd import measures as rdd_measures
+from momentforest.studies.rdd.pilot import largest_of_the_best
 from momentforest.studies.sine import design as sine
 from momentforest.studies.sine import measures as sine_measures
+from momentforest.studies.sine import summary as sine_summary
 
 
 def replicate(design, measures, n, replication=0, options=None, **settings):
@@ -50,3 +57,105 @@ def test_only_honest_intervals_cover():
 
     assert coverage(True) > 0.89  # three standard errors below 95%, for 160 leaves
     assert coverage(False) < 0.7
+
+
+def verdicts(ours, mcse, printed, sd):
+    table = pd.DataFrame({"n": range(len(ours)), "x": ours, "x_mcse": mcse})
+    theirs = pd.DataFrame({"n": range(len(printed)), "x": printed, "x_sd": sd})
+    return compare(table, theirs[::-1], ["n"], ["x"])["x_reproduced"].tolist()
+
+
+def test_a_verdict_is_two_sided_and_counts_both_errors_and_the_rounding():
+    # Errors of 0.03 and 0.04 make a joint error of 0.05.
+    ours = [1.1504, 0.8496, 1.1506, 0.8494]
+    assert verdicts(ours, 0.03, [1.0] * 4, 0.04 * np.sqrt(500)) == [True, True, False, False]
+    assert verdicts([0.0014, 0.0016], 0.0, [0.001] * 2, 0.0) == [True, False]
+
+
+def test_a_verdict_needs_a_printed_value_but_not_ours():
+    assert verdicts([np.nan, 1.0, 1.0], [0.1, np.nan, 0.1], [1.0, 1.0], 1.0) == [False, False, pd.NA]
+
+
+def test_two_runs_of_one_program_agree_and_a_shifted_one_does_not():
+    ours, theirs = np.random.default_rng(0).exponential(size=(2, 2000, 500))
+    printed = theirs.mean(axis=1).round(3), theirs.std(axis=1).round(3)
+    mcse = ours.std(axis=1) / np.sqrt(500)
+    assert 0.99 < np.mean(verdicts(ours.mean(axis=1), mcse, *printed)) < 1
+    assert np.mean(verdicts(0.7 * ours.mean(axis=1), 0.7 * mcse, *printed)) < 0.05
+
+
+def trial(design, n, replication=0, **finish):
+    task = Task("rct", 1, "rct", {"design": design, "n": n}, replication, "published", {"n_trees": 5}, finish)
+    return task, rct.generate_data(task)
+
+
+def test_subgroup_ols_equals_a_regression_in_each_subgroup():
+    task, data = trial("saturated", 400)
+    errors = [
+        (np.polyfit(rows["w"], rows["y"].astype(float), 1)[0] - (x1 + 8 * (x2 - 1))) ** 2
+        for (x1, x2), rows in pd.DataFrame(data).groupby(["x1", "x2"])
+        if rows["w"].nunique() == 2
+    ]
+    expected = {"mspe": np.mean(errors), "covered": len(errors) / 64}
+    assert rct_measures.estimate_directly(task, data) == pytest.approx(expected) and len(errors) < 64
+
+
+def test_the_expected_ols_error_is_the_simulated_one():
+    errors = [rct_measures.estimate_directly(*trial("group", 400, draw))["mspe"] for draw in range(1000)]
+    assert np.mean(errors) == pytest.approx(expected_ols_error(400), abs=3 * stats.sem(errors))
+
+
+def test_the_error_is_over_new_rows_even_in_subgroups_that_the_sample_lacks():
+    task, data = trial("saturated", 100)
+    leaves = rct.estimate_honest(task, data, rct.grow_structure(task, data))
+
+    def error(rows):
+        return ((leaves.aggregate().predict(rows)["w"] - (rows["x1"] + 8 * (rows["x2"] - 1))) ** 2).mean()
+
+    own, new = pd.DataFrame(data), pd.DataFrame({"x1": np.arange(64) % 8 + 1, "x2": np.arange(64) // 8 + 1})
+    assert own.groupby(["x1", "x2"]).ngroups < 64
+    row = rct_measures.aggregate_forest(task, data, leaves)
+    assert (row["mspe"], row["sample_mspe"]) == pytest.approx((error(new), error(own)))
+
+
+def test_the_bootstrap_of_one_leaf_has_the_variance_of_a_difference_in_means():
+    row = intervals.estimate_directly(*trial("uniform", 400, n_draws=200))
+    # Each of five trees estimates on half a resample, which adds 2/5 to the variance 4/n.
+    assert row["variance"] == pytest.approx(1.4 * 4 / 400, rel=0.3)
+    assert row["coverage"] == row["affected_coverage"] == (row["mspe"] < 1.96**2 * row["variance"])
+
+
+def test_the_wide_reading_keeps_the_noise_and_gives_the_printed_splits():
+    options = {"min_gain": 0.1, "min_share": 0.01, "x2_from": -1}
+    task = Task("test", 0, "test", {"n": 2000}, 0, "wide", options)
+    literal = rdd.generate_data(task)
+    wide = rdd.reading(task, literal)
+    noises = [d["y"] - rdd.true_effect(d["x2"], d["x3"]) * (d["r"] >= 0.5) for d in (literal, wide)]
+    np.testing.assert_allclose(*noises, atol=1e-12)
+    assert stats.kstest(wide["x2"], stats.uniform(-1, 2).cdf).pvalue > 0.001
+
+    row = replicate(rdd, rdd_measures, 16_000, 0, options, min_leaf=[80], pilots=1)
+    assert (row["discrete_splits"], row["continuous_splits"]) == (3, 2)
+    assert row["rmspe"] < 3 * np.sqrt(6 * 16 / 8000)
+
+
+def test_n_rows_in_each_half_is_the_literal_row_of_twice_the_size():
+    sizes = np.repeat([8000, 16_000, 32_000], 2)
+    results = pd.DataFrame(
+        {"n": sizes, "rmspe": sizes / 1e5, "cell_number": sizes, "replication": [0, 1] * 3}
+    )
+    labels = {"method": "tree", "noise_sd": 1, "x": "uniform", "failed": False, "min_leaf": 20, "leaves": 9}
+    tables = sine_summary.summarize(results.assign(**labels, **dict.fromkeys(sine_measures.CURVE, 0.0)), {})
+    assert set(tables["table_6"]["n"]) == set(tables["sine_curves"]["n"]) == {8000, 16_000}
+    doubled = tables["sine_estimators"].query("method == 'doubled'")
+    assert doubled[["n", "rmspe", "rmspe_published"]].to_numpy().tolist() == [
+        [8000, 0.16, 0.361],
+        [16_000, 0.32, 0.193],
+    ]
+
+
+@pytest.mark.parametrize("tied", [-0.1234567890125, -1e-14, 3e6])
+def test_rounding_does_not_choose_among_leaf_sizes(tied):
+    for towards in (-np.inf, np.inf):
+        losses = {10: np.nextafter(tied, towards), 20: tied, 40: np.nextafter(tied, -towards)}
+        assert largest_of_the_best(pd.Series(losses | {80: tied + 1e-6 * abs(tied)})) == 40

@@ -17,8 +17,6 @@ from momentforest.studies.frame._tables import read_table
 from momentforest.studies.mortgages import design as mortgages
 from momentforest.studies.paper import typeset
 from momentforest.studies.plan import Study, describe_run, read_declared, resolve
-from momentforest.studies.rct import design as rct
-from momentforest.studies.rct import measures as rct_measures
 from momentforest.studies.roads import figures
 from momentforest.studies.roads import measures as roads_measures
 from momentforest.studies.roads.reading import read_villages
@@ -65,27 +63,6 @@ def run_roads(study, folder):
     run = describe_run({"roads": study}, DECLARED, "tiny", 1)
     typeset(ROOT / "paper", run, folder.glob("tables/*.csv"), folder.glob("figures/*.pdf"), folder)
     return {name: read_table(folder / "tables" / f"{name}.csv") for name in study.declared["tables"]}
-
-
-def test_subgroup_ols_equals_a_regression_in_each_subgroup():
-    task = Task("rct", 1, "rct", {"design": "saturated", "n": 400}, 0)
-    data = rct.generate_data(task)
-    errors = [
-        (np.polyfit(rows["w"], rows["y"].astype(float), 1)[0] - (x1 + 8 * (x2 - 1))) ** 2
-        for (x1, x2), rows in pd.DataFrame(data).groupby(["x1", "x2"])
-        if rows["w"].nunique() == 2
-        for _ in range(len(rows))
-    ]
-    expected = {"mspe": np.mean(errors), "covered": len(errors) / 400}
-    assert rct_measures.estimate_directly(task, data) == pytest.approx(expected) and len(errors) < 400
-
-
-def test_the_error_over_subgroups_equals_the_error_over_rows():
-    task = Task("rct", 1, "rct", {"design": "group", "n": 100}, 0, "published", {"n_trees": 5})
-    data = rct.generate_data(task)
-    leaves = rct.estimate_honest(task, data, rct.grow_structure(task, data))
-    by_row = ((leaves.aggregate().predict(pd.DataFrame(data))["w"] - 10 * (data["x1"] == 1)) ** 2).mean()
-    assert rct_measures.aggregate_forest(task, data, leaves)["mspe"] == pytest.approx(by_row)
 
 
 def test_the_pooled_table_equals_statsmodels_and_linearmodels(villages):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import momentforest as mf
-from momentforest.studies.frame import Task, _stages, compare, describe
+from momentforest.studies.frame import Task, _stages, describe
 from momentforest.studies.frame.__main__ import run_study
 from momentforest.studies.frame._tables import read_table
 from momentforest.studies.plan import Study, merge, resolve
@@ -134,10 +134,3 @@ def test_rows_of_one_replication_count_once():
     results = pd.DataFrame({"replication": [0, 0, 1, 1], "x": [0.0, 2, 2, 4]})
     table = describe(results.assign(cell_number=0, estimator="a", failed=False), ["estimator"], ["x"])
     assert table[["replications", "x", "x_mcse"]].to_numpy().tolist() == [[2, 2, 1]]
-
-
-def test_a_verdict_needs_a_printed_value_but_not_ours():
-    ours = pd.DataFrame({"n": [1, 2, 3, 4], "x": [1.0, 5.0, np.nan, 1.0]})
-    printed = pd.DataFrame({"n": [3, 2, 1], "x": [1.0, 1.0, 1.1]})
-    table = compare(ours, printed, ["n"], {"x": lambda a, b: (a - b).abs() < 0.5})
-    assert table["x_reproduced"].tolist() == [True, False, False, pd.NA]

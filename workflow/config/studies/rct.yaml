@@ -11,40 +11,44 @@ estimators:
   published:  # with each row's printed stopping rules
     pipeline: forest
     options: {n_trees: 50}
-    finish: {inverse_variance_replications: 25}
+    finish: {inverse_variance_replications: 50}
   ols:
     pipeline: direct
     where: {n: [400, 800, 1600, 3200, 6400, 12800, 25600]}
   disjoint:  # the sample is halved without resampling, so no row is in both halves
     pipeline: forest
     options: {n_trees: 50, sampling: subsample}
-    replications: 20
+    replications: 3
     where: {design: [group, sparse, saturated], n: [400, 1600]}
   target:  # splits are scored on the effect alone
     pipeline: forest
     options: {n_trees: 50, criterion: target}
-    replications: 20
+    replications: 3
     where: {design: [group, sparse, saturated], n: [400, 1600]}
   default:
     pipeline: forest
-    replications: 4
+    replications: 1
     where: {n: [400, 1600, 6400]}
 tables:
   table_1:
     caption: Leaves and mean squared prediction error when everyone has the same effect.
     keys: [design, n]
+    estimators: [published, ols]
     replicates: Table 1
   table_2:
     caption: Leaves and mean squared prediction error when one level of x1 has an effect.
     keys: [design, n]
+    estimators: [published, ols]
     replicates: Table 2
   table_3:
     caption: Leaves and mean squared prediction error when one subgroup of 64 has an effect.
     keys: [design, n]
+    estimators: [published, ols]
     replicates: Table 3
   table_4:
     caption: Leaves and mean squared prediction error when all 64 subgroups have different effects.
     keys: [design, n]
+    estimators: [published, ols]
     replicates: Table 4
   rct_estimators:
     caption: Other readings of the published method, and the default forest, on the draws of Tables 1-4.
@@ -56,7 +60,6 @@ figures:
 
 full:
   estimators:
-    published: {finish: {inverse_variance_replications: 500}}
     disjoint: {replications: 200}
     target: {replications: 200}
     default: {replications: 20, where: {n: [400, 800, 1600, 3200, 6400, 12800, 25600]}}

@@ -13,17 +13,26 @@ estimators:
   published:  # the paper gives the least improvement only
     pipeline: forest
     options: {min_gain: 0.1, min_share: 0.01}
+  wide:  # a reading: x2, whose law the paper does not give, is uniform on (-1, 1)
+    pipeline: forest
+    options: {min_gain: 0.1, min_share: 0.01, x2_from: -1}
+    replications: 3
   default:
     pipeline: forest
-    replications: 25
+    replications: 3
 tables:
   table_5:
     caption: Splits, threshold and prediction error of one tree on a sharp regression discontinuity.
     keys: [n]
+    estimators: [published]
     replicates: Table 5
+  rdd_estimators:
+    caption: Table 5 beside a reading with x2 uniform on (-1, 1), and beside the default tree.
+    keys: [estimator, n]
 
 full:
   estimators:
+    wide: {replications: 500}
     default: {replications: 100}
 
 tiny:

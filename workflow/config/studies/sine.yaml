@@ -17,21 +17,26 @@ estimators:
   tree_noisy_uniform: {pipeline: forest, options: {method: tree, noise_sd: 1, x: uniform}}
   tree_noisy_normal: {pipeline: forest, options: {method: tree, noise_sd: 1, x: normal}}
   # The same with no slopes in a leaf: a difference in means across the cutoff.
-  flat_noisy_uniform: {pipeline: forest, options: {method: flat, noise_sd: 1, x: uniform}, replications: 25}
-  flat_noisy_normal: {pipeline: forest, options: {method: flat, noise_sd: 1, x: normal}, replications: 25}
+  flat_noisy_uniform: {pipeline: forest, options: {method: flat, noise_sd: 1, x: uniform}, replications: 2}
+  flat_noisy_normal: {pipeline: forest, options: {method: flat, noise_sd: 1, x: normal}, replications: 2}
   # The default forest.
   forest_exact_uniform: {pipeline: direct, options: {method: forest, noise_sd: 0, x: uniform}, replications: 1}
   forest_exact_normal: {pipeline: direct, options: {method: forest, noise_sd: 0, x: normal}, replications: 1}
-  forest_noisy_uniform: {pipeline: direct, options: {method: forest, noise_sd: 1, x: uniform}, replications: 2}
-  forest_noisy_normal: {pipeline: direct, options: {method: forest, noise_sd: 1, x: normal}, replications: 2}
+  forest_noisy_uniform: {pipeline: direct, options: {method: forest, noise_sd: 1, x: uniform}, replications: 1}
+  forest_noisy_normal: {pipeline: direct, options: {method: forest, noise_sd: 1, x: normal}, replications: 1}
 tables:
   table_6:
-    caption: Leaves and prediction error when the effect is a sine wave, with the default forest's error.
+    caption: Leaves and prediction error when the effect is a sine wave.
     keys: [noise_sd, x, n]
+    estimators: &trees [tree_exact_uniform, tree_exact_normal, tree_noisy_uniform, tree_noisy_normal]
     replicates: Table 6
+  sine_estimators:
+    caption: Table 6 beside the readings "n rows in each half" (doubled) and "no slopes" (flat), and the default forest.
+    keys: [method, noise_sd, x, n]
   sine_curves:
     caption: The mean, standard deviation and central 95% range of the estimated effect along x.
     keys: [noise_sd, x, n, at]
+    estimators: *trees
 figures:
   figure_1:
     caption: Estimated and true effect function without noise.
@@ -47,13 +52,15 @@ figures:
     replicates: Figure 3
 
 full:
+  cells:
+    - {n: [2000, 4000, 8000, 16000, 32000]}  # the last is the row n = 16,000, read as n rows in each half
   estimators:
-    flat_noisy_uniform: {replications: 100}
-    flat_noisy_normal: {replications: 100}
-    forest_exact_uniform: {replications: 2}
-    forest_exact_normal: {replications: 2}
-    forest_noisy_uniform: {replications: 10}
-    forest_noisy_normal: {replications: 10}
+    flat_noisy_uniform: {replications: 100, where: &printed {n: [2000, 4000, 8000, 16000]}}
+    flat_noisy_normal: {replications: 100, where: *printed}
+    forest_exact_uniform: {replications: 2, where: *printed}
+    forest_exact_normal: {replications: 2, where: *printed}
+    forest_noisy_uniform: {replications: 10, where: *printed}
+    forest_noisy_normal: {replications: 10, where: *printed}
 
 tiny:
   replications: 3

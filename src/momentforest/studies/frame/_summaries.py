@@ -1,12 +1,16 @@
 """Monte Carlo means with their errors, and published values beside them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-Judge = Callable[[pd.Series, pd.Series], pd.Series]
+#: The forest paper's tables give means of this many replications (its §4), to three decimals.
+PRINTED_REPLICATIONS = 500
+PRINTED_ROUNDING = 0.0005
+#: By chance alone, about one cell in 370 lies further out.
+JOINT_ERRORS = 3
 
 
 def describe(results: pd.DataFrame, keys: Sequence[str], measures: Sequence[str]) -> pd.DataFrame:
@@ -44,19 +48,25 @@ def published(module_file: str, name: str = "published.csv") -> pd.DataFrame:
 
 
 def compare(
-    table: pd.DataFrame, printed: pd.DataFrame, keys: Sequence[str], judges: Mapping[str, Judge]
+    table: pd.DataFrame,
+    printed: pd.DataFrame,
+    keys: Sequence[str],
+    measures: Sequence[str],
+    verdict: str = "reproduced",
 ) -> pd.DataFrame:
-    """Add `X_published`, `X_sd_published` where it was printed, and the verdict `X_reproduced`.
+    """Add `X_published`, `X_sd_published` and the verdict `X_reproduced` for each measure X.
 
-    `judges` maps each measure X to a function of our column and theirs. There is no verdict where nothing was
-    printed; where only we have no value, the cell is not reproduced.
+    Two means agree when they are within `JOINT_ERRORS` standard errors of their difference, on either side,
+    plus the printed one's rounding. There is no verdict where nothing was printed; where only we have no
+    value or no standard error, the cell is not reproduced. The audit tallies the columns named `_reproduced`,
+    so a table of other readings gives its `verdict` another name.
     """
     theirs = table[list(keys)].merge(printed, on=list(keys), how="left", validate="many_to_one")
     theirs.index, table = table.index, table.copy()
-    for name, judge in judges.items():
-        for column in theirs.columns.intersection([name, f"{name}_sd"]):
-            table[f"{column}_published"] = theirs[column]
-        table[f"{name}_reproduced"] = (
-            judge(table[name], theirs[name]).astype("boolean").mask(theirs[name].isna())
-        )
+    for name in measures:
+        mean, spread = theirs[name], theirs[f"{name}_sd"]
+        error = np.hypot(table[f"{name}_mcse"], spread / np.sqrt(PRINTED_REPLICATIONS))
+        agree = (table[name] - mean).abs() <= JOINT_ERRORS * error + PRINTED_ROUNDING
+        table[f"{name}_published"], table[f"{name}_sd_published"] = mean, spread
+        table[f"{name}_{verdict}"] = agree.astype("boolean").mask(mean.isna())
     return table

@@ -1,6 +1,7 @@
 """The trials' data (§4.1), and the forests grown on them."""
 
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import momentforest as mf
 from momentforest.studies.frame import Task, published
 
 LEVELS = 8
+SUBGROUPS = pd.DataFrame(product(range(1, LEVELS + 1), repeat=2), columns=["x1", "x2"])
 
 # Plain arrays are stored and loaded several times as fast as a DataFrame.
 Sample = dict[str, np.ndarray]
@@ -26,6 +28,10 @@ def true_effect(design: str, x1: np.ndarray, x2: np.ndarray) -> np.ndarray:
         case "saturated":
             return x1 + 8.0 * (x2 - 1)
     raise KeyError(f"There is no design {design!r}.")
+
+
+def subgroup_effects(task: Task) -> np.ndarray:
+    return true_effect(task.cell["design"], *SUBGROUPS.to_numpy().T)
 
 
 def generate_data(task: Task) -> Sample:

@@ -2,21 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy import stats
 
 from momentforest.studies.frame import compare, describe, published
+from momentforest.studies.rct.design import SUBGROUPS
 
 DESIGNS = ("uniform", "group", "sparse", "saturated")
 _KEYS = ["design", "n"]
-
-
-def _leaves_agree(ours: pd.Series, theirs: pd.Series) -> pd.Series:
-    return (ours / theirs - 1).abs() <= 0.06
-
-
-def _errors_agree(ours: pd.Series, theirs: pd.Series) -> pd.Series:
-    """Within half of the printed value, give or take its last printed digit."""
-    return (ours - theirs).abs() <= 0.5 * theirs + 0.001
 
 
 def summarize(results: pd.DataFrame, settings: dict[str, Any]) -> dict[str, pd.DataFrame]:
@@ -28,12 +22,20 @@ def summarize(results: pd.DataFrame, settings: dict[str, Any]) -> dict[str, pd.D
     ols = describe(ols, _KEYS, ["ols_mspe", "ols_covered"]).filter(
         [*_KEYS, "ols_covered", *_columns("ols_mspe")]
     )
-    table = describe(preset, _KEYS, ["leaves", "mspe"]).merge(ols, on=_KEYS, how="left")
+    table = describe(preset, _KEYS, ["leaves", "mspe", "sample_mspe"]).merge(ols, on=_KEYS, how="left")
     table = table.merge(printed[[*_KEYS, "min_share", "min_leaf", "min_gain"]], on=_KEYS)
-    judges = {"leaves": _leaves_agree, "mspe": _errors_agree, "ols_mspe": _errors_agree}
-    table = compare(table, printed, _KEYS, judges)
+    table["ols_expected"] = table["n"].map(expected_ols_error).where(table["ols_mspe"].notna())
+    table = compare(table, printed, _KEYS, ["leaves", "mspe", "ols_mspe"])
+    own_rows = table[_KEYS].assign(mspe=table["sample_mspe"], mspe_mcse=table["sample_mspe_mcse"])
+    table["sample_mspe_agrees"] = compare(own_rows, printed, _KEYS, ["mspe"])["mspe_reproduced"]
     tables = {f"table_{number}": table[table["design"] == name] for number, name in enumerate(DESIGNS, 1)}
     return tables | {"rct_estimators": _estimators(results, printed)}
+
+
+def expected_ols_error(n: int) -> float:
+    """E[1/n₁ + 1/n₀] for a subgroup with both arms, whose counts are binomial and all but independent."""
+    counts = np.arange(1, n + 1)
+    return 2 * np.average(1 / counts, weights=stats.binom.pmf(counts, n, 0.5 / len(SUBGROUPS)))
 
 
 def _columns(measure: str) -> list[str]:

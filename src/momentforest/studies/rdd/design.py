@@ -32,11 +32,32 @@ def generate_data(task: Task) -> pd.DataFrame:
     return _draw(task.rng(), task.cell["n"])
 
 
+def stretch(task: Task, share: np.ndarray) -> np.ndarray:
+    """x2 from its rank in (0, 1). The option `x2_from` lowers the start of its range."""
+    start = task.options.get("x2_from", 0)
+    return start + (1 - start) * share
+
+
+def reading(task: Task, draw: pd.DataFrame) -> pd.DataFrame:
+    """The same rows and noise under the estimator's law of x2."""
+    if "x2_from" not in task.options:
+        return draw
+    before, x3 = draw["x2"].to_numpy(), draw["x3"].to_numpy()
+    x2 = stretch(task, before)
+    change = (true_effect(x2, x3) - true_effect(before, x3)) * (draw["r"] >= 0.5)
+    return draw.assign(x2=x2, y=draw["y"] + change)
+
+
 def grow_structure(task: Task, data: pd.DataFrame) -> Any:
     options: dict[str, Any] = {"by": ["x1", "x2", "x3"], "categorical": ["x3"]}
     options |= {"n_jobs": task.threads, "standard_errors": False}
     if task.estimator == "default":
-        return mf.MomentTree(MODEL, seed=task.seed, **options).grow(data)
-    tree, rules = partial(mf.MomentTree.published, MODEL, **options), task.options
-    min_leaf = pilot_min_leaf(task, tree, partial(_draw, n=len(data)), **rules)
-    return tree(min_leaf=min_leaf, seed=task.seed, **rules).grow(data)
+        return mf.MomentTree(MODEL, seed=task.seed, **options).grow(reading(task, data))
+    tree = partial(mf.MomentTree.published, MODEL, **options)
+    rules = {name: value for name, value in task.options.items() if name != "x2_from"}
+    min_leaf = pilot_min_leaf(task, tree, lambda rng: reading(task, _draw(rng, len(data))), **rules)
+    return tree(min_leaf=min_leaf, seed=task.seed, **rules).grow(reading(task, data))
+
+
+def estimate_honest(task: Task, data: pd.DataFrame, structure: Any) -> Any:
+    return structure.estimate(reading(task, data)).without_data()

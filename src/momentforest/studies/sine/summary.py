@@ -1,4 +1,4 @@
-"""Table 6 beside the published one, and the curves of Figures 1-3."""
+"""Table 6 beside the published one, other readings of it, and the curves of Figures 1-3."""
 
 from typing import Any
 
@@ -12,22 +12,27 @@ from momentforest.studies.sine.measures import CURVE, GRID
 _KEYS = ["noise_sd", "x", "n"]
 #: The paper's figures: without noise, with noise, and with noise and normal x.
 _DRAWN = [(0, "uniform"), (1, "uniform"), (1, "normal")]
-_JUDGES = {
-    "leaves": lambda ours, theirs: (ours / theirs - 1).abs() <= 0.06,
-    "rmspe": lambda ours, theirs: ours <= 1.15 * theirs,
-}
+_PRINTED = ["leaves", "rmspe"]
 
 
 def summarize(results: pd.DataFrame, settings: dict[str, Any]) -> dict[str, pd.DataFrame]:
-    every = describe(results, ["method", *_KEYS], ["min_leaf", "leaves", "rmspe"])
+    printed = published(__file__)
+    every = describe(results, ["method", *_KEYS], ["min_leaf", *_PRINTED])
     every = every.astype({"noise_sd": int}).drop(columns=["min_leaf_sd", "min_leaf_mcse"])
-    table = every[every["method"] == "tree"].drop(columns="method")
-    table = compare(table.reset_index(drop=True), published(__file__), _KEYS, _JUDGES)
-    for method in ("flat", "forest"):
-        other = every[every["method"] == method].set_index(_KEYS)
-        table = table.join(other[["replications", "rmspe", "rmspe_mcse"]].add_prefix(f"{method}_"), on=_KEYS)
-    table = table.sort_values(_KEYS, ascending=[True, False, True])
-    return {"table_6": table, "sine_curves": _curves(results[results["method"] == "tree"])}
+    # To have n rows in each half is to run the literal experiment at 2n. One size is run for that alone.
+    sizes = set(every["n"]) - {2 * printed["n"].max()}
+    trees = every[every["method"] == "tree"]
+    doubled = trees.assign(method="doubled", n=trees["n"] // 2)[trees["n"] % 2 == 0]
+    every = pd.concat([every, doubled], ignore_index=True)
+    every = every[every["n"].isin(sizes)].sort_values(_KEYS, ascending=[True, False, True], kind="stable")
+    literal = every[every["method"] == "tree"].drop(columns="method")
+    forest = every["method"] == "forest"  # no reading of the paper, so it gets no verdict
+    readings = compare(every[~forest], printed, _KEYS, _PRINTED, "agrees")
+    return {
+        "table_6": compare(literal, printed, _KEYS, _PRINTED),
+        "sine_estimators": pd.concat([readings, every[forest]]),
+        "sine_curves": _curves(results[(results["method"] == "tree") & results["n"].isin(sizes)]),
+    }
 
 
 def _curves(trees: pd.DataFrame) -> pd.DataFrame:
