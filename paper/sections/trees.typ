@@ -109,6 +109,8 @@ baselines differ, which they do not here. Its error at the largest size is
 #let twin(method, r) = where(every-sine, method: method, noise_sd: r.noise_sd, x: r.x, n: r.n).at(0, default: none)
 #let twins(method, rows) = rows.map(r => twin(method, r)).filter(r => r != none)
 #let beside(method, show-row) = r => if twin(method, r) == none { "–" } else { show-row(twin(method, r)) }
+#let effort(method) = [#whole(most(col(twins(method, noisy), "replications"))) replications with noise and
+  #whole(most(col(twins(method, exact), "replications"))) without]
 #let products(rows, suffix) = rows.map(r => r.at("leaves" + suffix) * r.at("rmspe" + suffix))
 #let printed(measure, n) = value(noisy, measure + "_published", x: "uniform", n: n)
 #let sound = noisy.filter(r => (r.x, r.n) != ("uniform", 8000))
@@ -135,9 +137,8 @@ panels of @tab-sine, the paper's Table 6, share their random draws. Errors are a
   size: 8pt,
   caption: [
     One tree on a sine wave, over #whole(most(col(sine, "replications"))) replications. The literal reading halves $n$ rows.
-    The other gives $n$ rows to each half, and so is the literal one at $2 n$. The default forest is fitted to $n$ rows, with
-    #whole(most(col(twins("forest", noisy), "replications"))) replications with noise and
-    #whole(most(col(twins("forest", exact), "replications"))) without.
+    The other draws $n$ more, so that each half has $n$ (#effort("doubled")). The default forest is fitted to $n$ rows
+    (#effort("forest")).
   ],
 ) <tab-sine>
 

@@ -17,7 +17,6 @@ from momentforest.studies.rdd import measures as rdd_measures
 from momentforest.studies.rdd.pilot import largest_of_the_best
 from momentforest.studies.sine import design as sine
 from momentforest.studies.sine import measures as sine_measures
-from momentforest.studies.sine import summary as sine_summary
 
 
 def replicate(design, measures, n, replication=0, options=None, **settings):
@@ -139,19 +138,16 @@ def test_the_wide_reading_keeps_the_noise_and_gives_the_printed_splits():
     assert row["rmspe"] < 3 * np.sqrt(6 * 16 / 8000)
 
 
-def test_n_rows_in_each_half_is_the_literal_row_of_twice_the_size():
-    sizes = np.repeat([8000, 16_000, 32_000], 2)
-    results = pd.DataFrame(
-        {"n": sizes, "rmspe": sizes / 1e5, "cell_number": sizes, "replication": [0, 1] * 3}
-    )
-    labels = {"method": "tree", "noise_sd": 1, "x": "uniform", "failed": False, "min_leaf": 20, "leaves": 9}
-    tables = sine_summary.summarize(results.assign(**labels, **dict.fromkeys(sine_measures.CURVE, 0.0)), {})
-    assert set(tables["table_6"]["n"]) == set(tables["sine_curves"]["n"]) == {8000, 16_000}
-    doubled = tables["sine_estimators"].query("method == 'doubled'")
-    assert doubled[["n", "rmspe", "rmspe_published"]].to_numpy().tolist() == [
-        [8000, 0.16, 0.361],
-        [16_000, 0.32, 0.193],
-    ]
+def test_n_rows_in_each_half_adds_new_rows_to_the_literal_sample():
+    def sample(method):
+        task = Task(
+            "test", 0, "test", {"n": 500}, 0, method, {"method": method, "noise_sd": 1, "x": "normal"}
+        )
+        return sine.tree_sample(task, sine.generate_data(task))
+
+    literal, doubled = sample("tree"), sample("doubled")
+    assert len(doubled.drop_duplicates()) == 2 * len(literal) == 1000
+    pd.testing.assert_frame_equal(doubled[:500], literal)
 
 
 @pytest.mark.parametrize("tied", [-0.1234567890125, -1e-14, 3e6])

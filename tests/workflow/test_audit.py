@@ -57,10 +57,10 @@ class Bench:
         if "estimate" in results:
             return {"effect": results[["estimator", "estimate", "se"]]}
         table = describe(results.assign(x=self.scale * results["x"]), ["estimator", "n"], ["x"])
-        printed, judges = pd.DataFrame({"n": [20, 40], "x": [5, 9]}), {"x": lambda a, b: (a - b).abs() < 1}
+        printed = pd.DataFrame({"n": [20, 40], "x": [5, 9], "x_sd": 5})
         return {
             "errors": table,
-            "published": compare(table.query("estimator == 'source'"), printed, ["n"], judges),
+            "published": compare(table.query("estimator == 'source'"), printed, ["n"], ["x"]),
         }
 
     def run(self, size="default", seed=1, name="toy", **overrides):

@@ -16,7 +16,12 @@ estimators:
   tree_exact_normal: {pipeline: forest, options: {method: tree, noise_sd: 0, x: normal}}
   tree_noisy_uniform: {pipeline: forest, options: {method: tree, noise_sd: 1, x: uniform}}
   tree_noisy_normal: {pipeline: forest, options: {method: tree, noise_sd: 1, x: normal}}
-  # The same with no slopes in a leaf: a difference in means across the cutoff.
+  # A reading: n rows in each half.
+  doubled_exact_uniform: {pipeline: forest, options: {method: doubled, noise_sd: 0, x: uniform}, replications: 1}
+  doubled_exact_normal: {pipeline: forest, options: {method: doubled, noise_sd: 0, x: normal}, replications: 1}
+  doubled_noisy_uniform: {pipeline: forest, options: {method: doubled, noise_sd: 1, x: uniform}, replications: 1}
+  doubled_noisy_normal: {pipeline: forest, options: {method: doubled, noise_sd: 1, x: normal}, replications: 1}
+  # A reading with no slopes in a leaf: a difference in means across the cutoff.
   flat_noisy_uniform: {pipeline: forest, options: {method: flat, noise_sd: 1, x: uniform}, replications: 2}
   flat_noisy_normal: {pipeline: forest, options: {method: flat, noise_sd: 1, x: normal}, replications: 2}
   # The default forest.
@@ -52,15 +57,17 @@ figures:
     replicates: Figure 3
 
 full:
-  cells:
-    - {n: [2000, 4000, 8000, 16000, 32000]}  # the last is the row n = 16,000, read as n rows in each half
   estimators:
-    flat_noisy_uniform: {replications: 100, where: &printed {n: [2000, 4000, 8000, 16000]}}
-    flat_noisy_normal: {replications: 100, where: *printed}
-    forest_exact_uniform: {replications: 2, where: *printed}
-    forest_exact_normal: {replications: 2, where: *printed}
-    forest_noisy_uniform: {replications: 10, where: *printed}
-    forest_noisy_normal: {replications: 10, where: *printed}
+    doubled_exact_uniform: {replications: 100}
+    doubled_exact_normal: {replications: 100}
+    doubled_noisy_uniform: {replications: 500}
+    doubled_noisy_normal: {replications: 500}
+    flat_noisy_uniform: {replications: 100}
+    flat_noisy_normal: {replications: 100}
+    forest_exact_uniform: {replications: 2}
+    forest_exact_normal: {replications: 2}
+    forest_noisy_uniform: {replications: 10}
+    forest_noisy_normal: {replications: 10}
 
 tiny:
   replications: 3

@@ -1,6 +1,6 @@
 """The data of §4.3, and the trees grown on them.
 
-The four panels of Table 6 are four readings of one draw, which stores a quarter of the rows and makes
+The four panels of Table 6 are four views of one draw, which stores a quarter of the rows and makes
 the panels' differences more precise. So an estimator's options name its panel.
 """
 
@@ -46,17 +46,24 @@ def panel(task: Task, draw: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(np.array([y, r, x]).T, columns=_COLUMNS, copy=False)
 
 
+def tree_sample(task: Task, draw: pd.DataFrame) -> pd.DataFrame:
+    """The rows that a tree halves. To read the paper as n rows in each half, n more are drawn."""
+    if task.options["method"] == "doubled":
+        draw = pd.concat([draw, _draw(task.rng("second half"), len(draw))])
+    return panel(task, draw)
+
+
 def leaf_model(task: Task) -> Any:
     order = 0 if task.options["method"] == "flat" else 1
     return mf.RDD("y", "r", cutoff=0.5, bandwidth=math.inf, kernel="uniform", order=order)
 
 
 def grow_structure(task: Task, data: pd.DataFrame) -> Any:
-    model, sample, rules = leaf_model(task), panel(task, data), task.settings["rules"]
+    model, sample, rules = leaf_model(task), tree_sample(task, data), task.settings["rules"]
     tree = partial(mf.MomentTree.published, model, ["x"], n_jobs=task.threads, standard_errors=False)
-    min_leaf = pilot_min_leaf(task, tree, lambda rng: panel(task, _draw(rng, len(data))), **rules)
+    min_leaf = pilot_min_leaf(task, tree, lambda rng: panel(task, _draw(rng, len(sample))), **rules)
     return tree(min_leaf=min_leaf, seed=task.seed, **rules).grow(sample)
 
 
 def estimate_honest(task: Task, data: pd.DataFrame, structure: Any) -> Any:
-    return structure.estimate(panel(task, data)).without_data()
+    return structure.estimate(tree_sample(task, data)).without_data()

@@ -19,19 +19,14 @@ def summarize(results: pd.DataFrame, settings: dict[str, Any]) -> dict[str, pd.D
     printed = published(__file__)
     every = describe(results, ["method", *_KEYS], ["min_leaf", *_PRINTED])
     every = every.astype({"noise_sd": int}).drop(columns=["min_leaf_sd", "min_leaf_mcse"])
-    # To have n rows in each half is to run the literal experiment at 2n. One size is run for that alone.
-    sizes = set(every["n"]) - {2 * printed["n"].max()}
-    trees = every[every["method"] == "tree"]
-    doubled = trees.assign(method="doubled", n=trees["n"] // 2)[trees["n"] % 2 == 0]
-    every = pd.concat([every, doubled], ignore_index=True)
-    every = every[every["n"].isin(sizes)].sort_values(_KEYS, ascending=[True, False, True], kind="stable")
+    every = every.sort_values(_KEYS, ascending=[True, False, True], kind="stable")
     literal = every[every["method"] == "tree"].drop(columns="method")
     forest = every["method"] == "forest"  # no reading of the paper, so it gets no verdict
     readings = compare(every[~forest], printed, _KEYS, _PRINTED, "agrees")
     return {
         "table_6": compare(literal, printed, _KEYS, _PRINTED),
         "sine_estimators": pd.concat([readings, every[forest]]),
-        "sine_curves": _curves(results[(results["method"] == "tree") & results["n"].isin(sizes)]),
+        "sine_curves": _curves(results[results["method"] == "tree"]),
     }
 
 
