@@ -178,7 +178,7 @@ def test_either_side_treated_and_a_cutoff_by_row(survey, treated, rule):
 def test_binary_outcome_as_text(survey):
     fit = mf.Logit("choice", "x1").fit(survey.assign(choice=np.where(survey.choice, "yes", "no")))
     assert fit.estimates == pytest.approx(mf.Logit("choice", "x1").fit(survey).estimates)
-    assert "'choice' is 'yes'" in fit.summary()
+    assert "'choice' counts as 1 where it is 'yes'" in fit.summary()
 
 
 def test_ratio_by_the_delta_method(survey):
