@@ -263,7 +263,7 @@ def plot_propensities(table: pd.DataFrame, column: str) -> Figure:
             axes.axvspan(*zone, color=PALE, alpha=0.7, linewidth=0, zorder=0)
         axes.set(xscale="logit", yscale="log", ylabel="Rows", xlabel=f"Chance that {_label(column)} = {term}")
         axes.set_xticks([low, 0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999, high])
-        axes.set_xticklabels([f"≤ {low:.4g}", *map(str, axes.get_xticks()[1:-1]), f"≥ {high:.4g}"])
+        axes.set_xticklabels([f"≤ {low:.4f}", *map(str, axes.get_xticks()[1:-1]), f"≥ {high:.4g}"])
         axes.set_xticks([], minor=True)
         axes.set_xlim(low, high)
         axes.set_ylim(bottom=0.6)

@@ -29,6 +29,7 @@ _HEADINGS = {
     "p_value": "p-value",
     "p_adjusted": "Holm's p",
     "n": "N",
+    "n_arm": "in the arm",
     "rmse": "RMSE",
     "r2": "R²",
 }

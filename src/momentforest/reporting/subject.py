@@ -104,9 +104,15 @@ class Subject:
         }
         return {"n": round(self.counts[among].sum()), **clusters}
 
-    def lines(self, quantity: str, table: pd.DataFrame, among: Bools | None = None) -> pd.DataFrame:
-        """A result's table as lines of the summary."""
-        return table.assign(quantity=quantity)[["quantity", *STATISTICS]].assign(**self.sizes(among))
+    def lines(
+        self, quantity: str, table: pd.DataFrame, among: Bools | None = None, target: str = "all"
+    ) -> pd.DataFrame:
+        """A result's table as lines of the summary. An average over one arm also gives that arm's size."""
+        lines = table.assign(quantity=quantity)[["quantity", *STATISTICS]].assign(**self.sizes(among))
+        if target in ("treated", "untreated") and self.support is not None:
+            members = self.support.members(target) & (True if among is None else among)
+            lines["n_arm"] = pd.array([self.sizes(members)["n"]] * len(lines), dtype="Int64")
+        return lines
 
     def coded(self, column: str) -> CodedTreatment:
         """A treatment or an instrument as the fit coded it."""

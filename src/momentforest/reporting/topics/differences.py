@@ -18,6 +18,7 @@ from momentforest.reporting.wording import (
 )
 
 TITLE = "The test of differences"
+_FIRM = 0.01  # above this p-value, another seed may well give another verdict
 
 
 def compute(subject: Subject, earlier: Parts) -> Part:
@@ -55,7 +56,7 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
     if np.isnan(p_value):
         yield "Whether it differs between rows could not be tested."
     elif term in part["found"]:
-        yield f"It differs between rows ({p})."
+        yield f"{'It' if p_value < _FIRM else 'There is some sign that it'} differs between rows ({p})."
     else:
         yield f"The forest finds no clear sign that it differs between rows ({p})."
 

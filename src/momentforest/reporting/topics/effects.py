@@ -52,9 +52,9 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
 
 def show(part: Part, findings: Findings) -> Iterator[Section]:
     guide = (
-        f"Estimates for the {_ROWS[part['target']]}, each with its own {percent(findings.level)} "
-        "interval. The intervals hold one at a time, not all at once, and cover less often where the effect "
-        "changes abruptly."
+        f"The {_ROWS[part['target']]} in order of their estimates, each with its own "
+        f"{percent(findings.level)} interval. The intervals hold one at a time, not all at once, and cover "
+        "less often where the effect changes abruptly."
     )
     if not differing(findings.parts):
         guide += " No difference between rows has been shown, so any slope here may be noise."

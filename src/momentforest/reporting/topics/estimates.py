@@ -69,7 +69,7 @@ def _forest(subject: Subject) -> Part:
                 raise
             part["facts"][f"The {quantity}"] = f"not available. {refusal}"
             continue
-        part["lines"].append(subject.lines(quantity, average.tidy(subject.level)))
+        part["lines"].append(subject.lines(quantity, average.tidy(subject.level), target=target))
         # A discontinuity's pooled estimate is the one that its checks, and other programs, speak of.
         if target == subject.target and (target != "all" or not subject.columns("running variable")):
             part |= {"headline": quantity, "target": target, "noun": "average"}

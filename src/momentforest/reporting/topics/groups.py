@@ -39,7 +39,7 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         return None
     tables, lines = {}, []
     for name in asked or few:
-        groups = _groups(subject, name)
+        groups = _groups(subject, name, target)
         result = subject.fit.average(
             by=groups.reindex(subject.data.index).rename("group"),
             target=target,
@@ -48,7 +48,7 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         found = []
         for group, rows in table.groupby("group", sort=False, observed=True):
             quantity = f"average{POPULATIONS[target][0]}: {name} = {group}"
-            lines.append(subject.lines(quantity, rows, (groups == group).to_numpy()))
+            lines.append(subject.lines(quantity, rows, (groups == group).to_numpy(), target))
             if subject.support is not None and not subject.support.holds(target):
                 lines[-1]["note"] = EXTRAPOLATED
             found.append(lines[-1].assign(quantity=group))
@@ -56,7 +56,7 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
     return {"tables": tables, "lines": lines, "asked": bool(asked), "target": target}
 
 
-def _groups(subject: Subject, name: str) -> pd.Series:
+def _groups(subject: Subject, name: str, target: str) -> pd.Series:
     """Each used row's group, named and in order. Gaps are a group too."""
     column, settings = subject.used[name], subject.settings
     cuts = [
@@ -70,7 +70,9 @@ def _groups(subject: Subject, name: str) -> pd.Series:
         codes, levels = factorize(column)
         names = [value_text(level) for level in levels]
     else:
-        codes, names = bins(column, settings.get("bins", _BINS), subject.weights, cuts)
+        # Bins are of equal size in the population that is averaged over.
+        members = True if subject.support is None else subject.support.members(target)
+        codes, names = bins(column, settings.get("bins", _BINS), subject.weights * members, cuts)
     gap = "missing" if "missing" not in names else "(a gap)"
     labels = np.array([*names, gap], dtype=object)[codes]
     return pd.Series(pd.Categorical(labels, list(dict.fromkeys([*names, gap])), ordered=True), column.index)
@@ -91,7 +93,9 @@ def bins(column: pd.Series, n_bins: int, weights: Floats, cuts: list[str]) -> tu
         places = np.searchsorted(np.sort(starts), values, "right")
     else:
         mass = np.bincount(ranks, weights[known])
-        places = ((np.cumsum(mass) - mass / 2) / mass.sum() * n_bins).astype(int)
+        places = ((np.cumsum(mass) - mass / 2) / (mass.sum() or 1) * n_bins).astype(int)
+        # A value without weight joins the bin before it, so that no bin is empty.
+        places = np.maximum.accumulate(np.where(mass > 0, places, places[np.argmax(mass > 0)]))
     _, firsts, places = np.unique(places, return_index=True, return_inverse=True)
     cells, lasts = column[known].iloc[examples], np.append(firsts[1:], len(values)) - 1
     ends = list(zip(cells.iloc[firsts], cells.iloc[lasts], strict=True))

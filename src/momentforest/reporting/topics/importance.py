@@ -44,7 +44,10 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
 
 
 def show(part: Part, findings: Findings) -> Iterator[Section]:
-    if "table" in part:
+    if not part["leading"]:
+        guide = "No column clearly helps to predict held-out rows by itself, so the columns are not ranked."
+        yield Section("importance", TITLE, guide)
+    elif "table" in part:
         guide = (
             "How much worse the forest predicts held-out rows when a column is shuffled. The intervals hold "
             "for all columns at once, and a column whose interval reaches zero has not been shown to "

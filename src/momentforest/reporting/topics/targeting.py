@@ -26,6 +26,8 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
         "How far the effect among the rows with the highest held-out predictions exceeds the average effect. "
         "The intervals hold for one share at a time."
     )
+    if not (part["table"]["lower"] > 0).any():
+        guide += " At no share is the gain clearly above zero."
     yield Section(
         "targeting",
         TITLE,
