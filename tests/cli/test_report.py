@@ -112,6 +112,12 @@ def test_an_unsupported_target_is_given_when_asked_for_and_called_extrapolated(r
     assert finding(page).startswith("The average") and "(--target treated)" in finding(page)
 
 
+def test_a_group_without_treated_rows_has_no_average_on_the_treated(run):
+    done = run(one_sided(), **TRIAL, by="x", average_by="x", cuts="x=0", **SMALL_FOREST)[0]
+    some, none = done.table("tables/average_by_x.csv").itertuples()
+    assert abs(some.estimate - 1) < 3 * some.se and np.isnan(none.estimate) and none.n_arm == 0
+
+
 def test_a_discontinuity_has_its_checks_and_sorting_is_in_the_finding(run):
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, 4000)
@@ -138,6 +144,9 @@ def test_a_quantity_is_averaged_in_bins_with_each_groups_sizes(run):
     assert list(ages["group"]) == ["20 to 39", "40 to 59"]
     np.testing.assert_allclose(ages[["estimate", "se", "n"]], expected[["estimate", "se", "n"]])
     assert list(ages["clusters"]) == list(data.groupby(old)["site"].nunique())
+    gap = done.table("tables/differences_by_age.csv").iloc[0]
+    assert gap["difference"] == "(40 to 59) − (20 to 39)"
+    assert gap["estimate"] == pytest.approx(expected["estimate"].diff()[1])
     assert list(done.table("tables/average_by_x.csv")["n"]) == [185, 185, 30]
 
 

@@ -36,7 +36,22 @@ def average(scores: RowScores, groups: pd.DataFrame) -> Solution:
     labels = groups.iloc[first.repeat(len(terms))].reset_index(drop=True)
     labels = labels.rename(columns={name: f"{name}_group" for name in _TIDY_COLUMNS})
     labels = labels.assign(term=list(terms) * len(first), n=counts.repeat(len(terms)))
+    if groups.shape[1] and scores.slopes is not None:
+        return with_notes(_among_members(scores, labels, numbers), scores)
     return with_notes(solve_means(scores, labels, numbers if groups.shape[1] else None), scores)
+
+
+def _among_members(scores: RowScores, labels: pd.DataFrame, numbers: Ints) -> Solution:
+    """A group with nobody of the population, such as the treated, has no average. The others keep theirs."""
+    slopes = np.broadcast_to(np.asarray(scores.slopes), scores.values.shape)
+    empty = np.column_stack([np.bincount(numbers, column != 0) == 0 for column in slopes.T])
+    if not empty.any():
+        return solve_means(scores, labels, numbers)
+    solution = solve_means(replace(scores, slopes=np.where(empty[numbers], 1.0, slopes)), labels, numbers)
+    note = "Some groups have no row of the population that is averaged over, and so no estimate."
+    warn(note)
+    estimate, se = (np.where(empty.ravel(), np.nan, each) for each in (solution.estimate, solution.se))
+    return replace(solution, estimate=estimate, se=se, notes=(*solution.notes, note))
 
 
 def with_notes(solution: Solution, scores: RowScores) -> Solution:

@@ -158,6 +158,10 @@ class Variances(NamedTuple):
     arms: Ints | None
 
 
+def _called(labels: pd.DataFrame) -> tuple[str, ...]:
+    return tuple(", ".join(map(str, row)) for row in labels.to_numpy(object))
+
+
 def solve_scores(
     scores: Sequence[Scores],
     terms: Sequence[str] | pd.DataFrame,
@@ -169,7 +173,8 @@ def solve_scores(
     `variances` receives the (cross-fittings, terms) estimates. Without it, units are many and alike.
     """
     labels = terms.reset_index(drop=True) if isinstance(terms, pd.DataFrame) else None
-    names = tuple(terms if labels is None else (", ".join(map(str, row)) for row in labels.to_numpy(object)))
+    names = tuple(terms) if labels is None else _called(labels)
+    called = names if labels is None else _called(labels.drop(columns="n", errors="ignore"))
     solved = [
         each.solve(np.ones((1, each.layout.n_units)), per_fold, np.full(len(names), np.nan))
         for each in scores
@@ -179,7 +184,7 @@ def solve_scores(
     if failed.any():
         remedy = ', or try solve="pooled"' if per_fold else ""
         raise InputError(
-            f"The score has no unique solution for {listing(np.array(names)[failed].tolist())}. Check "
+            f"The score has no unique solution for {listing(np.array(called)[failed].tolist())}. Check "
             f"that the data vary enough to identify it{remedy}."
         )
     notes = []
@@ -198,7 +203,7 @@ def solve_scores(
         unchanged = design.groups is None or not design.small_sample
         reported = np.where(np.isnan(corrected), np.nan, errors if unchanged else corrected)
         freedom = np.quantile(freedom, 0.5, axis=0, method="lower")
-        notes += cautions(names, reported.sum(axis=0), np.median(support, axis=0), design, arms)
+        notes += cautions(called, reported.sum(axis=0), np.median(support, axis=0), design, arms)
     for note in notes:
         warn(note)
     estimate = np.median(estimates, axis=0)

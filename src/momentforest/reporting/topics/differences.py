@@ -58,7 +58,7 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
     elif term in part["found"]:
         yield f"{'It' if p_value < _FIRM else 'There is some sign that it'} differs between rows ({p})."
     else:
-        yield f"The forest finds no clear sign that it differs between rows ({p})."
+        yield f"Searching all columns, the forest finds no clear sign that it differs between rows ({p})."
 
 
 def show(part: Part, findings: Findings) -> Iterator[Section]:

@@ -57,7 +57,7 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
         "less often where the effect changes abruptly."
     )
     if not differing(findings.parts):
-        guide += " No difference between rows has been shown, so any slope here may be noise."
+        guide += " The forest has not been shown to rank rows rightly, so any slope here may be noise."
     for term, estimate in few_terms(headline(findings))[["term", "estimate"]].to_numpy():
         rows = of_term(part["table"], term)["estimate"]
         if not rows.min() <= estimate <= rows.max():

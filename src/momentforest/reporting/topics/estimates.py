@@ -47,9 +47,10 @@ def _pooled(subject: Subject) -> Part:
 
 def _uncertainty(subject: Subject, headline: Any) -> dict[str, str]:
     names = [subject.quoted(name) for name in subject.columns("cluster")]
+    known = headline.tidy()["se"].notna().any()
     return {
         "Standard errors": f"clustered by {series(names)}" if names else "robust to unequal variances",
-        "Intervals": percent(subject.level) + describe_freedom(headline.freedom),
+        "Intervals": percent(subject.level) + describe_freedom(headline.freedom if known else None),
     }
 
 
@@ -125,6 +126,8 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
     start = f"{among}, the" if among else "The"
     yield f"{start} {part['noun']} {part['comparisons'][term]} is {number(row['estimate'])}."
     yield interval_text(row, findings.level)
+    if findings.kind == "forest" and "differences" not in findings.parts:
+        yield "Whether it differs between rows could not be tested; the notes say why."
 
 
 _GUIDES = {

@@ -1,6 +1,7 @@
 """The average effect in groups: those asked for, or else those of the columns that clearly matter."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -12,13 +13,15 @@ from momentforest.data.columns import factorize, numeric
 from momentforest.data.times import Clock, holds_times
 from momentforest.reporting import _plots as plots
 from momentforest.reporting.findings import STATISTICS, Findings
-from momentforest.reporting.section import Section, few_terms
-from momentforest.reporting.subject import Subject
+from momentforest.reporting.section import Section, few_terms, of_term
+from momentforest.reporting.subject import Subject, quietly
 from momentforest.reporting.topics import Part, Parts
+from momentforest.reporting.topics.differences import holm
 from momentforest.reporting.topics.estimates import EXTRAPOLATED
 from momentforest.reporting.topics.importance import leading
 from momentforest.reporting.wording import (
     POPULATIONS,
+    p_text,
     value_text,
 )
 
@@ -37,7 +40,7 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
     ]
     if not asked and (not few or len(earlier["estimates"]["lines"]) == 1):
         return None
-    tables, lines = {}, []
+    tables, contrasts, lines = {}, {}, []
     for name in asked or few:
         groups = _groups(subject, name, target)
         result = subject.fit.average(
@@ -53,7 +56,20 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
                 lines[-1]["note"] = EXTRAPOLATED
             found.append(lines[-1].assign(quantity=group))
         tables[name] = pd.concat(found, ignore_index=True).rename(columns={"quantity": "group"})
-    return {"tables": tables, "lines": lines, "asked": bool(asked), "target": target}
+        if asked and target == "all" and 1 < groups.nunique() <= _MOST_LABELS:
+            with quietly(), suppress(InputError):  # the averages stand without it
+                contrasts[name] = _contrasts(subject, groups)
+    return {"tables": tables, "contrasts": contrasts, "lines": lines, "asked": bool(asked), "target": target}
+
+
+def _contrasts(subject: Subject, groups: pd.Series) -> pd.DataFrame:
+    """Each group's average less the first's, with p-values that allow for their number."""
+    table = subject.fit.projection(groups.reindex(subject.data.index).rename("group")).tidy(subject.level)
+    first, *others = groups.cat.remove_unused_categories().cat.categories
+    table = table[table["column"] != "intercept"].reset_index(drop=True)
+    table["column"] = table["column"].map({f"group[{group}]": f"({group}) − ({first})" for group in others})
+    table = table.rename(columns={"column": "difference"})[["difference", *STATISTICS]]
+    return table.assign(p_adjusted=holm(table["p_value"].to_numpy()))
 
 
 def _groups(subject: Subject, name: str, target: str) -> pd.Series:
@@ -108,6 +124,15 @@ def bins(column: pd.Series, n_bins: int, weights: Floats, cuts: list[str]) -> tu
     return codes, [" to ".join(pair) for pair in texts]
 
 
+def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
+    for name, table in part["contrasts"].items():
+        if np.isnan(p_value := of_term(table, term)["p_adjusted"].min()):
+            continue
+        verdict = "differs" if p_value < 1 - findings.level else "does not clearly differ"
+        groups = f"the groups of {findings.quoted(name)}"
+        yield f"Compared directly, the average {verdict} between {groups} ({p_text(p_value)})."
+
+
 def show(part: Part, findings: Findings) -> Iterator[Section]:
     guide = f"Each group's average effect{POPULATIONS[part['target']][0]}. The intervals hold one at a time."
     if not part["asked"]:
@@ -118,3 +143,6 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
         )
         heading = f"Average effect by {findings.quoted(name)}"
         yield Section(f"average_by_{name}", heading, guide, partial(plots.plot_averages, drawn), table)
+        if name in part["contrasts"]:
+            caveat = "These tests hold if the column was chosen before looking at the effects."
+            yield Section(f"differences_by_{name}", "", caveat, table=part["contrasts"][name])
