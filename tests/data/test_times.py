@@ -27,6 +27,7 @@ TYPED = {
     "zoned": DATES.dt.tz_localize("Europe/Berlin"),
     "daily periods": DATES.dt.to_period("D"),
     "arrow": DATES.astype(pd.ArrowDtype(pa.date32())),
+    "half written": DATES.astype(object).mask(DAYS < 20, DATES.astype(str)),
     "durations": DATES - DATES[0],
 }
 
@@ -51,6 +52,7 @@ def test_dates_in_any_form_count_days(form):
         (["11/2020", "1/2021", "12/2020"], [0, 2, 1], "2020-11"),
         (["Q4 2020", "Q2 2021", "2021-Q1"], [0, 2, 1], "2020Q4"),
         (["2020-W53", "2021-W02", "2021-W01"], [0, 14, 7], "2020-12-28"),
+        (["0 days 00:00:00", "2 days, 12:00:00"], [0, 2.5], "0 days"),
         (["9:00", "1:30 PM", "12:15:00"], [0, 4.5, 3.25], "09:00:00"),
         ([dt.time(9), dt.time(13, 30), dt.time(12, 15)], [0, 4.5, 3.25], "09:00:00"),
         (["2021-01-01T00:00Z", "2021-01-01T14:00+02:00"], [0, 0.5], "2021-01-01 00:00:00"),

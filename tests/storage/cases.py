@@ -16,6 +16,7 @@ import pandas as pd
 from sklearn.linear_model import LinearRegression
 
 import momentforest as mf
+from momentforest.data.encoding import learn_encoding
 
 BY = ["x", "age", "region"]
 CONTROLS = ["x", "c", "region"]
@@ -189,6 +190,16 @@ def analyses(data):
     }
 
 
+def clocks(data):
+    days = pd.Series(pd.date_range("2021-01-05", periods=4, freq="40D"))
+    table = {
+        "text": days.dt.strftime("%d/%m/%Y"),
+        "zoned": days.dt.tz_localize("UTC"),
+        "month": days.dt.to_period("M"),
+    }
+    return {"encoding": learn_encoding(pd.DataFrame(table), list(table), ())[0]}
+
+
 def schemes(data):
     fit = dml("plr")(data)["fit"]
     draws = {name: fit.bootstrap(scheme, n_draws=99, n_jobs=1) for name, scheme in SCHEMES.items()}
@@ -288,6 +299,7 @@ CASES = {
     "schemes": schemes,
     "findings": findings,
     "world": world,
+    "clocks": clocks,
     "values": values,
     "command-forest": command_line(
         "fit", "--outcome=y", "--treatment=w", "--by=x,region", "--n-trees=12", "--n-draws=5"

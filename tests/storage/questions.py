@@ -174,7 +174,13 @@ def world(result, data):
     return attributes(result, "data by relevant cluster model.outcome")
 
 
+def encoding(result, data):
+    new = pd.DataFrame({"text": ["01/02/2021"], "zoned": ["2021-02-01T23:00-05:00"], "month": ["2021-06"]})
+    return stored(encode=lambda: result.encode(new))
+
+
 BY_CLASS = {
+    "Encoding": encoding,
     "PooledFit": pooled_fit,
     "Structure": structure,
     "Leaves": leaves,

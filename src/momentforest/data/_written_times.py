@@ -77,7 +77,7 @@ _FORMS = [
         ("quarter", rf"(?P<m>[1-4])q[- ]?{_YEAR}"),
         ("half", rf"{_YEAR}[- ]?[hs](?P<m>[12])"),
         ("week", rf"{_YEAR}[- ]?w(?P<m>\d\d?)"),
-        ("clock", _CLOCK),
+        ("clock", rf"(?:(?P<days>\d{{1,5}}) days?,? )?{_CLOCK}"),
     )
 ]
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)?", re.ASCII)
@@ -126,7 +126,8 @@ def _fields(kind: str, parts: dict[str, Any]) -> _Written | None:
     if parts.get("half"):
         hour = hour % 12 + 12 * (parts["half"] == "p")
     seconds = (
-        3600 * hour
+        86_400 * int(parts.get("days") or 0)
+        + 3600 * hour
         + 60 * int(parts.get("minute") or 0)
         + float((parts.get("second") or "0").replace(",", "."))
     )

@@ -52,6 +52,17 @@ class Encoding:
         clock = self.clock(position)
         return values.tolist() if clock is None else [clock.value(value) for value in values]
 
+    def thresholds(self, positions: Ints, values: Floats) -> np.ndarray:
+        """Splits' thresholds, with those in columns of times as times. NaN stays."""
+        if not self.clocks:
+            return values
+        pairs = zip(positions.tolist(), values.tolist(), strict=True)
+        shown = [
+            clock.value(value) if np.isfinite(value) and (clock := self.clocks[at]) else value
+            for at, value in pairs
+        ]
+        return np.array(shown, dtype=object)
+
     def text(self, position: int, value: float) -> str:
         """A threshold in a column of numbers or times, as a rule prints it."""
         clock = self.clock(position)

@@ -26,7 +26,7 @@ _REMEDY = (
 
 def holds_times(column: pd.Series) -> bool:
     """Whether a column holds dates, periods, times of day or durations, typed or as text."""
-    column = native(column)
+    column = _uniform(column)
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return True
     if column.dtype.kind in "biufc" or isinstance(column.dtype, pd.CategoricalDtype):
@@ -40,6 +40,18 @@ def holds_times(column: pd.Series) -> bool:
     return written.are_times(np.bincount(codes[codes >= 0]))
 
 
+def _uniform(column: pd.Series) -> pd.Series:
+    """In one of pandas' own types, and all text where a sheet mixed real dates with written ones."""
+    column = native(column)
+    if column.dtype == object and pd.api.types.infer_dtype(column) == "mixed":
+        known = column.dropna()
+        if {isinstance(each, str) for each in known} == {True, False} and any(
+            isinstance(each, dt.date) for each in known
+        ):
+            return column.map(str, na_action="ignore")
+    return column
+
+
 def _written(column: pd.Series) -> tuple[np.ndarray, WrittenTimes]:
     codes, texts = pd.factorize(column.mask(column.isin([""])))
     return codes, WrittenTimes(texts.tolist())
@@ -47,7 +59,7 @@ def _written(column: pd.Series) -> tuple[np.ndarray, WrittenTimes]:
 
 def as_times(column: pd.Series, likely_order: str | None = None) -> tuple[pd.Series, str | None]:
     """A column that `holds_times` in pandas' type for them, and the order of day and month in its text."""
-    column = native(column)
+    column = _uniform(column)
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         return column, None
     name, kind = str(column.name), pd.api.types.infer_dtype(column.dropna())

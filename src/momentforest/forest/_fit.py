@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from momentforest.analysis.held_out import HeldOut
 from momentforest.core.blas import one_blas_thread
@@ -16,7 +17,7 @@ from momentforest.core.types import Floats, Ints
 from momentforest.data.coding import code_treatment
 from momentforest.data.columns import require_columns
 from momentforest.data.encoding import Encoding
-from momentforest.data.tables import as_frame
+from momentforest.data.tables import as_column, as_frame
 from momentforest.forest._bootstrap import BIAS_WEIGHT, MAX_DRAWS, ForestBootstrap, draw_forests, undersmooth
 from momentforest.forest._held_out import hold_out
 from momentforest.forest._importance import Importance, grid_of, importance, partial_dependence
@@ -243,8 +244,8 @@ class ForestFit(Saveable, Printable):
 
     def _columns(self, argument: str, given: Any) -> pd.DataFrame:
         """Named columns of the rows used, or a Series or array with a value for each row given."""
-        data = self._data
-        if isinstance(given, pd.Series | pd.Categorical | np.ndarray) and len(given) == self.n_given:
+        data, given = self._data, as_column(given)
+        if isinstance(given, pd.Series | ExtensionArray | np.ndarray) and len(given) == self.n_given:
             column = pd.Series(given).iloc[data.positions]
             if isinstance(given, pd.Series) and not column.index.equals(data.frame.index):
                 raise InputError(

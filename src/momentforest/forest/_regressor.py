@@ -15,6 +15,8 @@ from momentforest.core.errors import InputError
 from momentforest.core.types import Floats
 from momentforest.data.columns import is_categorical
 from momentforest.data.encoding import Encoding, learn_encoding
+from momentforest.data.tables import as_features
+from momentforest.data.times import holds_times
 from momentforest.forest.components.blend import learn
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import Options
@@ -62,7 +64,10 @@ class MomentForestRegressor(RegressorMixin, BaseEstimator):
 
     @one_blas_thread
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "MomentForestRegressor":
-        labelled = isinstance(X, pd.DataFrame) and any(is_categorical(column) for _, column in X.items())
+        X = as_features(X)
+        labelled = isinstance(X, pd.DataFrame) and any(
+            is_categorical(column) or holds_times(column) for _, column in X.items()
+        )
         self.encoding_, values = learn_encoding(_named(X), list(_named(X)), ()) if labelled else (None, X)
         checks = {"dtype": np.float64, "ensure_all_finite": "allow-nan", "y_numeric": True}
         values, y = validate_data(
@@ -88,6 +93,7 @@ class MomentForestRegressor(RegressorMixin, BaseEstimator):
     @one_blas_thread
     def predict(self, X: Any) -> Floats:
         check_is_fitted(self)
+        X = as_features(X)
         if self.encoding_ is not None:
             validate_data(self, X, reset=False, skip_check_array=True)
             values = self.encoding_.encode(_named(pd.DataFrame(X)))

@@ -12,6 +12,8 @@ from momentforest.core.blas import one_blas_thread
 from momentforest.core.display import Printable, summarize
 from momentforest.core.errors import InputError
 from momentforest.core.types import Floats, Ints
+from momentforest.data.tables import as_frame
+from momentforest.data.times import holds_times
 from momentforest.forest.engine.options import Options
 from momentforest.forest.prepare.baseline import centre
 from momentforest.forest.prepare.cross_validation import choose_rules
@@ -114,6 +116,10 @@ class Structure(Saveable, Printable, Generic[Estimates]):
                 f"This structure holds trees {self.indices.start} to {self.indices.stop - 1} of "
                 f"{self.options.n_trees}; join all shards with Structure.merge first."
             )
+        if not self._tie_blocks:  # in format 1, dates were labels
+            data = as_frame(data)
+            dated = [name for name in self._specification.by if name in data and holds_times(data[name])]
+            data = data.astype(dict.fromkeys(dated, "category"))
         prepared = prepare(
             self._specification, data, Given(self._weights, self._cluster, self._frequency), self._tie_blocks
         )

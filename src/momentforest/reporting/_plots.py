@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -279,7 +280,12 @@ def plot_partial_dependence(table: pd.DataFrame, column: str = "Value", categori
     `column` labels the axis. Text values are drawn as separate points, and so are numbers if `categorical`.
     """
     table = _table(table, ("term", "value", "estimate"), "partial_dependence(column)")
-    categorical = categorical or table["value"].infer_objects().dtype.kind not in "iuf"
+    values = table["value"].infer_objects()
+    values = (
+        values.dt.to_timestamp() if isinstance(values.dtype, pd.PeriodDtype) and len(values) > 12 else values
+    )
+    dated, table = values.dtype.kind == "M", table.assign(value=values)
+    categorical = categorical or values.dtype.kind not in "iufM"
     figure, panels = _panels(table, _list_height(table["term"].value_counts().max()) if categorical else 3.2)
     for axes, term, rows in panels:
         if categorical:
@@ -288,8 +294,13 @@ def plot_partial_dependence(table: pd.DataFrame, column: str = "Value", categori
             axes.set(xlabel=f"Mean predicted effect: {term}", title=_label(column))
         else:
             axes.plot(
-                rows["value"].astype(float), rows["estimate"], "o-" if len(rows) < 12 else "-", color=BLUE
+                rows["value"] if dated else rows["value"].astype(float),
+                rows["estimate"],
+                "o-" if len(rows) < 12 else "-",
+                color=BLUE,
             )
+            if dated:
+                axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
             axes.set(xlabel=_label(column), ylabel=f"Mean predicted effect: {term}")
     return figure
 

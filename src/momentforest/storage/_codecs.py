@@ -60,6 +60,14 @@ def _join_masked(values: np.ndarray, mask: np.ndarray) -> Any:
     return kinds.get(values.dtype.kind, pd.arrays.IntegerArray)(values, mask)
 
 
+def _join_extension(items: list[Any], name: str) -> Any:
+    try:
+        dtype = pd.api.types.pandas_dtype(name)
+    except (TypeError, NotImplementedError):  # pandas cannot read back every name, such as a decimal's
+        dtype = np.dtype(object)
+    return pd.array(items, dtype)
+
+
 def _split_timestamp(stamp: pd.Timestamp) -> tuple[Any, ...]:
     return stamp.isoformat(), stamp.unit, getattr(stamp.tz, "key", None)
 
@@ -115,7 +123,7 @@ CODECS = (
     ),
     Codec("text", _TEXT, _split_text, _join_text),
     Codec("masked", _MASKED, _split_masked, _join_masked),
-    Codec("extension", ExtensionArray, lambda array: (list(array), str(array.dtype)), pd.array),
+    Codec("extension", ExtensionArray, lambda array: (list(array), str(array.dtype)), _join_extension),
     Codec("na", type(pd.NA), lambda _: (), lambda: pd.NA),
     Codec("nat", type(pd.NaT), lambda _: (), lambda: pd.NaT),
     Codec("timestamp", pd.Timestamp, _split_timestamp, _join_timestamp),

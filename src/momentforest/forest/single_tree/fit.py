@@ -217,7 +217,7 @@ class TreeFit(Saveable, Printable):
             is_leaf=is_leaf,
             condition=np.array(describe_nodes(grown, self._encoding, self._has_gaps)[0], dtype=object)[shown],
             column=np.array([*self._encoding.names, None], dtype=object)[tree.column],
-            threshold=np.where(is_leaf, np.nan, tree.threshold),
+            threshold=self._encoding.thresholds(tree.column, np.where(is_leaf, np.nan, tree.threshold)),
             n=self._nodes.n[shown],
         )
         return table.assign(removed=~np.isin(shown, old).repeat(len(self.terms)))
