@@ -40,7 +40,7 @@ With eligibility as the instrument, taking part in a plan raises the assets of t
     .join(),
   spans: ((2, []), (2, [Eligibility, PLR]), (2, [Eligibility, IRM]), (2, [Participation, IIVM])),
   caption: [95% intervals for the effect on net financial assets, in thousands of dollars, from
-    #whole(study("pension").estimators.plr.finish.n_draws) draws. All schemes share one cross-fitting with the default
+    #whole(study("pension").estimators.plr.finish.n_draws) draws. All schemes share the same cross-fits with the default
     learner. PLR is the partially linear model, IRM the interactive one and IIVM its instrumental version.],
 ) <tab-pension>
 

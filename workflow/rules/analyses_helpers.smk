@@ -74,7 +74,10 @@ def analysis_code(stage):
     def of_analysis(wildcards):
         entry = chosen_entry(ANALYSES[wildcards.analysis])[0]
         model = [f"{entry.module}.{entry.class_name}"] * (stage != "read")
-        return code("analysis_stage", f"cli._stages.{stage}", *model, *TOPIC_CODE * (stage == "summarize"))(wildcards)
+        # A stage also calls methods of the objects that earlier stages made.
+        order = ["read", "grow", "estimate", "aggregate", "cross_fit", "bootstrap", "summarize"]
+        stages = [f"cli._stages.{name}" for name in order[: order.index(stage) + 1]]
+        return code("analysis_stage", *stages, *model, *TOPIC_CODE * (stage == "summarize"))(wildcards)
 
     return of_analysis
 

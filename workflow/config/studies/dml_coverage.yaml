@@ -1,7 +1,7 @@
 title: Coverage of the DML bootstrap
 package: bootstrap
 section: bootstrap
-replications: 10
+replications: 5
 settings: {n_draws: 999}
 cells:
   - {design: linear, n: [250, 1000]}

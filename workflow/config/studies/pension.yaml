@@ -5,11 +5,11 @@ estimators:
   plr: &dml
     pipeline: dml
     peer: true  # the default learner includes scikit-learn's boosting
-    options: {n_repeats: 5}
+    options: {n_repeats: 3}
     finish:
       schemes: [efron, bayesian, gamma, double, jackknife]
       methods: [percentile, studentized]
-      n_draws: 9999
+      n_draws: 1999
   irm: *dml
   iivm: *dml
   forest: {pipeline: forest, options: {n_trees: 1000}}
