@@ -173,12 +173,11 @@ def test_tiny_samples_give_finite_estimates(n):
     assert fit.predict(df.iloc[:0]).shape == (0, 1)
 
 
-def test_weighting_a_binary_outcome_by_its_noise_costs_no_precision():
-    df, rng = trial(4000, size=0), np.random.default_rng(1)
-    df["y"] = 1 * (rng.random(4000) < np.where(df["a"] > 0.85, 0.08, 0.5))
+def test_noise_weights_favour_quiet_rows_and_gain_precision():
+    df = trial(3000, size=0)
+    df["y"] = df["w"] + (df["y"] - df["w"]) * np.where(df["a"] > 0.5, 2.0, 0.5)
     precision = forest(n_trees=2).fit(df)._data.precision
-    df, adjusted = df.assign(low=1 * (df["a"] > 0.85)), mf.Treatment("y", "w", controls=["low"])
-    assert adjusted.fit(df, weights=precision).covariance[0, 0] < adjusted.fit(df).covariance[0, 0]
+    assert MODEL.fit(df, weights=precision).covariance[0, 0] < 0.5 * MODEL.fit(df).covariance[0, 0]
 
 
 def test_a_fit_centred_by_a_learner_needs_it_no_more_once_saved(tmp_path):

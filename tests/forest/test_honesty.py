@@ -70,6 +70,7 @@ def test_aggregation_equals_a_plain_loop_over_trees(published):
     w, y = df["w"].to_numpy(), df["y"].to_numpy()
     pooled_noise = np.average((y - np.polyval(np.polyfit(w, y, 1, w=weights**0.5), w)) ** 2, weights=weights)
     effect, information, variance = np.empty((3, 6, len(df)))
+    neighbours = np.zeros((len(df), len(df)))
     for tree in range(6):
         node, rows = (
             find_leaves(leaves._estimated.trees.take(range(tree, tree + 1)), values),
@@ -82,9 +83,12 @@ def test_aggregation_equals_a_plain_loop_over_trees(published):
             spread = weights[own] @ (w[own] - np.average(w[own], weights=weights[own])) ** 2
             noise = (weights[own] @ (y[own] - np.polyval(line, w[own])) ** 2 + pooled_noise) / (len(own) - 1)
             here = tree, node == leaf
+            np.add.at(neighbours, np.ix_(np.flatnonzero(node == leaf), own), weights[own] / len(own))
             effect[here], information[here], variance[here] = line[0], spread / len(own), noise / spread
     for rule, weight in {"mean": None, "pooled": information, "inverse_variance": 1 / variance}.items():
         expected = np.average(effect, axis=0, weights=weight)
+        if rule == "pooled" and not published:  # under unequal weights, one regression on all the neighbours
+            expected = [np.polyfit(w, y, 1, w=near**0.5)[0] for near in neighbours]
         np.testing.assert_allclose(leaves.aggregate(rule).predict(df)["w"], expected, rtol=1e-8, atol=1e-9)
 
 

@@ -26,7 +26,11 @@ def format_value(value: Any, column: object = None, digits: int = 4) -> str:
     if isinstance(value, bool) or not isinstance(value, Real):
         return visible(value)
     if isinstance(value, Integral):
-        return f"{int(value):,}" if column in ("n", "n_arm") or str(column).startswith("clusters") else str(value)
+        return (
+            f"{int(value):,}"
+            if column in ("n", "n_arm") or str(column).startswith("clusters")
+            else str(value)
+        )
     number = float(value)
     if math.isnan(number):
         return ""

@@ -24,7 +24,8 @@ from momentforest.resampling import Jackknife, Scheme
 from momentforest.resampling.intervals import critical_value, normal_critical, normal_table, standardize
 from momentforest.storage.saving import Saveable
 
-#: Smoothing bias grows less than twofold on half the rows, so the draws show only a part of it.
+#: Smoothing bias grows less than twofold on half the rows, so the draws show only a part of it. The weight
+#: is empirical: it was chosen for 95% mean coverage on the simulated designs of the accuracy study.
 BIAS_WEIGHT = 1.5
 MAX_DRAWS = 10_000  # each is a forest; a 99.9% band needs 5,000
 _BLOCK = 2_000_000  # draws × rows × terms held at once

@@ -94,7 +94,7 @@ class Structure(Saveable, Printable, Generic[Estimates]):
     _weights: Any
     _cluster: Any
     _frequency: Any
-    _tie_blocks: bool = True  # structures of format 1 halved their rows without regard to blocks
+    _from_format_1: bool = False  # then its halves ignored small blocks, and its dates were labels
 
     def _after_load(self) -> None:
         check_trees(self._trees)
@@ -116,12 +116,15 @@ class Structure(Saveable, Printable, Generic[Estimates]):
                 f"This structure holds trees {self.indices.start} to {self.indices.stop - 1} of "
                 f"{self.options.n_trees}; join all shards with Structure.merge first."
             )
-        if not self._tie_blocks:  # in format 1, dates were labels
+        if self._from_format_1:
             data = as_frame(data)
             dated = [name for name in self._specification.by if name in data and holds_times(data[name])]
             data = data.astype(dict.fromkeys(dated, "category"))
         prepared = prepare(
-            self._specification, data, Given(self._weights, self._cluster, self._frequency), self._tie_blocks
+            self._specification,
+            data,
+            Given(self._weights, self._cluster, self._frequency),
+            not self._from_format_1,
         )
         if prepared.fingerprint != self._fingerprint:
             raise InputError(

@@ -33,7 +33,7 @@ def _minimise(root: Floats, reward: Floats, weights: Floats) -> Floats:
 
     def dual(point: Floats) -> tuple[Floats, float]:
         weights, log_sum = _softmax(reward - root @ point)
-        return weights, log_sum + point @ point / 2
+        return weights, float(log_sum + point @ point / 2)
 
     point, rounding = weights @ root, 1e-14 * (1 + np.abs(reward).max())
     weights, level = dual(point)

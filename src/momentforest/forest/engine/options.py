@@ -18,7 +18,7 @@ from momentforest.core.errors import (
 from momentforest.storage.saving import NotStored
 
 AGGREGATES = ("pooled", "mean", "inverse_variance")
-LARGE = 50_000  # rows beyond which each tree takes a shrinking share of them
+LARGE = 50_000  # rows beyond which each tree takes a shrinking share of them, to bound the time
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,8 @@ class Options:
         """The automatic options filled in. Larger data get larger leaves and fewer trees.
 
         Noise in leaf estimates averages out over trees, so most rows are best spent on structure,
-        unless the model's leaves are `fragile`.
+        unless the model's leaves are `fragile`. The figures here and in the next two methods were chosen by
+        squared error and time on the simulated designs of the accuracy study.
         """
         scale = math.sqrt(n_rows / 2000)
         automatic: dict[str, Any] = {

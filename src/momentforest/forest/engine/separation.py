@@ -9,7 +9,7 @@ from momentforest.trees.arrays import Trees
 from momentforest.trees.prune import parents
 from momentforest.trees.route import find_leaves
 
-_STEPS = 15
+_STEPS = 15  # of Newton's method, which needs fewer than ten where a maximum exists
 
 
 @dataclass(frozen=True, eq=False)

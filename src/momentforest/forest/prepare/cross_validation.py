@@ -14,7 +14,7 @@ from momentforest.forest.engine.options import Grid
 from momentforest.forest.engine.space import subkey
 from momentforest.forest.prepare.problem import Prepared
 
-MAX_TREES = 20  # in each forest that is tried
+MAX_TREES = 20  # in each forest that is tried; a bound on time
 
 
 def choose_rules(prepared: Prepared, tuning: pd.DataFrame | None = None) -> Prepared:

@@ -12,7 +12,7 @@ from momentforest.forest.engine.space import Space
 from momentforest.moments.equations import Equations, FunctionEquations, IndexEquations, LinearEquations
 
 MAX_VARIABLES = 50  # parameters, instruments and outcomes in a leaf
-LEAST_UNITS = 4
+LEAST_UNITS = 4  # two for each half
 
 
 def check_limits(equations: Equations, space: Space, options: Options, n_jobs: int) -> None:

@@ -47,7 +47,9 @@ def group_means(
         return average(plain if target == "all" else _reweighted(scores, plain, target, training), groups)
     members, tilts = _population(scores, target, centring)
     solved, unknown = _solved_by_group(scores, plain, codes, members, tilts)
-    solution = _without_errors(average(solved, groups), unknown.repeat(len(terms)))
+    solution = _without_errors(
+        average(solved, groups), (unknown[:, None] | _constant(training, terms, codes)).ravel()
+    )
     if groups.shape[1] and target == "all":
         return jointly(
             solution, scores, training, codes[:, None] == np.arange(codes.max() + 1), by_column=True
@@ -137,6 +139,17 @@ def _solved_by_group(
             values[np.ix_(rows, column_of == column)] = own[:, column_of == column]
     slopes = None if (members == 1).all() else members
     return replace(plain, values=values, slopes=slopes, riesz=plain.riesz * tilts[:, column_of]), unknown
+
+
+def _constant(training: Training, terms: tuple[str, ...], codes: Ints) -> Bools:
+    """(groups, terms): whether a term's own column never varies in a group, though its centred value does."""
+    constant = np.zeros((codes.max() + 1, len(terms)), bool)
+    for position, term in enumerate(terms):
+        name = next((name for name in training.frame if term == name or term.endswith(f":{name}")), None)
+        # In a discontinuity nothing is centred, and "jump" names no column.
+        if name is not None and training.kind != "rdd" and isinstance(training.rows, LinearRows):
+            constant[:, position] = training.frame[name].groupby(codes).nunique().to_numpy() < 2
+    return constant
 
 
 def _without_errors(solution: Solution, unknown: Bools) -> Solution:

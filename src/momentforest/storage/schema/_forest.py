@@ -63,8 +63,8 @@ KINDS = (
         "structure",
         "forest.structure:Structure",
         "_specification options indices tuning _trees _fingerprint _pooled _weights _cluster "
-        "_frequency _tie_blocks",
-        added={"_frequency": None, "_tie_blocks": False},
+        "_frequency _from_format_1",
+        added={"_frequency": None, "_from_format_1": True},
     ),
     Kind(
         "node-estimates",
