@@ -56,7 +56,7 @@ def test_the_trend_finds_a_line_a_curve_and_levels_and_ignores_noise():
     assert np.mean((in_units(engine, fitted.predict(x)) - truth) ** 2) < 100 / 3000 / 3
     # That is a third of the error of least squares on the basis's 100 coefficients.
     shuffled = np.column_stack([x[:, :2], x[::-1, 2:6], x[:, 6]])
-    assert np.std(fitted.predict(shuffled) - fitted.predict(x)) < 0.02
+    assert np.std(fitted.predict(shuffled) - fitted.predict(x)) < 0.14 / 3  # likewise, for these 60
 
 
 def test_the_trend_holds_clusters_out_whole():
