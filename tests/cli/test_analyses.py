@@ -32,6 +32,9 @@ def test_shards_give_the_command_lines_report_and_a_change_reruns_only_what_foll
         "by": ["age", "region"],
         "seed": 4,
         "export": "md",
+        "where": "x > -2",
+        "cluster": ["age"],
+        "propensity": 0.5,
         **SMALL_FOREST,
     }
     block = {"file": str(file), "shards": 2, **settings}
@@ -39,7 +42,7 @@ def test_shards_give_the_command_lines_report_and_a_change_reruns_only_what_foll
     assert run.returncode == 0, run.stdout
     assert run.stdout.count("rule analysis_grow:") == 2
     direct = command("fit", file, out=tmp_path / "direct", **settings)
-    for name in ("estimates.csv", "summary.csv", "summary.md", "report.html"):
+    for name in ("estimates.csv", "summary.csv", "summary.md", "report.html", "figures/effects.pdf"):
         assert (tmp_path / "results/analyses/trial" / name).read_bytes() == (direct.out / name).read_bytes()
 
     dml = {"file": str(file), "score": "plr", "outcome": "y", "treatment": "w"}

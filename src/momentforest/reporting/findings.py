@@ -36,6 +36,12 @@ class Findings:
         return table.assign(term=table["term"].map(self.label))
 
 
+def stacked(lines: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Lines of the summary as one table, with any note last."""
+    table = pd.concat(lines, ignore_index=True)
+    return table[sorted(table.columns, key=lambda name: name == "note")]
+
+
 def row_estimates(bootstrap: Any, data: pd.DataFrame, level: float, keep: Sequence[str] = ()) -> pd.DataFrame:
     """A line for each row and term, with the `keep` columns. `data`'s index holds the rows' places from 0."""
     return with_columns(bootstrap.tidy(data.set_axis(data.index + 1), level=level), data, keep)

@@ -6,11 +6,9 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-import pandas as pd
-
 from momentforest._catalog import TOPICS
 from momentforest.core.errors import InputError
-from momentforest.reporting.findings import Findings
+from momentforest.reporting.findings import Findings, stacked
 from momentforest.reporting.section import MOST_TERMS, Section
 from momentforest.reporting.subject import Subject
 from momentforest.reporting.support import POOR_OVERLAP
@@ -44,9 +42,7 @@ def gather(subject: Subject) -> Findings:
         title=title,
         level=subject.level,
         estimates=subject.estimates,
-        summary=pd.concat(
-            [table for part in parts.values() for table in part.get("lines", ())], ignore_index=True
-        ),
+        summary=stacked([table for part in parts.values() for table in part.get("lines", ())]),
         n_given=len(subject.data) + sum(subject.filtered.values()),
         n_used=len(subject.used),
         dropped={**subject.filtered, **pooled.dropped},

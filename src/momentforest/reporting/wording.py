@@ -47,7 +47,7 @@ def value_text(value: Any, digits: int = 15) -> str:
     if isinstance(value, pd.Timestamp):
         return str(value.date() if value == value.normalize() else value)
     if isinstance(value, float | np.floating):
-        return f"{value:.0f}" if 10**digits <= abs(float(value)) < 1e15 else f"{value:.{digits}g}"
+        return f"{value:.0f}" if 10**digits <= abs(float(value)) < 1e15 else f"{value + 0.0:.{digits}g}"
     return str(value)
 
 

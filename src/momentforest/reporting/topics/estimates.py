@@ -13,7 +13,7 @@ from momentforest.core.errors import InputError
 from momentforest.inference.variance import describe_freedom
 from momentforest.reporting import _plots as plots
 from momentforest.reporting.comparison import comparisons, setting
-from momentforest.reporting.findings import Findings
+from momentforest.reporting.findings import Findings, stacked
 from momentforest.reporting.section import Section, of_term
 from momentforest.reporting.subject import Subject, quietly
 from momentforest.reporting.topics import Part, Parts
@@ -141,7 +141,7 @@ _GUIDES = {
 
 def show(part: Part, findings: Findings) -> Iterator[Section]:
     leading_first = sorted(part["lines"], key=lambda lines: lines["quantity"].iloc[0] != part["headline"])
-    table = pd.concat(leading_first, ignore_index=True)
+    table = stacked(leading_first)
     if findings.kind == "forest":
         guide = f"{_GUIDES['forest']} The finding gives the line “{part['headline']}”."
         yield Section("estimates", "Overall estimates", guide, table=table)
