@@ -34,7 +34,7 @@ def format_value(value: Any, column: object = None, digits: int = 4) -> str:
     number = float(value)
     if math.isnan(number):
         return ""
-    if column == "p_value":
+    if column in ("p_value", "p_adjusted"):
         return "<0.001" if number < 0.001 else f"{number:.3f}"
     if number == 0 or not 1e-4 <= abs(number) < 1e12:
         return f"{number + 0.0:.{digits}g}"

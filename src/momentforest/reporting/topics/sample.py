@@ -60,7 +60,8 @@ def describe_columns(subject: Subject, names: list[str]) -> pd.DataFrame:
 
 
 def _reading(subject: Subject, name: str) -> str:
-    read = how_read(subject.used, name, subject.holds_labels(name))
+    grouping = name in subject.columns("cluster", "fixed effect")
+    read = how_read(subject.used, name, grouping or subject.holds_labels(name))
     if name in subject.columns("treatment", "instrument"):
         levels = subject.coded(name).levels
         coding = f"{len(levels)} arms, base {level_text(levels[0])}" if levels else "a dose"

@@ -1,7 +1,11 @@
 """One small honest tree, as a readable sketch of the differences."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import combinations
+
+import pandas as pd
 
 from momentforest.core.errors import InputError
 from momentforest.reporting import _plots as plots
@@ -22,9 +26,19 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         return None
     subject.require_overlap()
     tree = subject.fit.summary_tree()
-    if not tree.nodes()["depth"].any():
-        raise InputError("Grown on half the rows, it found no split that the other half could confirm.")
-    return {"nodes": tree.nodes(), "leaves": tree.leaves(level=subject.level)[["rule", "n", *STATISTICS[:5]]]}
+    leaves = tree.leaves(level=subject.level)[["rule", "n", *STATISTICS[:5]]]
+    if not any(
+        _some_pair_differs(of_term(leaves, term).dropna(), subject.level) for term in differing(earlier)
+    ):
+        raise InputError("Grown on half the rows, it found no groups that clearly differ in the other half.")
+    return {"nodes": tree.nodes(), "leaves": leaves}
+
+
+def _some_pair_differs(leaves: pd.DataFrame, level: float) -> bool:
+    """By Bonferroni's rule over the pairs, with the leaves taken as independent."""
+    pairs = list(combinations(leaves[["estimate", "se"]].to_numpy(), 2))
+    critical = normal_critical(1 - (1 - level) / max(len(pairs), 1))
+    return any(abs(one[0] - other[0]) > critical * math.hypot(one[1], other[1]) for one, other in pairs)
 
 
 def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
