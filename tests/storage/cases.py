@@ -161,6 +161,11 @@ def dml(score, design=None, **options):
     return case
 
 
+def small_blocks(data):
+    model = mf.Treatment("y", "w", fixed_effects=["school"])
+    return {"fit": mf.MomentForest(model, BY, n_trees=12, n_jobs=1).fit(data)}
+
+
 def pooled(data):
     fits = {name: model.fit(data) for name, model in MODELS.items()}
     return fits | {
@@ -300,6 +305,7 @@ CASES = {
     "findings": findings,
     "world": world,
     "clocks": clocks,
+    "forest-small_blocks": small_blocks,
     "values": values,
     "command-forest": command_line(
         "fit", "--outcome=y", "--treatment=w", "--by=x,region", "--n-trees=12", "--n-draws=5"
