@@ -17,6 +17,7 @@ from momentforest.reporting.topics.differences import differing
 from momentforest.reporting.wording import (
     number,
 )
+from momentforest.resampling.intervals import normal_critical
 
 TITLE = "The summary tree"
 
