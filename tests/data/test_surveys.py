@@ -62,6 +62,8 @@ def columns(n=600):
         "event time": rng.integers(-4, 30, n),
         "percent": rng.integers(0, 101, n),
         "profit": rng.normal(500, 800, n).round(),
+        "adult age": rng.normal(45, 15, n).clip(18, 90).round(),
+        "change": rng.normal(12, 6, n).round(),
     }
 
 
@@ -79,6 +81,7 @@ def columns(n=600):
         *(("bmi", codes) for codes in ([99.9], [999.9], [99.99])),
         ("children", [98, 99]),
         ("profit", [-99]),
+        ("adult age", [98, 99]),
     ],
     ids=str,
 )

@@ -91,20 +91,24 @@ def _run(values: Floats, least: float | None = None) -> int:
 def _beyond(values: Floats, counts: Ints, most: int) -> int:
     """How many of the highest values, up to `most`, lie beyond a gap too wide for chance."""
     for n_codes in range(min(most, len(values) - 2), 0, -1):
-        rest, n_rows = values[:-n_codes], counts[-n_codes:].sum()
+        rest = values[:-n_codes]
         gap, spread = values[-n_codes] - rest[-1], rest[-1] - rest[0]
         if abs(values[-n_codes]) < 10 and len(rest) < _MANY_VALUES:
             # 8 or 9 beside a short scale that is full to its end, unlike a count's thin tail.
             full = spread == len(rest) - 1 and counts[-n_codes - 1] >= max(10, counts[:-n_codes].mean() / 5)
             if gap >= 3 and full:
                 return n_codes
-        elif gap > 3 * spread or _piled_up(rest, counts[:-n_codes], gap, n_rows):
+        elif gap > 3 * spread or _piled_up(rest, counts[:-n_codes], gap, counts[-n_codes:]):
             return n_codes
     return 0
 
 
-def _piled_up(rest: Floats, counts: Ints, gap: float, n_rows: int) -> bool:
-    """Whether rows share a value beyond a gap that is wide for the tail before it."""
+def _piled_up(rest: Floats, counts: Ints, gap: float, beyond: Ints) -> bool:
+    """Whether rows share values beyond a gap, and the gap or their number is large for the tail before it."""
+    n_rows, last = beyond.sum(), slice(-10, None)
+    crowded = len(rest) >= _MANY_VALUES and beyond.max() > 4 * np.median(counts[last])
+    if crowded and gap >= 3 * np.median(np.diff(rest[last])):
+        return True
     top = np.searchsorted(np.cumsum(counts[::-1]), min(n_rows, counts.sum() // 20))
     tail = rest[-max(top + 1, 5) :]
     return bool(n_rows >= 3 and gap > max(np.ptp(tail), 3 * np.diff(tail).max()))
@@ -132,7 +136,8 @@ def _negatives(values: Floats, counts: Ints) -> int:
         and np.median(rest) < 100
     )
     piled = repeated and counts[:n_codes].max() > 5 + 2 * counts[n_codes + 1 : n_codes + 4].max()
-    return n_codes * bool(not runs_on or piled)
+    stray = counts[:n_codes].max() < 4 and codes[0] > -10 and np.median(rest) < 100
+    return n_codes * bool(not (runs_on or stray) or piled)
 
 
 def _spikes(values: Floats, counts: Ints) -> list[int]:
