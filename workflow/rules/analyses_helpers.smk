@@ -18,9 +18,11 @@ def analysis_folder(name):
 
 
 def analysis_outputs(name):
-    from momentforest.cli._outputs import output_files
+    """Without the list of tables and figures: the job needs the last one to remove those that are stale."""
+    from momentforest.cli._outputs import CONTENTS, output_files
 
-    return [str(path) for path in output_files(ANALYSES[name], Path(analysis_folder(name)))]
+    paths = output_files(ANALYSES[name], Path(analysis_folder(name)))
+    return [str(path) for path in paths if path.name != CONTENTS]
 
 
 def load_analysis(name, block):
