@@ -19,7 +19,7 @@ from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import Options
 from momentforest.forest.engine.space import subkey
 from momentforest.forest.prepare.training import Training
-from momentforest.moments.pooled import Derived, evaluate
+from momentforest.moments.pooled import Derived, PooledFit, evaluate
 from momentforest.resampling import Jackknife, Scheme
 from momentforest.resampling.intervals import critical_value, normal_critical, normal_table, standardize
 from momentforest.storage.saving import Saveable
@@ -29,6 +29,29 @@ from momentforest.storage.saving import Saveable
 BIAS_WEIGHT = 1.5
 MAX_DRAWS = 10_000  # each is a forest; a 99.9% band needs 5,000
 _BLOCK = 2_000_000  # draws × rows × terms held at once
+
+
+def least_freedom(pooled: PooledFit) -> float:
+    """The degrees of freedom that the clusters leave; NaN if some term has no standard error at all."""
+    if np.isnan(pooled.covariance).any():
+        return np.nan
+    return np.inf if pooled.freedom is None or pooled.n_clusters is None else float(pooled.freedom.min())
+
+
+def cautions(training: Training, pooled: PooledFit, published: bool) -> Iterator[str]:
+    """Where row intervals are known to mislead."""
+    if np.isnan(least_freedom(pooled)):
+        yield "An arm or term rests on one row or cluster, so no row can have a standard error."
+    if training.design.crossing is not None:
+        yield (
+            "Row intervals resample only the dimension with fewer clusters. They are too short if the "
+            "treatment and the errors are both correlated along the other; averages allow for both."
+        )
+    if not published and (training.kind == "nonlinear" or training.rows.scale.layout.n_instruments):
+        yield (
+            "Row intervals of an instrumented or nonlinear model leave out variation that is too faint for "
+            "the forest to find, and can then cover well under their level. Prefer averages by group."
+        )
 
 
 def undersmooth(

@@ -18,7 +18,15 @@ from momentforest.data.coding import code_treatment
 from momentforest.data.columns import require_columns
 from momentforest.data.encoding import Encoding
 from momentforest.data.tables import as_column, as_frame
-from momentforest.forest._bootstrap import BIAS_WEIGHT, MAX_DRAWS, ForestBootstrap, draw_forests, undersmooth
+from momentforest.forest._bootstrap import (
+    BIAS_WEIGHT,
+    MAX_DRAWS,
+    ForestBootstrap,
+    cautions,
+    draw_forests,
+    least_freedom,
+    undersmooth,
+)
 from momentforest.forest._held_out import hold_out
 from momentforest.forest._importance import Importance, grid_of, importance, partial_dependence
 from momentforest.forest.components.blend import Predictor
@@ -39,11 +47,6 @@ from momentforest.moments.pooled import PooledFit
 from momentforest.resampling import Scheme, as_scheme
 from momentforest.resampling.intervals import normal_table
 from momentforest.storage.saving import Saveable
-
-_TWO_WAY = (
-    "Row intervals resample only the dimension with fewer clusters. They are too short if the treatment and "
-    "the errors are both correlated along the other; averages allow for both."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,11 +189,8 @@ class ForestFit(Saveable, Printable):
         for name, value, least in (("n_trees", n_trees, 1), ("seed", seed, 0)):
             check_integer(name, value, least)
         check_draws(n_draws, most=MAX_DRAWS)
-        freedom = self._freedom
-        if np.isnan(freedom):
-            warn("An arm or term rests on one row or cluster, so no row can have a standard error.")
-        if self._data.design.crossing is not None:
-            warn(_TWO_WAY)
+        for note in cautions(self._data, self.pooled, published):
+            warn(note)
         engine, shrinkage = undersmooth(
             self._data, replace(self.options, n_trees=n_trees), engine.n_jobs, self._shrinkage
         )
@@ -205,15 +205,8 @@ class ForestFit(Saveable, Printable):
             draws,
             0.0 if published else BIAS_WEIGHT,
             engine.n_jobs,
-            freedom,
+            least_freedom(self.pooled),
         )
-
-    @property
-    def _freedom(self) -> float:
-        pooled = self.pooled
-        if np.isnan(pooled.covariance).any():
-            return np.nan
-        return np.inf if pooled.freedom is None or pooled.n_clusters is None else float(pooled.freedom.min())
 
     @property
     @one_blas_thread

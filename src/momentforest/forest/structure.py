@@ -141,7 +141,7 @@ class Structure(Saveable, Printable, Generic[Estimates]):
             raise InputError("merge needs at least one shard.")
         for before, after in pairwise(ordered):
             if before._identity() != after._identity() or not np.allclose(
-                before._pooled, after._pooled, 1e-9, 0
+                before._pooled, after._pooled, 1e-9, 1e-15
             ):
                 raise InputError(
                     "The shards come from different forests: their data, model, options or seed differ."
