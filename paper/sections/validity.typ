@@ -41,7 +41,9 @@ right when it lies within one standard error of the doubly robust average.
   ([Warned], kind => whole(count(lines(kind), "warned"))),
   ([Fails], kind => whole(count(lines(kind), "fails"))),
   ([Coverage or size, %], kind => extent(col(unwarned(kind), "rate"), x => num(100 * x, digits: 0))),
-  ([SE / spread], kind => extent(col(unwarned(kind), "se_ratio"), x => num(x, digits: 2))),
+  ([SE / spread], kind => if kind.statement == "mean prediction" [–] else {
+    extent(col(unwarned(kind), "se_ratio").filter(x => not missing(x)), x => num(x, digits: 2))
+  }),
   spans: ((2, []), (4, [Cells]), (2, [Range, where not warned])),
   group: kind => fits.at(kind.fit),
   caption: [

@@ -138,6 +138,11 @@ def test_a_cutoff_in_time(data, cutoff, tmp_path):
         replace(model, running="days", cutoff=0).fit(dated)
 
 
+def test_a_wild_running_value_does_not_open_the_window(data):
+    model, wild = mf.RDD("y", "r"), data.assign(r=np.r_[1234.5, data.r[1:]])
+    assert_allclose(model.fit(wild).estimates, model.fit(data[1:]).estimates)
+
+
 def test_copies_as_neighbours_do_not_give_a_zero_standard_error(data):
     model = mf.RDD("y", "r", **ROBUST)
     copied = model.fit(data.assign(count=4), frequency="count")

@@ -26,6 +26,7 @@ from momentforest.moments.model import Model
 from momentforest.moments.pooled import PooledFit
 from momentforest.moments.solve import subtract_controls
 
+FAR = 20  # median distances from the cutoff; a normal running variable never comes near it
 #: Each rule's test of the distance from the cutoff, and its sign in a description.
 SIDES = {
     "above": (np.greater_equal, "≥"),
@@ -337,6 +338,14 @@ class RDD(Model):
         if self._robust and (controls := self._controls(sample)) is not None:
             outcome = _net_of(controls, rows, self.order + 3)
         chosen = select_bandwidths(distance, assigned, outcome, sample.design, self.kernel, self.order)
+        if chosen is None and self._robust:
+            # One wild value leaves the selector's first, global polynomial without the digits to be fitted.
+            near = np.abs(distance) <= FAR * np.median(np.unique(np.abs(distance)))
+            if not near.all():
+                design = sample.design.take(near)
+                chosen = select_bandwidths(
+                    distance[near], assigned[near], outcome[near], design, self.kernel, self.order
+                )
         if chosen is None:
             note = (
                 "Bandwidth: every row at equal weight, as the data are too few or too regular to choose one."

@@ -15,7 +15,7 @@ import yaml
 
 from momentforest.core.files import write_text
 from momentforest.studies.frame import Task
-from momentforest.studies.plan import Study, read_declared, resolve
+from momentforest.studies.plan import Study, matches, read_declared, resolve
 from momentforest.studies.validity.design import generate_data
 from momentforest.studies.validity.manual import with_tables
 from momentforest.studies.validity.measures import estimate_directly
@@ -33,12 +33,13 @@ def run(patterns: list[str], replications: int | None) -> None:
     if not chosen:
         raise SystemExit(f"No cell matches. The cells are: {', '.join(names)}")
     for name, cell in chosen.items():
-        estimator, rows, began = study.declared["estimators"][cell["fit"]], [], time.process_time()
-        count, options = replications or estimator["replications"], estimator.get("options", {})
+        estimator = next(
+            each for each in study.declared["estimators"].values() if matches(cell, each["where"])
+        )
+        settings = {key: estimator.get(key, {}) for key in ("options", "finish")}
+        count, rows, began = replications or estimator["replications"], [], time.process_time()
         for number in range(count):
-            task = Task(
-                "validity", seed, "validity", cell, number, cell["fit"], options, estimator.get("finish", {})
-            )
+            task = Task("validity", seed, "validity", cell, number, **settings)
             rows += [cell | dict(row) for row in estimate_directly(task, generate_data(task))]
         print(f"{name}: {(time.process_time() - began) / count:.3f} CPU seconds a replication")
         for _, line in summarize(pd.DataFrame(rows).assign(failed=False), {})["validity"].iterrows():
