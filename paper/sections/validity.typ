@@ -35,7 +35,7 @@ right when it lies within one standard error of the doubly robust average.
 #results-table(
   kinds,
   ([Statement], kind => kind.statement),
-  ([Replications], kind => whole(most(col(lines(kind), "replications")))),
+  ([Replications], kind => extent(col(lines(kind), "replications"), whole)),
   ([Holds], kind => whole(count(lines(kind), "holds"))),
   ([Conservative], kind => whole(count(lines(kind), "conservative"))),
   ([Warned], kind => whole(count(lines(kind), "warned"))),
@@ -58,7 +58,7 @@ Of #rows.len() statements, #count(rows, "holds") hold, #count(rows, "conservativ
 #claim(above(count(rows, "holds") + count(rows, "conservative"), 0.75 * rows.len()))[
   More than three quarters thus keep their stated level without any caveat.
 ]
-A few hundred replications cannot tell 91% from 95%, so a single cell that holds is evidence against gross faults only.
+A hundred replications cannot tell 91% from 95%, so a single cell that holds is evidence against gross faults only.
 
 #if failing != () [
   #results-table(

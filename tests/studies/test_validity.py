@@ -17,13 +17,19 @@ from momentforest.studies.validity.summary import summarize
 
 ROOT = Path(__file__).parents[2]
 PAGE, REFERENCE = ROOT / "docs/validity.md", ROOT / "paper/reference/full/validity.csv"
-CELLS = Study("validity", 0, resolve(read_declared(ROOT)["validity"], "full", {})).cells
+STUDY = Study("validity", 0, resolve(read_declared(ROOT)["validity"], "full", {}))
+CELLS = STUDY.cells
 CELL = {"fit": "pooled", "model": "treatment", "design": "independent"}
 
 
 def test_every_model_and_design_is_in_a_cell():
     assert {cell["model"] for cell in CELLS} == set(MODELS)
     assert {cell["design"] for cell in CELLS} == set(DESIGNS)
+
+
+def test_every_cell_has_one_estimator():
+    estimators = STUDY.job("estimate_directly", 0)["estimators"].values()
+    assert sorted(at for each in estimators for at in each["cells"]) == list(range(len(CELLS)))
 
 
 @pytest.mark.parametrize("design", DESIGNS)

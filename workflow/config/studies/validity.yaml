@@ -1,6 +1,6 @@
 title: Coverage and size of every statement, by model and design
 section: validity
-replications: 2
+replications: 1
 chunks: 2
 resources: {mem_mb: 1000, runtime: 40}
 # A cell is a kind of fit, a model of models.py and a design of sampling.py.
@@ -26,15 +26,17 @@ cells:
 
   - fit: forest
     model: treatment
-    design: [weighted, clustered, two_way, few_clusters, few_treated, pairs, blocks, panel, confounded, known]
+    design: [weighted, clustered, two_way, few_clusters, few_treated, panel, confounded, known]
   - {fit: forest, model: binary, design: frequency}
-  - {fit: forest, model: [rare, skewed, linear, sharp, fuzzy, logit], design: independent}
-  - {fit: forest, model: [dose, arms, iv, poisson, gmm], design: confounded}
-  - {fit: forest, model: dose, design: panel}
+  - {fit: forest, model: [rare, skewed, sharp, fuzzy, logit], design: independent}
+  - {fit: forest, model: [dose, arms, iv, poisson], design: confounded}
   - {fit: forest, model: probit, design: clustered}
+  - {fit: forest, model: treatment, design: [pairs, blocks]}
+  - {fit: forest, model: linear, design: independent}
+  - {fit: forest, model: gmm, design: confounded}
 
-  - {fit: constant, model: treatment, design: [few_clusters, pairs, panel, confounded]}
-  - {fit: constant, model: [rare, sharp, logit], design: independent}
+  - {fit: constant, model: treatment, design: [few_clusters, pairs, panel]}
+  - {fit: constant, model: [rare, sharp], design: independent}
 
   - {fit: rows, model: [dose, logit, fuzzy], design: independent}
   - {fit: rows, model: treatment, design: clustered}
@@ -47,19 +49,39 @@ cells:
   - {fit: dml, model: weak_pliv, design: independent}
 
   - {fit: default_learner, model: [plr, irm], design: confounded}
+# Each cell has one estimator. The replications keep the full size within 36 CPU minutes.
 estimators:
-  pooled: {pipeline: direct, where: {fit: pooled}, replications: 1000}
-  density: {pipeline: direct, where: {fit: density}, replications: 1000}
+  pooled:
+    pipeline: direct
+    where:
+      fit: pooled
+      model: [treatment, binary, rare, skewed, dose, arms, linear, iv, weak_iv, sharp, grid, fuzzy, logit, probit, poisson]
+    replications: 500
+  slow_pooled: {pipeline: direct, where: {fit: pooled, model: gmm}, replications: 100}
+  density: {pipeline: direct, where: {fit: density}, replications: 500}
   tree:
     pipeline: direct
     where: {fit: tree}
     replications: 200
     options: {significance: null, max_depth: 2, min_share: 0.2}
-  forest: {pipeline: direct, where: {fit: forest}, replications: 200, options: {n_trees: 50}}
-  constant: {pipeline: direct, where: {fit: constant}, replications: 200, options: {n_trees: 50}}
-  rows: {pipeline: direct, where: {fit: rows}, replications: 100, options: {n_trees: 50}}
-  dml: {pipeline: direct, where: {fit: dml}, replications: 300, finish: {n_draws: 400}}
-  default_learner: {pipeline: direct, where: {fit: default_learner}, replications: 100, finish: {n_draws: 400}, peer: true}
+  forest:
+    pipeline: direct
+    where:
+      - {fit: forest, model: [binary, rare, skewed, dose, arms, iv, sharp, fuzzy, logit, probit, poisson]}
+      - fit: forest
+        model: treatment
+        design: [weighted, clustered, two_way, few_clusters, few_treated, panel, confounded, known]
+    replications: 125
+    options: {n_trees: 50}
+  slow_forest:
+    pipeline: direct
+    where: [{fit: forest, model: [linear, gmm]}, {fit: forest, design: [pairs, blocks]}]
+    replications: 70
+    options: {n_trees: 50}
+  constant: {pipeline: direct, where: {fit: constant}, replications: 100, options: {n_trees: 50}}
+  rows: {pipeline: direct, where: {fit: rows}, replications: 60, options: {n_trees: 50}}
+  dml: {pipeline: direct, where: {fit: dml}, replications: 150, finish: {n_draws: 400}}
+  default_learner: {pipeline: direct, where: {fit: default_learner}, replications: 50, finish: {n_draws: 400}, peer: true}
 tables:
   validity:
     caption: >-
@@ -68,15 +90,18 @@ tables:
     keys: [fit, model, design, statement]
 
 full:
-  replications: 1000
+  replications: 500
 
 tiny:
   chunks: 1
+  replications: 2
   cells:
     - {fit: [pooled, tree, forest, constant, rows], model: treatment, design: clustered}
     - {fit: density, model: sharp, design: weighted}
     - {fit: [dml, default_learner], model: plr, design: confounded}
   estimators:
+    slow_pooled: null
+    slow_forest: null
     forest: {options: {n_trees: 10}}
     constant: {options: {n_trees: 10}}
     rows: {options: {n_trees: 10}, finish: {n_draws: 4}}

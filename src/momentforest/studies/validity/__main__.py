@@ -14,8 +14,9 @@ import pandas as pd
 import yaml
 
 from momentforest.core.files import write_text
+from momentforest.studies.extent import matches
 from momentforest.studies.frame import Task
-from momentforest.studies.plan import Study, matches, read_declared, resolve
+from momentforest.studies.plan import Study, read_declared, resolve
 from momentforest.studies.validity.design import generate_data
 from momentforest.studies.validity.manual import with_tables
 from momentforest.studies.validity.measures import estimate_directly
