@@ -159,7 +159,7 @@ def _all_shapes(basis: Basis, space: Space) -> _Shapes:
     return _Shapes(matrix, by_column, np.cumsum(widths), np.array(is_curve, np.int64))
 
 
-def _leave_out(per_fold: Floats) -> Floats:
+def _leave_out(per_fold: np.ndarray) -> Floats:
     """Sums without each fold, then over all."""
     total = per_fold.sum(axis=0)
     return np.concatenate([total - per_fold, total[None]])

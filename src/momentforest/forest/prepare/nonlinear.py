@@ -16,21 +16,27 @@ from momentforest.forest.prepare.centring import Centred, Centring
 from momentforest.forest.prepare.linearise import Scoring, anchors_near, first_order, working_regression
 from momentforest.moments.equations import FunctionEquations
 
-#: How far a row's index may move from its anchor's. Newton's step overshoots beyond about this.
+#: Linearisations in all, each a Newton step. In a simulated logit of 1,000 rows whose slope and baseline both
+#: vary, the average slope lay 1.3, 0.5 and 0.3 standard errors below the true model's estimate after each.
+ROUNDS = 3
+#: How far a row's index may lie from a linear one, unless over 1% of rows do. That is a twelvefold change of
+#: odds or rate, beyond which Newton's step overshoots.
 MAX_MOVE = 2.5
 
 
 def centre_index(
     centring: Centring, raw: LinearRows, outcome: Floats, weights: Floats, scoring: Scoring
 ) -> Centred | None:
-    """Centre a working regression, linearise each row at its own cross-fitted index, and centre again."""
-    first = replace(centring, weights=raw.weights).centre(raw, local=False)
-    if first is None:
-        return None
-    index = raw.outcomes[:, 0] - first.rows.demean(first.rows.residuals(first.theta))[:, 0]
-    plain = replace(raw, outcomes=outcome[:, None], weights=weights)
-    again = working_regression(plain, scoring, _near_anchors(index, raw))
-    return replace(centring, weights=again.weights).centre(again, local=False) or first
+    """Centre a working regression, linearise each row at its own cross-fitted index, and repeat."""
+    plain, centred = replace(raw, outcomes=outcome[:, None], weights=weights), None
+    for _ in range(ROUNDS):
+        if centred is not None:
+            index = raw.outcomes[:, 0] - centred.rows.demean(centred.rows.residuals(centred.theta))[:, 0]
+            raw = working_regression(plain, scoring, _near_anchors(index, raw))
+        if (again := replace(centring, weights=raw.weights).centre(raw, local=False)) is None:
+            break
+        centred = again
+    return centred
 
 
 def _near_anchors(index: Floats, raw: LinearRows) -> Floats:
@@ -48,12 +54,16 @@ def centre_moments(engine: Engine, equations: FunctionEquations | None) -> Momen
     rows = engine.rows
     assert isinstance(rows, MomentRows)
     n_nuisances = rows.slopes.shape[2] - rows.n_targets
-    everything = replace(rows, n_targets=rows.slopes.shape[2])
     options, key = engine.options.for_pilot(len(engine.space), fragile=True), subkey(engine.key, "pilot")
-    parameters = learn_out_of_bag(replace(engine, rows=everything, options=options, key=key))
-    if equations is not None and equations.smooth:
+    for _ in range(ROUNDS - 1):
+        everything = replace(rows, n_targets=rows.slopes.shape[2])
+        parameters = learn_out_of_bag(replace(engine, rows=everything, options=options, key=key))
+        if equations is None or not equations.smooth:
+            break
         with np.errstate(all="ignore"):
             again = first_order(equations, anchors_near(parameters, everything.scale.factor))
-        rows = again if np.isfinite(again.values).all() else rows
+        if not np.isfinite(again.values).all():  # a pilot's parameters left the function's domain
+            break
+        rows = again
     baseline = np.einsum("imk,ik->im", rows.slopes[:, :, :n_nuisances], parameters[:, :n_nuisances])
     return replace(rows, values=rows.values - baseline)

@@ -23,6 +23,10 @@ from momentforest.forest.prepare.training import Absorbed, Training
 from momentforest.forest.scores.information import Corrections, correct
 from momentforest.moments.algebra import absorb, sums_by
 
+#: Of rows with little information, beyond which averages warn. A sound Poisson model has a few percent, where
+#: its rate is low.
+WEAK_SHARE = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class ForestScores:
@@ -112,7 +116,7 @@ def arm_residuals(rows: LinearRows, theta: Floats) -> Floats:
 def _general(
     rows: Rows, theta: Floats, corrections: Corrections, notes: tuple[str, ...] = ()
 ) -> ForestScores:
-    if corrections.n_weak > TOLERATED * len(theta):
+    if corrections.n_weak > WEAK_SHARE * len(theta):
         notes += (
             f"For {corrections.n_weak:,} of {len(theta):,} rows, similar rows say little about the "
             "parameters (poor overlap or a weak first stage). Their weights are clipped, so averages lean "
