@@ -53,17 +53,17 @@ right when it lies within one standard error of the doubly robust average.
 ) <tab-validity>
 
 #let failing = where(rows, verdict: "fails")
-Of #rows.len() statements, #count(rows, "holds") hold, #count(rows, "conservative") are conservative,
-#count(rows, "warned") are warned of and #failing.len() fail (@tab-validity).
+Of #rows.len() statements, the verdict is _holds_ for #count(rows, "holds"), _conservative_ for
+#count(rows, "conservative"), _warned_ for #count(rows, "warned") and _fails_ for #failing.len() (@tab-validity).
 #claim(above(count(rows, "holds") + count(rows, "conservative"), 0.75 * rows.len()))[
-  More than three quarters thus keep their stated level without any caveat.
+  More than three quarters thus keep their stated level.
 ]
 A hundred replications cannot tell 91% from 95%, so a single cell that holds is evidence against gross faults only.
 
 #if failing != () [
   #results-table(
     failing,
-    ([Statement], r => [#spaced(r.fit): #r.statement]),
+    ([Statement], r => [#fits.at(r.fit): #r.statement]),
     ([Model], r => spaced(r.model)),
     ([Design], r => spaced(r.design)),
     ([Coverage or size, %], r => with-se(100 * r.rate, 100 * r.rate_mcse, digits: 1)),

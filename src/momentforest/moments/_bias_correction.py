@@ -52,17 +52,17 @@ def side_powers(distance: Floats, assigned: Bools, order: int) -> Floats:
 def correct(window: Window, order: int) -> Corrected:
     """The jump, or the ratio of two jumps, less its estimated bias."""
     design, assigned = window.design, window.assigned
-    ones, side = np.ones((len(design), 1)), assigned[:, None] * 1.0
+    ones, side = np.ones((len(design), 1)), assigned[:, None].astype(np.float64)
     powers = side_powers(window.distance, assigned, order + 1)
     slopes, omitted = powers[:, :-2], powers[:, -2:]
     narrow = _Regression(window.controls, design.weights * window.narrow)
     wide = _Regression(window.controls, design.weights * window.wide)
 
     jump = narrow.levers(side, join(ones, slopes))[:, 0]
-    lever = jump - wide.levers(omitted, join(ones, side, slopes)) @ (jump @ omitted)
+    lever = jump - np.dot(wide.levers(omitted, join(ones, side, slopes)), jump @ omitted)
 
     # The controls' coefficients are those of the narrow fit, and are weighted sums of outcomes as well.
-    numbers = centred(window.controls.values, design.weights) if window.controls else ones[:, :0]
+    numbers: Floats = centred(window.controls.values, design.weights) if window.controls else ones[:, :0]
     numbers = numbers[:, narrow.adding(numbers, join(ones, side, slopes))]
     coefficients = narrow.levers(numbers, join(ones, side, slopes))
     jump, lever = (each - coefficients @ (each @ numbers) for each in (jump, lever))

@@ -194,7 +194,7 @@ class RDD(Model):
 
         powers = side_powers(distance, assigned, self.order)
         nuisances = join(np.ones((len(sample), 1)), powers)
-        jump = regression.Block(assigned[:, None] * 1.0, ("jump",), ("jump",))
+        jump = regression.Block(assigned[:, None].astype(np.float64), ("jump",), ("jump",))
         controls, notes = regression.bind_controls(
             sample.frame, self.controls, self.fixed_effects, local_weights
         )
@@ -383,7 +383,7 @@ def _net_of(controls: Controls, rows: Located, order: int) -> Floats:
         weights=sample.weights,
         terms=("jump",),
         outcomes=outcome[:, None],
-        targets=assigned[:, None] * 1.0,
+        targets=assigned[:, None].astype(np.float64),
         nuisances=nuisances,
         instruments=nuisances[:, :0],
         controls=controls,

@@ -56,7 +56,7 @@ def _gmm(controls: Names) -> Any:
         return np.column_stack([regressors, np.tanh(2 * regressors[:, 1])]) * error[:, None]
 
     start = dict.fromkeys(["level", "dose", *controls], 0.0)
-    return mf.GMM(moments, start, targets=["dose"], columns=["y", "dose", *controls])
+    return mf.GMM(moments, start, targets=["dose"], columns=("y", "dose", *controls))
 
 
 def _partialled_out(theta: Floats, data: pd.DataFrame) -> Floats:
