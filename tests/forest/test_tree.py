@@ -105,3 +105,9 @@ def test_the_regressor_takes_text_and_gaps_and_beats_a_random_forest():
     assert np.mean((ours - truth) ** 2) < np.mean(
         (theirs.predict(pd.get_dummies(test[columns])) - truth) ** 2
     )
+
+
+def test_leaves_with_few_events_get_a_warning():
+    df = trial(400).assign(y=1 * (np.arange(400) % 40 == 0))
+    with pytest.warns(mf.DataWarning, match="fewer than 5 rows with the rarer value"):
+        mf.MomentTree(MODEL, BY).fit(df)

@@ -34,6 +34,7 @@ _SINGLE: dict[str, Any] = {"n_trees": 1, "sample_share": 1.0, "sampling": "subsa
 _PUBLISHED = replace(PUBLISHED, **_SINGLE)
 _DEFAULT = replace(_PUBLISHED, min_leaf=10, min_share=0.02, min_gain=0.0, criterion="target", studentize=True)
 _FOREST_ONLY = (*_SINGLE, "center", "trend", "keep_sibling")
+FEW_EVENTS = 5  # the usual least count for a normal approximation to a share
 _CUTS = 20  # a continuous column offers about as many chances of a false split as this many separate tests
 
 
@@ -129,7 +130,30 @@ class MomentTree(Growable[TreeFit]):
         )
         if shared:
             _share_controls(equations, grown, nodes, inside)
-        return tree_result(self, engine, pooled, prepared.encoding, prepared.tuning, grown, nodes)
+        fit = tree_result(self, engine, pooled, prepared.encoding, prepared.tuning, grown, nodes)
+        if self.standard_errors and (
+            n_thin := _with_few_events(equations, [inside[leaf] for leaf in fit._leaves])
+        ):
+            warn(
+                f"In {n_thin} of the leaves an arm has fewer than {FEW_EVENTS} rows with the rarer value of the "
+                "outcome, so their intervals are too short; raise `min_leaf`."
+            )
+        return fit
+
+
+def _with_few_events(equations: Equations, leaves: list[Ints]) -> int:
+    """How many leaves see a binary outcome's rarer value too seldom for a normal interval."""
+    if not isinstance(equations, LinearEquations):
+        return 0
+    arms = np.zeros(len(equations.weights), np.int64) if equations.arms is None else equations.arms
+    thin = np.zeros(len(leaves), bool)
+    for column in equations.outcomes.T:
+        if len(values := np.unique(column)) == 2:
+            cells = 2 * arms + (column == values[1])
+            thin |= [
+                np.bincount(cells[rows], minlength=2 * arms.max() + 2).min() < FEW_EVENTS for rows in leaves
+            ]
+    return int(thin.sum())
 
 
 def grow_tree(engine: Engine, significance: float | None) -> Trees:
