@@ -284,7 +284,11 @@ def test_parquet_identifiers_decimals_and_dates(tmp_path):
 def test_written_dates_and_their_order(read):
     text = "y,day\n1,01/02/2021\n2,03/04/2021\n3,\n"
     with pytest.raises(mf.InputError, match=r"ambiguous.*`date_order`"):
-        read(text)
+        read(text, columns="day")
+    with pytest.warns(mf.DataWarning, match=r"ambiguous.*`date_order`"):
+        unsettled = read(text + "4,05/06/2021\n" * 5)
+    with pytest.raises(mf.InputError, match="ambiguous"):
+        mf.MomentForest(mf.Linear("y"), "day").fit(unsettled)
     assert read(text, date_order="dmy")["day"][0] == pd.Timestamp("2021-02-01")
     assert read(text, date_order="mdy")["day"][0] == pd.Timestamp("2021-01-02")
     assert read(text, categorical="day")["day"][0] == "01/02/2021"
@@ -293,7 +297,7 @@ def test_written_dates_and_their_order(read):
     with pytest.warns(mf.DataWarning, match="unordered labels"):
         read("y,day\n1,2021-01\n2,2021-02-03\n3,2021-03\n")
     with pytest.raises(mf.InputError, match="'soon' in row 32"):
-        read("y,day\n" + "1,2021-01-05\n" * 30 + "2,soon\n")
+        read("y,day\n" + "1,2021-01-05\n" * 30 + "2,soon\n", columns="day")
     with pytest.warns(mf.DataWarning, match="9999-12-31 in 1 rows"):
         read(placeholder := "y,day\n1,2021-01-05\n2,2021-02-05\n3,9999-12-31\n")
     assert read(placeholder, missing="9999-12-31")["day"].isna().sum() == 1

@@ -80,7 +80,7 @@ def _maximize(
         hessian = (design.T * (shares * curvature)) @ design
         if not full_rank(hessian) or (equations.binary and (index * (outcome - 0.5) > 0).all()):
             break
-        step = np.linalg.solve(hessian, (shares * score) @ design)
+        step = np.linalg.solve(hessian, (shares * score) @ design).astype(np.float64, copy=False)
         change = design @ step
         if (np.abs(change) <= 1e-9 * (1 + np.abs(index))).all():
             return coefficients + step, score, curvature

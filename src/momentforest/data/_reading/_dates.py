@@ -23,7 +23,28 @@ def read_times(
     order_elsewhere: Callable[[], str | None] = lambda: None,
     rows: Ints | None = None,
 ) -> pd.Series | None:
-    """The column whose distinct `texts` stand in the rows as `codes` say, or None if they are no times."""
+    """The column whose distinct `texts` stand in the rows as `codes` say, or None if they are no times.
+
+    Dates that cannot be settled are an error in a column that was asked for. Any other may never be used, so
+    it stays text, which a fit refuses.
+    """
+    try:
+        return _times(texts, codes, name, options, order_elsewhere, rows)
+    except InputError as error:
+        if options.columns is not None:
+            raise
+        warn(f"{error} Until then it stays text, which no fit takes for dates.")
+        return None
+
+
+def _times(
+    texts: Sequence[str | None],
+    codes: Ints,
+    name: str,
+    options: ReadOptions,
+    order_elsewhere: Callable[[], str | None],
+    rows: Ints | None,
+) -> pd.Series | None:
     known = np.array([text is not None and text not in _NO_DATE for text in texts], dtype=bool)
     codes = np.where(known, known.cumsum() - 1, -1)[codes]
     written = WrittenTimes(np.array(texts, dtype=object)[known].tolist())

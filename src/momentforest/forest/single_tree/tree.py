@@ -135,8 +135,8 @@ class MomentTree(Growable[TreeFit]):
             n_thin := _with_few_events(equations, [inside[leaf] for leaf in fit._leaves])
         ):
             warn(
-                f"In {n_thin} of the leaves an arm has fewer than {FEW_EVENTS} rows with the rarer value of the "
-                "outcome, so their intervals are too short; raise `min_leaf`."
+                f"In {n_thin} of the leaves an arm has fewer than {FEW_EVENTS} rows with the rarer value "
+                "of the outcome, so their intervals are too short; raise `min_leaf`."
             )
         return fit
 
