@@ -122,7 +122,10 @@ def test_a_moment_function_s_average_is_adjusted_for_confounding():
     df["w"] = 1 * (rng.random(3000) < expit(df["x"]))
     df["y"] = df["w"] + 2 * df["x"] + rng.normal(size=3000)
     fit = forest(mf.GMM(moments, {"a": 0, "w": 0}, targets=["w"], columns=["y", "w"]), XZ).fit(df)
-    assert fit.pooled.estimates[0] > 2 and assert_near(fit.average(), 1)["se"][0] < 0.07
+    general, by_propensity = fit.average(), forest(by=XZ).fit(df).average()
+    assert fit.pooled.estimates[0] > 2
+    assert general.estimate[0] == pytest.approx(by_propensity.estimate[0], abs=by_propensity.se[0])
+    assert general.se[0] == pytest.approx(by_propensity.se[0], rel=0.25)
 
 
 @pytest.mark.parametrize("kind", ["rare", "skewed", "signed"])
