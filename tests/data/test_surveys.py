@@ -367,3 +367,7 @@ def test_a_file_too_large_for_any_machine_is_refused(pack, read):
     piece = pack(b"1,2\n" * 2**20)
     with pytest.raises(mf.InputError, match="limit is"):
         read(piece * (15_000_000 // len(piece) if len(piece) < 1000 else 25_000))
+
+
+def test_a_cell_of_two_lines_does_not_set_the_next_row_apart_as_a_note(read):
+    assert len(read('n,share,label,flag\n0,0.5,word,False\n0,,"w\nx",False\n0,,,False\n')) == 3

@@ -59,8 +59,9 @@ class Units:
         This follows Imbens and Kolesár (2016), with a ρ that no single row's size can sway.
         """
         others, squares = self.sum(self.counts[:, None]) - 1, self.squares(influence)
-        observed = np.divide(self.sum(influence) ** 2, squares, out=np.ones_like(squares), where=squares > 0)
-        correlation = (observed - 1).sum(axis=0) / np.maximum((others * (squares > 0)).sum(axis=0), 1)
+        noisy = squares > 1e-20 * squares.max(axis=0)  # the others are fitted exactly, but for rounding
+        observed = np.divide(self.sum(influence) ** 2, squares, out=np.ones_like(squares), where=noisy)
+        correlation = (observed - 1).sum(axis=0) / np.maximum((others * noisy).sum(axis=0), 1)
         return 1 + np.clip(correlation, 0, 1) * others
 
 

@@ -33,6 +33,11 @@ def without_footer(rows: Iterator[Row], width: int) -> Iterator[Row]:
     yield from tail[:end]
 
 
+def _after_empty_row(above: Row, row: Row) -> bool:
+    """Rows of text are numbered by their lines, and a quoted cell may span several."""
+    return row[0] > above[0] + 1 + sum(cell.count("\n") for cell in above[1])
+
+
 def _first_filled(cells: list[str]) -> int:
     return next(position for position, cell in enumerate(cells) if cell.strip(SPACES))
 
@@ -42,7 +47,7 @@ def _last_block_of_notes(tail: list[Row]) -> int:
     breaks = [
         at
         for at in range(2, len(tail))
-        if tail[at][0] > tail[at - 1][0] + 1 or _NOTE.match(filled(tail[at][1])[0])
+        if _after_empty_row(tail[at - 1], tail[at]) or _NOTE.match(filled(tail[at][1])[0])
     ]
     for count, at in enumerate(breaks):
         if count > at / 3:  # they stand everywhere, and mean nothing
@@ -90,7 +95,7 @@ def _is_footer(tail: list[Row], width: int, left: int) -> bool:
         return not any(looks_numeric(cell) for cell in others) or len(cells) != width
     # A lone text is an observation with gaps if its column is one of text and it is laid out as the others.
     above = [row[left] for _, row in tail[:-1] if len(filled(row)) > 1]
-    set_apart = tail[-1][0] > tail[-2][0] + 1 or len(filled(tail[-2][1])) == 1 or " " in first
+    set_apart = _after_empty_row(tail[-2], tail[-1]) or len(filled(tail[-2][1])) == 1 or " " in first
     return (
         not others and bool(above) and (all(map(looks_numeric, above)) or (set_apart and first not in above))
     )

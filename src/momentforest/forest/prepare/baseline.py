@@ -21,6 +21,10 @@ _NOT_CENTRED = (
     "confounded by whatever else varies there. If that is not intended, take the column that fixes "
     "it out of `by`."
 )
+_UNSOLVED = (
+    "In some region of the splitting columns the model has no finite solution, as when a regressor predicts "
+    "the outcome perfectly. Estimates there take one step from those around it, and show only a direction."
+)
 
 
 def centre(prepared: Prepared) -> Prepared:
@@ -44,6 +48,8 @@ def _centre_linear(prepared: Prepared) -> Prepared:
     prepared = prepared.with_training(absorbed=_absorbed(prepared, raw))
     if options.center is False:
         centred = None
+    elif isinstance(equations, IndexEquations) and prepared.unsolved:  # more steps would run to infinity
+        centred, prepared = centring.centre(raw, local), replace(prepared, notes=(_UNSOLVED,))
     elif isinstance(equations, IndexEquations):
         centred = centre_index(centring, raw, equations.outcome, equations.weights, equations.scoring)
     else:

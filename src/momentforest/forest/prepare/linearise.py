@@ -7,7 +7,6 @@ forest takes one Newton step from there.
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -37,13 +36,14 @@ Scoring = Callable[[Floats, Floats], tuple[Floats, Floats]]
 Anchors = list[tuple[Ints, Floats]]
 
 
-def linearise(equations: Equations, space: Space) -> Rows:
+def linearise(equations: Equations, space: Space) -> tuple[Rows, bool]:
+    """The rows, and whether some anchor had no solution of its own."""
     if isinstance(equations, LinearEquations):
         columns = (equations.nuisances, equations.instruments, equations.targets, equations.outcomes)
-        return LinearRows(*columns, equations.weights, equations.arms, equations.min_first_stage_f)
+        return LinearRows(*columns, equations.weights, equations.arms, equations.min_first_stage_f), False
     everyone, pooled = np.arange(len(space)), solve(equations, covariance=False).parameters
-    anchors = _find_anchors(equations, _at(equations, [(everyone, pooled)]), space, pooled)
-    return _at(equations, anchors)
+    anchors, unsolved = _find_anchors(equations, _at(equations, [(everyone, pooled)]), space, pooled)
+    return _at(equations, anchors), unsolved
 
 
 def separation_of(equations: Equations) -> Separation | None:
@@ -53,23 +53,26 @@ def separation_of(equations: Equations) -> Separation | None:
     return Separation(np.ascontiguousarray(regressors * (2 * equations.outcome - 1)[:, None]))
 
 
-def _find_anchors(equations: Equations, rows: Rows, space: Space, pooled: Floats) -> Anchors:
+def _find_anchors(equations: Equations, rows: Rows, space: Space, pooled: Floats) -> tuple[Anchors, bool]:
     least = max(10 * len(pooled), len(space) // 200)
     tree = Engine(rows, space, replace(_ANCHOR_TREE, min_leaf=least), key=0).grow(range(1))
     penalty = 2 * math.log(len(space)) + len(pooled)
     tree, _ = cut(tree, split_strengths(tree, np.array([penalty])) > 0)
     inside, parameters, anchors = members(tree, space.values), {0: pooled}, []
+    unsolved = False
     for node, to_left in enumerate(tree.to_left):
         if node:
-            with suppress(Unidentified):  # it then keeps its parent's
+            try:
                 parameters[node] = solve(
                     equations, inside[node], start=parameters[node], covariance=False
                 ).parameters
+            except Unidentified:  # it then keeps its parent's
+                unsolved = True
         if to_left:
             parameters[node + to_left] = parameters[node + to_left + 1] = parameters[node]
         else:
             anchors.append((inside[node], parameters[node]))
-    return anchors
+    return anchors, unsolved
 
 
 def _at(equations: Equations, anchors: Anchors) -> Rows:

@@ -42,6 +42,7 @@ class Prepared:
     options: Options  # with automatic values filled in
     pooled_equations: Equations
     known_pooled: PooledFit | None  # if it was needed already
+    unsolved: bool  # whether a nonlinear model has no solution in some region
     shrinkage: Shrinkage | None = None  # fixed in advance, rather than tuned
     tuning: pd.DataFrame | None = None  # the losses of cross-validated stopping rules
     notes: tuple[str, ...] = ()
@@ -90,10 +91,10 @@ def prepare(
     check_limits(equations, space, options, specification.n_jobs)
     # An unidentified model is refused before any long work.
     pooled = model._pooled(bound) if options.center is not False or not linear else None
-    rows = linearise(equations, space)
+    rows, unsolved = linearise(equations, space)
     has_baseline = rows.has_intercept if isinstance(rows, LinearRows) else rows.scale.layout.n_nuisances > 0
     if linear and not has_baseline:
-        rows = linearise(subtract_controls(linear), space)
+        rows, _ = linearise(subtract_controls(linear), space)
     kept = [sample.frame.columns.get_loc(name) for name in dict.fromkeys((*model.columns, *specification.by))]
     training = Training(
         frame=sample.frame.take(kept, axis=1),
@@ -112,7 +113,7 @@ def prepare(
         ),
         outcome=equations.outcome if isinstance(equations, IndexEquations) else None,
     )
-    return Prepared(specification, equations, encoding, training, options, bound, pooled)
+    return Prepared(specification, equations, encoding, training, options, bound, pooled, unsolved)
 
 
 def _with_bias_terms(equations: Equations) -> Equations:
