@@ -266,3 +266,12 @@ def test_separation_blames_only_the_columns_at_fault(survey, model, silent, blam
         model.fit(survey)
     assert str(caught.value).replace(" and ", ", ").startswith(f"{blamed} cannot")
     assert "x1" not in str(caught.value)
+
+
+def test_a_nonlinear_fit_warns_of_few_clusters():
+    rng = np.random.default_rng(0)
+    df = pd.DataFrame(
+        {"y": rng.integers(2, size=240), "x": rng.normal(size=240), "site": np.arange(240) % 12}
+    )
+    with pytest.warns(mf.DataWarning, match="only 12 clusters.*nonlinear"):
+        mf.Logit("y", "x").fit(df, cluster="site")

@@ -16,6 +16,9 @@ from momentforest.moments.estimate import Estimate
 from momentforest.resampling.intervals import wald_table
 from momentforest.storage.saving import Saveable
 
+#: Below this a nonlinear fit warns. A logit's interval covered 90% with 12 simulated clusters.
+NONLINEAR_CLUSTERS = 20
+
 #: A function of the estimates, which it receives by term.
 Derived = Callable[[Mapping[str, float]], float]
 
@@ -67,6 +70,15 @@ class PooledFit(Saveable, Printable):
         sample, design = equations.sample, equations.sample.design
         arms = equations.arms if isinstance(equations, LinearEquations) else None
         warnings = cautions(equations.terms, estimate.se, estimate.variance.support, design, arms)
+        if (
+            not isinstance(equations, LinearEquations)
+            and design.n_units < NONLINEAR_CLUSTERS
+            and design.groups is not None
+        ):
+            warnings.append(
+                f"With only {design.n_units} clusters, the correction for few clusters is approximate in a "
+                "nonlinear model, and the intervals may be too short."
+            )
         for message in warnings:
             warn(message)
         return cls(
