@@ -17,7 +17,7 @@ default forest is for a researcher who sets no option. It differs in four ways.
 
 *Centring.* Outcomes and regressors are replaced by their residuals from cross-fitted predictions on $Z$, as in
 @sec-dml. A pilot forest's effects are taken out of the outcome first, so that large effects do not multiply the error in
-the predicted treatment. Rows are then weighted down where the noise is large. The weights depend on $Z$ alone, so they
+the predicted treatment. Unless the outcome is discrete or skewed, rows are then weighted down where the noise is large. The weights depend on $Z$ alone, so they
 leave the meaning of $theta(z)$ unchanged.
 
 *The score.* A split is scored on the target parameters only, with each child weighted by its own noise. For one
