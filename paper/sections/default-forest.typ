@@ -32,6 +32,9 @@ re-estimate the same leaves on what it leaves. Each penalty thus gives two candi
 $t(z) + F_lambda [theta - t](z)$, where $F_lambda$ is the forest. The estimate is an average of the candidates, with weights
 chosen by out-of-bag loss.
 
+If the mean prediction lies far from the doubly robust average, all predictions are shifted to within 0.75 standard
+errors of it.
+
 Intervals come from small forests regrown on half-samples, with the centring and the weights of the candidates held. They are
 shrunk less than the estimate, and their mean distance from it enters the standard error as an allowance for bias.
 
