@@ -75,6 +75,15 @@ def test_groups_that_cut_across_pairs_keep_their_whole_difference(center):
     assert_near(fit.projection("g"), [1, 1])
 
 
+def test_groups_that_cannot_be_solved_with_the_pairs_get_a_warning():
+    df = pairs(200)
+    fit = forest(PAIRED, XZ).fit(df.assign(gappy=df["g"].mask(df.index == 0)))
+    with pytest.warns(mf.DataWarning, match="cut across the fixed effects"):
+        fit.average("g", target="treated")
+    with pytest.warns(mf.DataWarning, match="cut across the fixed effects"):
+        fit.projection("gappy")
+
+
 def test_each_of_two_doses_gets_its_own_local_information():
     rng, df = normals(3000)
     df["east"] = df["x"] > 0

@@ -50,11 +50,12 @@ def group_means(
     solution = _without_errors(
         average(solved, groups), (unknown[:, None] | _constant(training, terms, codes)).ravel()
     )
-    if groups.shape[1] and target == "all":
-        return jointly(
-            solution, scores, training, codes[:, None] == np.arange(codes.max() + 1), by_column=True
-        )
-    return solution
+    if not groups.shape[1]:
+        return solution
+    basis = codes[:, None] == np.arange(codes.max() + 1)
+    if target == "all":
+        return jointly(solution, scores, training, basis, by_column=True)
+    return _blurred(solution, training, basis, "Use target='all'.")
 
 
 def projected(
@@ -72,7 +73,8 @@ def projected(
     solved, _ = _solved_by_group(scores, plain, np.zeros(len(plain), np.int64), everyone, everyone)
     solution = project(solved, columns, categorical)
     if columns.isna().any(axis=None):  # the fixed effects were taken out over other rows
-        return solution
+        codes = np.column_stack([pd.factorize(column)[0] for _, column in columns.items()])
+        return _blurred(solution, training, codes, "Fit without the rows that have gaps.")
     return jointly(solution, scores, training, regressors_of(columns, categorical)[1], by_column=False)
 
 
@@ -163,6 +165,18 @@ def _without_errors(solution: Solution, unknown: Bools) -> Solution:
     warn(note)
     se, errors = (np.where(unknown, np.nan, each) for each in (solution.se, solution.repeat_errors))
     return replace(solution, se=se, repeat_errors=errors, notes=(*solution.notes, note))
+
+
+def _blurred(apart: Solution, training: Training, basis: np.ndarray, remedy: str) -> Solution:
+    """With a warning if these groups or columns needed `jointly`, which does not serve this request."""
+    factors = () if training.absorbed is None else training.absorbed.controls.fixed_effects
+    if not factors or (len(factors) == 1 and not varies_within(basis.astype(np.float64), factors[0])):
+        return apart
+    note = (
+        f"These groups or columns cut across the fixed effects, so their differences may be biased. {remedy}"
+    )
+    warn(note)
+    return replace(apart, notes=(*apart.notes, note))
 
 
 def jointly(
