@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from momentforest.analysis.comparisons import Comparison, contrasts, equality_test
+from momentforest.analysis.effects import Effects
 from momentforest.core.blas import one_blas_thread
-from momentforest.core.errors import InputError, listing, warn
+from momentforest.core.errors import InputError, listing
 from momentforest.core.types import Ints
 from momentforest.data.columns import factorize
 from momentforest.inference.row_scores import RowScores
-from momentforest.inference.solution import Solution, solve_means
+from momentforest.inference.solution import Solution
 
 _TIDY_COLUMNS = ("term", "estimate", "se", "lower", "upper", "p_value", "n")
 
@@ -81,34 +82,14 @@ def group_codes(groups: pd.DataFrame) -> Ints:
     return numbers
 
 
-def average(scores: RowScores, groups: pd.DataFrame) -> Averages:
-    """The scores' mean in each combination of the `groups` columns, of which there may be none."""
-    numbers, terms = group_codes(groups), scores.terms
+def average(effects: Effects, groups: pd.DataFrame) -> Averages:
+    """The mean effect in each combination of the `groups` columns, of which there may be none."""
+    numbers, terms = group_codes(groups), effects.terms
     _, first, counts = np.unique(numbers, return_index=True, return_counts=True)
     labels = groups.iloc[first.repeat(len(terms))].reset_index(drop=True)
     labels = labels.rename(columns={name: f"{name}_group" for name in _TIDY_COLUMNS})
     labels = labels.assign(term=list(terms) * len(first), n=counts.repeat(len(terms)))
-    if groups.shape[1] and scores.slopes is not None:
-        solution = _among_members(scores, labels, numbers)
-    else:
-        solution = solve_means(scores, labels, numbers if groups.shape[1] else None)
-    return Averages(**vars(with_notes(solution, scores)), _row_scores=scores, _groups=numbers)
-
-
-def _among_members(scores: RowScores, labels: pd.DataFrame, numbers: Ints) -> Solution:
-    """A group with nobody of the population, such as the treated, has no average. The others keep theirs."""
-    slopes = np.broadcast_to(np.asarray(scores.slopes), scores.values.shape)
-    empty = np.column_stack([np.bincount(numbers, column != 0) == 0 for column in slopes.T])
-    if not empty.any():
-        return solve_means(scores, labels, numbers)
-    solution = solve_means(replace(scores, slopes=np.where(empty[numbers], 1.0, slopes)), labels, numbers)
-    note = "Some groups have no row of the population that is averaged over, and so no estimate."
-    warn(note)
-    estimate, se = (np.where(empty.ravel(), np.nan, each) for each in (solution.estimate, solution.se))
-    return replace(solution, estimate=estimate, se=se, notes=(*solution.notes, note))
-
-
-def with_notes(solution: Solution, scores: RowScores) -> Solution:
-    for note in scores.notes:
-        warn(note)
-    return replace(solution, notes=(*solution.notes, *scores.notes)) if scores.notes else solution
+    answer = effects.means(numbers)
+    solution = answer._replace(groups=answer.groups if groups.shape[1] else None).solution(labels)
+    solution = replace(solution, notes=(*solution.notes, *effects.meaning))
+    return Averages(**vars(solution), _row_scores=answer.scores, _groups=answer.groups)

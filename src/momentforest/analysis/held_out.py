@@ -11,9 +11,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from momentforest.analysis.effects import Effects
 from momentforest.analysis.ranking import Ranking
 from momentforest.core.errors import InputError, check_integer, listing, warn
-from momentforest.core.types import Floats, Ints
+from momentforest.core.types import Bools, Floats, Ints
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.variance import mean_variance
 from momentforest.resampling.intervals import normal_p_value, standardize, wald_table
@@ -84,23 +85,6 @@ class HeldOut:
         p_value = np.where(statistic > 0, tail, 1 - tail)
         return pd.DataFrame({"term": self.scores.terms, "statistic": statistic, "p_value": p_value})
 
-    def _mean(self, values: Floats, chosen: np.ndarray) -> tuple[float, Floats]:
-        """The weighted mean of the chosen rows, and each row's influence on it."""
-        weights = self.scores.design.weights
-        share = np.average(chosen, weights=weights)
-        if not share:
-            return np.nan, np.zeros(len(values))
-        mean = np.average(values, weights=weights * chosen)
-        return float(mean), chosen * (values - mean) / share
-
-    def _errors(self, influence: Floats, term: int, lever: np.ndarray) -> tuple[float, float]:
-        """The standard error and degrees of freedom of an estimate that weighs the scores by `lever`."""
-        riesz = 1.0 if self.scores.riesz is None else self.scores.riesz[:, term]
-        if not lever.any():
-            return 0.0, np.inf
-        variance = mean_variance(influence, self.scores.design, riesz=lever * riesz)
-        return float(variance.se[0]), float(variance.freedom[0])
-
     def _ranks(self, term: int) -> Floats:
         """Each row's weighted rank in (0, 1) among its stretch's predictions; NaN if it has no prediction."""
         stretches, raw = self._stretches[0], self.predicted[0, :, term]
@@ -114,7 +98,7 @@ class HeldOut:
             ranks[rows] = (np.cumsum(weights) - weights / 2) / weights.sum()
         return np.round(ranks, 11)  # so that a rank on a group's edge falls alike on every processor
 
-    def calibration(self, n_groups: int, level: float) -> pd.DataFrame:
+    def calibration(self, effects: Effects, n_groups: int, level: float) -> pd.DataFrame:
         check_integer("n_groups", n_groups, 2)
         sizes = np.bincount(self._stretches[0] + 1)[1:]
         if n_groups > sizes.max() // 2:
@@ -123,33 +107,50 @@ class HeldOut:
             )
         lines = []
         for term, name in enumerate(self.scores.terms):
-            groups = np.floor(self._ranks(term) * n_groups)
-            for group in range(n_groups):
-                chosen = groups == group
-                estimate, errors = self._mean(self.scores.values[:, term], chosen)
-                predicted = self._mean(self.predicted[0, :, term], chosen)[0]
-                lines.append(
-                    (name, group + 1, chosen.sum(), predicted, estimate, *self._errors(errors, term, chosen))
-                )
+            chosen = np.floor(self._ranks(term) * n_groups)[:, None] == np.arange(n_groups)
+            weights = chosen * effects.design.weights[:, None]
+            predicted = (
+                self.predicted[0, :, term]
+                @ weights
+                / np.where(chosen.any(axis=0), weights.sum(axis=0), np.nan)
+            )
+            found = zip(
+                chosen.sum(axis=0),
+                predicted,
+                *_contrasts(effects, term, chosen, np.eye(n_groups)),
+                strict=True,
+            )
+            lines += [(name, group, *numbers) for group, numbers in enumerate(found, 1)]
         return _with_intervals(
             pd.DataFrame(lines, columns=["term", "group", "n", "predicted", "estimate", "se", "freedom"]),
             level,
         )
 
-    def targeting_curve(self, level: float) -> pd.DataFrame:
+    def targeting_curve(self, effects: Effects, level: float) -> pd.DataFrame:
         lines = []
         for term, name in enumerate(self.scores.terms):
-            ranks, scores = self._ranks(term), self.scores.values[:, term]
-            overall, overall_errors = self._mean(scores, ranks > 0)
+            ranks = self._ranks(term)
             for share in np.arange(2, 21) / 20:
-                top, errors = self._mean(scores, ranks > 1 - share)
-                lever = (ranks > 1 - share) / share - (ranks > 0)
-                lines.append(
-                    (name, share, top - overall, *self._errors(errors - overall_errors, term, lever))
-                )
+                chosen = np.column_stack([ranks > 1 - share, ranks > 0])
+                found = _contrasts(effects, term, chosen, np.array([[1.0], [-1.0]]))
+                lines.append((name, share, *(each[0] for each in found)))
         return _with_intervals(
             pd.DataFrame(lines, columns=["term", "share", "estimate", "se", "freedom"]), level
         )
+
+
+def _contrasts(effects: Effects, term: int, chosen: Bools, signs: Floats) -> tuple[Floats, Floats, Floats]:
+    """Sums, with `signs`, of the mean effects in each column's `chosen` rows; their errors and freedom."""
+    (scores, _, known), weights = effects.weighted(1.0 * chosen, term), effects.design.weights
+    assert scores.slopes is not None and scores.riesz is not None
+    shares = np.where(known[:, 0], np.average(scores.slopes, axis=0, weights=weights), np.inf)
+    means = np.average(scores.values, axis=0, weights=weights) / shares
+    influence, riesz = (scores.values - scores.slopes * means) / shares @ signs, scores.riesz / shares @ signs
+    se, freedom = np.zeros(signs.shape[1]), np.full(signs.shape[1], np.inf)
+    if (varies := (chosen / shares @ signs).any(axis=0)).any():
+        variance = mean_variance(influence[:, varies], effects.design, riesz=riesz[:, varies])
+        se[varies], freedom[varies] = variance.se, variance.freedom
+    return np.where(~known[:, 0] @ (signs != 0), np.nan, varies * (means @ signs)), se, freedom
 
 
 def _centred(columns: Floats, weights: Floats) -> Floats:

@@ -1,15 +1,15 @@
-"""The best linear projection of row scores on some columns."""
+"""The best linear projection of the effect on some columns."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from momentforest.analysis.averages import with_notes
+from momentforest.analysis.effects import Answer, Effects, with_notes
 from momentforest.core.errors import InputError, listing, warn
 from momentforest.core.types import Floats
 from momentforest.data.columns import MAX_ARMS, factorize, is_factor, numeric
-from momentforest.inference.row_scores import RowScores
+from momentforest.inference.linear import require_independent
 from momentforest.inference.solution import Solution, solve_projection
 
 
@@ -27,13 +27,13 @@ def regressors_of(columns: pd.DataFrame, categorical: Sequence[str]) -> tuple[li
     return names, np.column_stack(regressors)
 
 
-def project(scores: RowScores, columns: pd.DataFrame, categorical: Sequence[str]) -> Solution:
-    """Least squares of the scores on an intercept and the columns; a category's first level is its base."""
-    if scores.slopes is not None:
+def project(effects: Effects, columns: pd.DataFrame, categorical: Sequence[str]) -> Solution:
+    """Least squares of the effect on an intercept and the columns; a category's first level is its base."""
+    if not effects.of_all_rows:
         raise InputError(
             "A projection needs scores whose plain mean is the effect; use group averages instead."
         )
-    terms, complete = scores.terms, columns.notna().all(axis=1).to_numpy()
+    terms, complete = effects.terms, columns.notna().all(axis=1).to_numpy()
     if not complete.all():
         warn(
             f"The projection leaves out {(~complete).sum():,} rows with a gap in "
@@ -45,5 +45,12 @@ def project(scores: RowScores, columns: pd.DataFrame, categorical: Sequence[str]
     labels = pd.DataFrame(
         {"column": names * len(terms), "term": np.repeat(np.array(terms, dtype=object), len(names))}
     )
-    solution = solve_projection(scores.take(complete), regressors, names, labels)
-    return with_notes(solution, scores)
+    if effects.row_by_row:
+        scores = effects.means(np.zeros(len(complete), np.int64)).scores
+        return with_notes(solve_projection(scores.take(complete), regressors, names, labels), scores.notes)
+    require_independent(regressors, names)
+    basis = np.zeros((len(complete), len(names)))
+    basis[complete] = regressors
+    scores, _, known = effects.regression(basis)
+    by_term = np.arange(known.size).reshape(known.shape).T.ravel()
+    return Answer(scores.of_terms(by_term), None, known.T).solution(labels)

@@ -13,13 +13,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from momentforest.analysis.averages import with_notes
+from momentforest.analysis.effects import Effects, with_notes
 from momentforest.analysis.ranking import Queue, Ranking
 from momentforest.core.display import summarize
 from momentforest.core.errors import InputError, check_choice
 from momentforest.core.types import Floats
 from momentforest.inference.linear import ratio_scores
-from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Solution, Variances, solve_scores
 from momentforest.inference.variance import Variance, projection_variance, sandwich
 from momentforest.resampling.intervals import wald_table
@@ -29,8 +28,6 @@ WINDOW = 0.05  # the effect at the edge of the top share is read off the ranks t
 
 #: For (shares, rows ranked): the sum of h over the top shares, and its derivative.
 Weighting = Callable[[Floats, int], tuple[Floats, Floats]]
-#: Scores of the effect's coefficients on (rows, k) columns, or None where least squares on the scores serves.
-Regression = Callable[[Floats], RowScores | None]
 
 
 def _autoc(shares: Floats, n: int) -> tuple[Floats, Floats]:
@@ -83,12 +80,10 @@ class Targeting(Solution):
         return summarize(f"Gain from targeting: {area}", facts, self.tidy(), self.notes)
 
 
-def targeting(
-    scores: RowScores, ranking: Ranking, weighting: str, regression: Regression | None = None
-) -> Targeting:
-    """`regression` is for scores that fixed effects have mixed."""
+def targeting(effects: Effects, ranking: Ranking, weighting: str) -> Targeting:
     check_choice("weighting", weighting, tuple(WEIGHTINGS))
-    if scores.slopes is not None:
+    scores = effects.scores
+    if not effects.of_all_rows:
         raise InputError(
             "Targeting needs scores whose plain mean is the effect, as in a forest or in IRM's average "
             "effect; compare groups with average(by=...) instead."
@@ -96,7 +91,7 @@ def targeting(
     design, n_terms = scores.design, len(scores.terms)
     areas, curve = [], []
     for term, name in enumerate(scores.terms):
-        gain = partial(_gain, scores, ranking, term, regression)
+        gain = partial(_gain, effects, ranking, term)
         areas.append(gain(WEIGHTINGS[weighting], len(ranking.pools)))
         for share in SHARES:
             point = gain(partial(_top, share), 1)
@@ -111,7 +106,7 @@ def targeting(
     )
     solution = replace(solution, estimate=estimate, se=np.concatenate([part.se for part in parts]))
     return Targeting(
-        **vars(with_notes(solution, scores)),
+        **vars(with_notes(solution, scores.notes)),
         weighting=weighting,
         ranking=ranking.name,
         _curve=pd.DataFrame(curve, columns=["term", "share", "estimate", "se", "freedom"]),
@@ -124,24 +119,12 @@ class _Gain(NamedTuple):
     variance: Variance
 
 
-def _gain(
-    scores: RowScores,
-    ranking: Ranking,
-    term: int,
-    regression: Regression | None,
-    weighting: Weighting,
-    n_variances: int,
-) -> _Gain:
+def _gain(effects: Effects, ranking: Ranking, term: int, weighting: Weighting, n_variances: int) -> _Gain:
     """The mean over the ranking's versions, with a variance from the first `n_variances` of them."""
-    weights = scores.design.weights
+    weights = effects.design.weights
     gains = [
         _of_version(
-            scores,
-            list(ranking.queues(version, term, weights)),
-            term,
-            regression,
-            weighting,
-            version < n_variances,
+            effects, list(ranking.queues(version, term, weights)), term, weighting, version < n_variances
         )
         for version in range(len(ranking.pools))
     ]
@@ -158,18 +141,14 @@ def _gain(
 
 
 def _of_version(
-    scores: RowScores,
-    queues: list[Queue],
-    term: int,
-    regression: Regression | None,
-    weighting: Weighting,
-    with_variance: bool,
+    effects: Effects, queues: list[Queue], term: int, weighting: Weighting, with_variance: bool
 ) -> _Gain:
     """The gain is the scores' slope on h, times the variance of h.
 
     That regression's variance allows for few clusters, but holds the ranks fixed. The delta method's counts
     the ranks' own noise, but needs many units. The larger is reported.
     """
+    scores = effects.scores
     design, (h, ranked) = scores.design, np.zeros((2, len(scores)))
     for queue in queues:
         h[queue.rows], ranked[queue.rows] = _rank_weights(queue, weighting)[queue.places], 1.0
@@ -179,13 +158,14 @@ def _of_version(
     values, spread = scores.values[:, term] - shares @ scores.values[:, term], float(shares @ h**2)
     slope = float(shares @ (h * values) / spread)
     residuals, per_row = values - slope * h, ranked * design.weights.sum() / (design.weights @ ranked)
-    joint = regression and regression(np.column_stack([h, ranked, 1 - ranked][: 2 if rows.all() else 3]))
-    if joint is None:
+    joint = None
+    if effects.row_by_row:
         fixed = per_row * h * residuals
     else:
-        joint = joint.of_terms([term])
+        answer = effects.regression(np.column_stack([h, ranked]))
+        joint = answer.scores.of_terms([term])
         assert joint.slopes is not None
-        if not joint.slopes.any():
+        if not answer.known[0, term]:
             return _Gain(np.nan, 0 * h, Variance.unknown(1))
         slope = float(np.average(joint.values[:, 0], weights=design.weights))
         fixed = spread * (joint.values - slope * joint.slopes)[:, 0]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from momentforest.core.cautions import Caution
 from momentforest.core.types import Ints
 from momentforest.data.columns import factorize, is_categorical
 from momentforest.data.sample import Sample
@@ -24,14 +25,18 @@ def cautions(score: BaseScore, problem: Problem, fittings: Sequence[Fitting], pe
     sample = fittings[0].sample
     found = [
         *fittings[0].warnings,
-        _overlap(score, problem, sample, max(each.n_clipped for each in fittings)),
+        # Absorbed levels have a caution of their own.
+        _overlap(
+            score, problem, sample, max(each.n_clipped for each in fittings), fittings[0].absorbed is None
+        ),
     ]
     strength = first_stage_f(fittings)
     if strength is not None and strength < WEAK_F:
-        found.append(
+        note = (
             f"Weak instrument: the first-stage F is {strength:.1f}, below {WEAK_F:g}, so Wald and bootstrap "
             "intervals are unreliable. With one instrument, robust_set() stays valid."
         )
+        found.append(Caution("weak_instrument", note))
     sizes = np.bincount(fittings[0].folds)
     if (
         per_fold
@@ -54,8 +59,11 @@ def unsteady_folds(solution: Solution) -> list[str]:
     )
     apart = np.abs(pooled - solution.estimate) > 2 * solution.se + 1e-9 * np.abs(pooled)
     return [
-        f"The folds' solutions for {solution.terms[term]!r} are unsteady: their mean is over two standard "
-        f'errors from the pooled solution, {pooled[term]:.4g}. Prefer solve="pooled".'
+        Caution(
+            "unsteady",
+            f"The folds' solutions for {solution.terms[term]!r} are unsteady: their mean is over two "
+            f'standard errors from the pooled solution, {pooled[term]:.4g}. Prefer solve="pooled".',
+        )
         for term in np.flatnonzero(apart)
     ]
 
@@ -65,17 +73,20 @@ def first_stage_f(fittings: Sequence[Fitting]) -> float | None:
     return float(np.median(values)) if values else None
 
 
-def _overlap(score: BaseScore, problem: Problem, sample: Sample, n_clipped: int) -> str | None:
+def _overlap(
+    score: BaseScore, problem: Problem, sample: Sample, n_clipped: int, by_level: bool
+) -> str | None:
     if problem.assigned is None or problem.strata is None:
         return None
     # A learner may smooth over a stratum with one arm and clip nothing, so the strata are checked as well.
-    stratum = _one_armed_stratum(sample.frame, score, problem.strata)
+    stratum = _one_armed_stratum(sample.frame, score, problem.strata) if by_level else None
     if not n_clipped and stratum is None:
         return None
     example = f" It never varies in the {stratum}." if stratum else ""
-    return (
+    return Caution(
+        "overlap",
         f"Poor overlap: the probability of {problem.assigned!r} was clipped in {n_clipped} of {len(sample)} "
-        f"rows.{example} An average over such rows is extrapolated; prefer a population without them."
+        f"rows.{example} An average over such rows is extrapolated; prefer a population without them.",
     )
 
 

@@ -76,8 +76,6 @@ def fit_did(
         n_instruments=0,
         quality=(),
         n_crossing=None if design.crossing is None else int(design.crossing.max()) + 1,
-        _row_scores=None,
-        _rows=sample.rows,
         periods=panel.periods,
         _contrasts=repeats,
         _design=design,

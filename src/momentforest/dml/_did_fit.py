@@ -12,7 +12,7 @@ from momentforest.core.blas import one_blas_thread
 from momentforest.core.display import summarize
 from momentforest.core.errors import InputError
 from momentforest.data.design import Design
-from momentforest.dml._fit import DMLFit
+from momentforest.dml._fit import CrossFitted, DMLFit
 from momentforest.inference.solution import Solution
 from momentforest.inference.variance import describe_clusters, describe_freedom
 from momentforest.moments.did.contrasts import Contrast, mean_effects
@@ -53,8 +53,9 @@ class EventStudy(Solution):
         return summarize(title, facts={}, table=self.tidy(), notes=self.notes)
 
 
+@DMLFit.register  # programs may tell a result of `DML.fit` by that class
 @dataclass(frozen=True, eq=False, kw_only=True)
-class DiDFit(DMLFit):
+class DiDFit(CrossFitted):
     """The mean effect over treated units and periods, with the comparisons that it averages.
 
     Attributes

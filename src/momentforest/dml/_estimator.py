@@ -14,9 +14,9 @@ from momentforest.core.parallel import map_threads, n_workers
 from momentforest.core.types import Floats, Ints, PerRow
 from momentforest.data.coding import outcome_notes
 from momentforest.data.columns import require_columns
+from momentforest.data.row_table import RowTable, WholeTable
 from momentforest.data.sample import Sample, select_rows
 from momentforest.data.tables import as_frame
-from momentforest.dml._decisions import row_table
 from momentforest.dml._diagnostics import cautions, first_stage_f, unsteady_folds
 from momentforest.dml._did import fit_did
 from momentforest.dml._fit import DMLFit, Overlap
@@ -125,7 +125,15 @@ class DML:
         supplied = supplied_predictions(data, predictions, problem.nuisances, sample, len(splits))
         learners = _Learners(replace(self, score=adjusted.score, learner=adjusted.learner), sample, problem)
         fittings = [
-            Fitting(sample, split, learners.get, supplied[repeat], (self.seed, repeat), self.n_jobs)
+            Fitting(
+                sample,
+                split,
+                learners.get,
+                supplied[repeat],
+                (self.seed, repeat),
+                self.n_jobs,
+                adjusted.absorbed,
+            )
             for repeat, split in enumerate(splits)
         ]
         scores = list(map_threads(problem.scores, fittings, 1, "Cross-fitting" if len(splits) > 1 else None))
@@ -153,7 +161,8 @@ class DML:
             **vars(replace(solution, notes=notes)),
             **_record(sample, fittings),
             dml=self,
-            _table=row_table(sample, adjusted.score),
+            _table=_row_table(sample, adjusted.score, problem),
+            _guess=fittings[0].guess,
             _bias_scores=tuple(each.bias_scores for each in fittings if each.bias_scores is not None),
             _row_scores=_row_scores(problem, fittings),
             n_instruments=problem.nuisances.get("instrument", 0)
@@ -207,6 +216,12 @@ class _Learners:
 
 def _family(name: str) -> str:
     return name.removesuffix("_0").removesuffix("_1")
+
+
+def _row_table(sample: Sample, score: BaseScore, problem: Problem) -> RowTable:
+    """A saved fit keeps the index, the fixed effects and, for a policy to name the arms, the treatment."""
+    kept = sample.frame[[*getattr(score, "fixed_effects", ()), *filter(None, [problem.assigned])]]
+    return RowTable(kept, sample.rows, sample.n_given, WholeTable(sample.frame.copy(deep=False)))
 
 
 def _row_scores(problem: Problem, fittings: Sequence[Fitting]) -> RowScores | None:

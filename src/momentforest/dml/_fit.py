@@ -1,28 +1,46 @@
 """The result of double/debiased machine learning."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from momentforest.analysis.averages import Averages
-from momentforest.analysis.policy import Policy
-from momentforest.analysis.sensitivity import Benchmarks, BiasScores, Confounder, Sensitivity
-from momentforest.analysis.targeting import Targeting
+from momentforest.analysis.effects import Effects
+from momentforest.analysis.policy import Choices
+from momentforest.analysis.questions import Questions, Rows
+from momentforest.analysis.ranking import Ranking
+from momentforest.analysis.sensitivity import (
+    Benchmarks,
+    BiasScores,
+    Confounder,
+    Sensitivity,
+    benchmark_groups,
+    bound,
+    with_benchmarks,
+)
 from momentforest.core.blas import one_blas_thread
+from momentforest.core.cautions import quietly
 from momentforest.core.display import format_value, summarize
 from momentforest.core.errors import InputError
 from momentforest.core.types import Floats, Ints
+from momentforest.data.adjusters import level_codes
 from momentforest.data.row_table import RowTable
-from momentforest.dml._decisions import dml_average, dml_policy, dml_profile, dml_scores, dml_targeting
 from momentforest.dml._diagnostics import anderson_rubin
-from momentforest.dml._sensitivity import dml_sensitivity
+from momentforest.dml._sensitivity import fitted_rows, less, require_same
+from momentforest.dml.fitting import Guess
+from momentforest.dml.scores.irm import IRM
+from momentforest.dml.scores.plr import PLR
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Solution
 from momentforest.inference.variance import describe_clusters, describe_freedom
 from momentforest.resampling.intervals import critical_value, normal_critical
+
+_REGRESSION = (
+    "This is a regression coefficient. Where the effect varies, it is a weighted mean in which rows count by "
+    "how much their treatment varies, or is moved by the instrument, given the controls."
+)
 
 
 class Overlap(NamedTuple):
@@ -34,8 +52,39 @@ class Overlap(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class DMLFit(Solution):
-    """Estimates, diagnostics, and all that a bootstrap needs. No fitted learner is kept.
+class CrossFitted(Solution, ABC):
+    """What `DML.fit` gives for any score: estimates, diagnostics, and all that a bootstrap needs."""
+
+    dml: Any  # a DML, whose module imports this one
+    n_given: int
+    n_used: int
+    n_clusters: int | None
+    weighted: bool
+    dropped: dict[str, int]
+    folds: Ints
+    predictions: dict[str, Floats]
+    overlap: Overlap | None
+    first_stage_f: float | None
+    n_instruments: int
+    quality: tuple[tuple[str, str, int, float, float], ...]
+    n_crossing: int | None
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Each nuisance's learner, rows, and out-of-fold `rmse` and `r2`, averaged over cross-fittings."""
+        return pd.DataFrame(self.quality, columns=["nuisance", "learner", "n", "rmse", "r2"])
+
+    @abstractmethod
+    def facts(self) -> dict[str, str]:
+        """The sample, settings and diagnostics that head the summary, as labelled lines."""
+
+    def summary(self) -> str:
+        """The estimates with 95% Wald intervals, the diagnostics and any warnings, as text."""
+        return summarize(self.dml.score.describe(), facts=self.facts(), table=self.tidy(), notes=self.notes)
+
+
+@dataclass(frozen=True, eq=False)
+class DMLFit(CrossFitted, Questions):
+    """A cross-fitted score, with what can be asked of its rows. No fitted learner is kept.
 
     Attributes
     ----------
@@ -61,27 +110,11 @@ class DMLFit(Solution):
         Remarks on the coding, then every warning that the fit raised about its result.
     """
 
-    dml: Any  # a DML, whose module imports this one
-    n_given: int
-    n_used: int
-    n_clusters: int | None
-    weighted: bool
-    dropped: dict[str, int]
-    folds: Ints
-    predictions: dict[str, Floats]
-    overlap: Overlap | None
-    first_stage_f: float | None
-    n_instruments: int
-    quality: tuple[tuple[str, str, int, float, float], ...]
-    n_crossing: int | None
     _row_scores: RowScores | None  # of a score that is linear in one term
     _rows: Ints | None  # their positions in the table given
     _table: RowTable | None = field(default=None, kw_only=True)
     _bias_scores: tuple[BiasScores, ...] = field(default=(), kw_only=True)  # of each cross-fitting
-
-    def diagnostics(self) -> pd.DataFrame:
-        """Each nuisance's learner, rows, and out-of-fold `rmse` and `r2`, averaged over cross-fittings."""
-        return pd.DataFrame(self.quality, columns=["nuisance", "learner", "n", "rmse", "r2"])
+    _guess: Guess | None = field(default=None, kw_only=True)  # of the first, under fixed effects
 
     @one_blas_thread
     def sensitivity(
@@ -113,49 +146,73 @@ class DMLFit(Solution):
         null : float
             The effect to which the robustness value refers.
         """
-        return dml_sensitivity(self, Confounder(outcome_share, treatment_share, rho, null), benchmark, data)
+        score, confounder = self.dml.score, Confounder(outcome_share, treatment_share, rho, null).checked()
+        if not isinstance(score, PLR | IRM):
+            raise InputError(
+                f"Sensitivity needs the Riesz weight of a PLR or IRM score; this is {type(score).__name__}."
+            )
+        if not self._bias_scores or self._rows is None:
+            raise InputError("This fit was saved without the residuals that sensitivity needs; fit it again.")
+        result = bound(self, self._bias_scores, confounder)
+        if not (groups := benchmark_groups(benchmark, score.controls)):
+            return result
+        used, design = fitted_rows(data, score, self.n_given, self._rows), self._bias_scores[0].scores.design
 
-    def scores(self) -> pd.DataFrame:
-        """Each row's score, averaged over cross-fittings. For IRM, its mean in a group is that group's."""
-        return dml_scores(self)
+        def refit(without: tuple[str, ...], predictions: Any = None) -> DMLFit:
+            with quietly():  # the fit itself has given the warnings
+                shorter = replace(self.dml, score=less(score, without))
+                return shorter.fit(used, design.weights, design.clusters, self.folds[self._rows], predictions)
 
-    @one_blas_thread
-    def average(self, by: Any = None) -> Averages:
-        """The score solved over all folds in each group of `by`: columns' names, or a label for each row.
+        def bound_without(names: tuple[str, ...]) -> Sensitivity:
+            with quietly():
+                return refit(names).sensitivity(0.0, 0.0)
 
-        The result has `tidy`, `bootstrap`, `equality_test` and `contrasts`. The groups should be among the
-        controls, or unrelated to the treatment given the controls.
-        """
-        return dml_average(self, by)
+        # Both sides of a comparison need the same learner and folds, which these fits do not tell.
+        supplied = any(learner == "supplied" for _, learner, *_ in self.quality)
+        counted = len(np.unique(self._rows)) < len(used)
+        if not counted:  # with the fit's own predictions, the same data leave the same residuals
+            again = refit((), {name: each[self._rows] for name, each in self.predictions.items()})
+            require_same(self._bias_scores[0].residuals, again._bias_scores[0].residuals)
+        return with_benchmarks(
+            result, groups, bound_without(()) if supplied or counted else result, bound_without
+        )
 
-    @one_blas_thread
-    def targeting(self, priority: Any = None, weighting: str = "autoc") -> Targeting:
-        """As a forest's `targeting`, for IRM's average effect. A `priority` is needed."""
-        return dml_targeting(self, priority, weighting)
+    def _effects(self, target: str | None = None) -> Effects:
+        score, scores = self.dml.score, self._row_scores
+        if self._table is None or scores is None:
+            raise InputError(
+                "This needs one score for each row, from IRM, IIVM, or PLR or PLIV with one treatment and "
+                "instrument. If the fit is one of these but was saved by an earlier version, fit it again."
+            )
+        if target not in (None, score._population):
+            raise InputError(
+                f"This score's population is {score._population!r}, not {target!r}. Choose another score or "
+                "`effect`, or fit a MomentForest, which has every target."
+            )
+        factors = tuple(level_codes(self._table.frame[name]) for name in getattr(score, "fixed_effects", ()))
+        theta, corrections = self._guess or (None, None)
+        meaning = (_REGRESSION,) * (score._population == "overlap")
+        effects = Effects(scores, theta, corrections, settled=True, tied_by=factors, meaning=meaning)
+        # The number of units is judged anew for each question.
+        return effects.noted(*(each for each in self.cautions if each.kind not in ("few_units", "unsteady")))
 
-    @one_blas_thread
-    def profile(self, columns: Any = None, share: float = 0.2, priority: Any = None) -> pd.DataFrame:
-        """As a forest's `profile`, by default of the controls. A `priority` is needed."""
-        return dml_profile(self, columns, share, priority)
+    @property
+    def _used(self) -> Rows:
+        assert self._table is not None
+        return Rows(self._table, self.dml.score.controls, self.dml.score.categorical, self.dml.n_jobs)
 
-    @one_blas_thread
-    def policy(
-        self,
-        by: Any = None,
-        depth: int = 2,
-        cost: float | Mapping[Any, float] = 0.0,
-        budget: float | None = None,
-        *,
-        minimize: bool = False,
-        seed: int = 0,
-        n_jobs: int = -1,
-    ) -> Policy:
-        """As a forest's `policy`, for `IRM`. By default the rule may use the controls.
+    def _choices(self) -> Choices:
+        if not isinstance(score := self.dml.score, IRM):
+            raise InputError(
+                f"A policy needs each row's effect of a treatment with arms, which {type(score).__name__} "
+                "does not give; use IRM or a MomentForest."
+            )
+        return Choices((score.treatment,), score.base, (score.outcome,))
 
-        A saved fit does not keep them, so give it `by` as a table of the rows that were fitted.
-        """
-        return dml_policy(
-            self, by, depth=depth, cost=cost, budget=budget, minimize=minimize, seed=seed, n_jobs=n_jobs
+    def _own_ranking(self, doubting: bool) -> Ranking:
+        raise InputError(
+            "A DML fit ranks no rows. Give a `priority` that was made without these outcomes, or fit a "
+            "MomentForest, which has a held-out ranking."
         )
 
     def robust_set(self, level: float = 0.95) -> pd.DataFrame:
@@ -212,7 +269,3 @@ class DMLFit(Solution):
             text = " or ".join(f"{format_value(lower)} to {format_value(upper)}" for lower, upper in pieces)
             facts["Robust 95% set"] = text or "empty"
         return facts
-
-    def summary(self) -> str:
-        """The estimates with 95% Wald intervals, the diagnostics and any warnings, as text."""
-        return summarize(self.dml.score.describe(), facts=self.facts(), table=self.tidy(), notes=self.notes)

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from momentforest.analysis.corrections import Corrections
 from momentforest.analysis.sensitivity import BiasScores
 from momentforest.core.errors import InputError, as_names
 from momentforest.core.types import Floats, Ints
@@ -18,7 +19,15 @@ from momentforest.inference.scores import Scores, arrange
 from momentforest.inference.variance import Variance, mean_variance
 from momentforest.learners.adapter import Learner
 from momentforest.learners.cross_fit import Nuisance, cross_fit
+from momentforest.moments.equations import Controls
 from momentforest.moments.estimate import unit_sums
+
+
+class Guess(NamedTuple):
+    """What separates the effects of rows that fixed effects tie together."""
+
+    theta: Floats  # (rows, 1)
+    corrections: Corrections
 
 
 @dataclass(eq=False)
@@ -31,6 +40,8 @@ class Fitting:
     supplied: Mapping[str, Floats]
     seed: tuple[int, int]
     n_jobs: int
+    absorbed: Controls | None = None  # the factors that no learner sees, with the controls as numbers
+    guess: Guess | None = None
     predictions: dict[str, Floats] = field(default_factory=dict)
     #: Each nuisance's name, learner, rows, RMSE and R².
     quality: list[tuple[str, str, int, float, float]] = field(default_factory=list)
@@ -94,6 +105,20 @@ class Fitting:
         self.row_scores = RowScores((), b[:, None], self.sample.design, riesz[:, None], slopes=slopes)
         return ratio_scores(a[:, None], b[:, None], self.sample.weights, self.folds, self.sample.clusters)
 
+    def regression(self, instrument: Floats, treatment: Floats, outcome: Floats) -> RatioScores:
+        """The score of a partially linear model, from the residuals of each."""
+        scores = self.linear(instrument * treatment, instrument * outcome, instrument)
+        if self.absorbed is not None:
+            design, factors = self.sample.design, self.absorbed.fixed_effects
+            left = (outcome - scores.centre * treatment)[:, None]
+            found = Corrections.of(instrument[:, None], treatment[:, None], left, design, factors)
+            assert found.blocks is not None
+            blocks = found.blocks._replace(
+                traits=left[:, :0], inflation=1.0
+            )  # the outcome is inflated already
+            self.guess = Guess(np.full_like(left, scores.centre[0]), replace(found, blocks=blocks))
+        return scores
+
     def variance(self, scores: Scores, theta: Floats, per_fold: bool, arms: Ints | None) -> Variance:
         """Of this cross-fitting's estimate θ.
 
@@ -137,6 +162,13 @@ class BaseScore(ABC):
 
     controls: Sequence[str]
     categorical: Sequence[str]
+    #: Whether the score can absorb a control whose levels no learner can learn.
+    _absorbs: ClassVar[bool] = False
+
+    @property
+    def _population(self) -> str:
+        """The `target` whose mean effect is estimated."""
+        return "all"
 
     @property
     @abstractmethod

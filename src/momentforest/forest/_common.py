@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.analysis.comparisons import holm
+from momentforest.analysis.effects import Effects
 from momentforest.core.blas import one_blas_thread
 from momentforest.core.display import format_value
 from momentforest.core.errors import InputError, listing, suggestion
@@ -24,8 +25,6 @@ from momentforest.forest.engine.rows import LinearRows, Rows, Scale
 from momentforest.forest.engine.space import subkey
 from momentforest.forest.prepare.overlap import has_arms
 from momentforest.forest.prepare.training import Training
-from momentforest.forest.scores.robust import ForestScores
-from momentforest.inference.row_scores import RowScores
 from momentforest.inference.variance import mean_variance
 from momentforest.resampling import Scheme
 
@@ -74,7 +73,7 @@ class Common:
         # Any weighted mean of the scores estimates a constant. Weights by precision do so best, unless the
         # precision is itself poorly learned.
         precision = free._scores.precision
-        means = (_mean(free._scores, free._row_scores, each) for each in (precision, np.ones(len(precision))))
+        means = (_mean(free._effects(), each) for each in (precision, np.ones(len(precision))))
         weighted, plain = means
         better = (np.diag(plain[1])[held] < CLEARLY_LESS * np.diag(weighted[1])[held]).any()
         values, covariance = plain if better else weighted
@@ -131,12 +130,13 @@ class Common:
         )
 
 
-def _mean(parts: ForestScores, scores: RowScores, emphasis: Floats) -> tuple[Floats, Floats]:
-    """The scores' means, with each row counted by its `emphasis`, and their covariance."""
-    weights, values, column = scores.design.weights * emphasis, scores.values, emphasis[:, None]
-    # As in an average, solving the moments takes out the error that the rows' local Jacobians share.
-    if parts.corrections is not None and (solved := parts.corrections.solve(np.arange(len(values)), weights)):
-        values = parts.theta + solved[0] + solved[1]
+def _mean(effects: Effects, emphasis: Floats) -> tuple[Floats, Floats]:
+    """The mean effects, with each row counted by its `emphasis`, and their covariance."""
+    scores, column = effects.scores, emphasis[:, None]
+    weights = scores.design.weights * emphasis
+    emphasised = replace(effects, scores=replace(scores, design=replace(scores.design, weights=weights)))
+    answer = emphasised.means(np.zeros(len(weights), np.int64))
+    values = answer.scores.values if answer.known.all() else scores.values
     riesz = None if scores.riesz is None else scores.riesz * column
     variance = mean_variance(values * column, scores.design, slopes=column, riesz=riesz, arms=scores.arms)
     return weights @ values / weights.sum(), variance.covariance

@@ -1,6 +1,5 @@
 """A fitted forest, and everything that can be asked of it."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,14 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from momentforest.analysis.averages import Averages
+from momentforest.analysis.averages import average
+from momentforest.analysis.corrections import Scoring
+from momentforest.analysis.effects import Effects
 from momentforest.analysis.held_out import HeldOut
-from momentforest.analysis.policy import Policy, learn_policy
-from momentforest.analysis.sensitivity import Benchmarks, Confounder, Sensitivity
-from momentforest.analysis.targeting import Targeting
+from momentforest.analysis.policy import Choices
+from momentforest.analysis.questions import Questions, Rows
+from momentforest.analysis.ranking import Ranking
+from momentforest.analysis.sensitivity import (
+    Benchmarks,
+    Confounder,
+    Sensitivity,
+    benchmark_groups,
+    bound,
+    with_benchmarks,
+)
 from momentforest.core.blas import one_blas_thread
+from momentforest.core.cautions import Caution, Cautioned, quietly
 from momentforest.core.display import Printable, summarize
-from momentforest.core.errors import InputError, check_choice, check_integer, warn
+from momentforest.core.errors import InputError, as_names, check_choice, check_integer, warn
 from momentforest.core.types import Floats, Ints
 from momentforest.data.coding import code_treatment
 from momentforest.data.encoding import Encoding
@@ -24,24 +34,22 @@ from momentforest.data.tables import as_frame
 from momentforest.forest._bootstrap import (
     ForestBootstrap,
 )
-from momentforest.forest._decisions import forest_profile, forest_scores, forest_targeting
 from momentforest.forest._held_out import hold_out
 from momentforest.forest._importance import Importance, grid_of, importance, partial_dependence
 from momentforest.forest._intervals import bootstrap_forest
-from momentforest.forest._sensitivity import forest_sensitivity
+from momentforest.forest._sensitivity import droppable, less
 from momentforest.forest.components.blend import Predictor
 from momentforest.forest.components.shrinkage import Shrinkage
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import Options
 from momentforest.forest.engine.rows import LinearRows
 from momentforest.forest.prepare.training import Training
-from momentforest.forest.scores.means import group_means, projected, row_scores
+from momentforest.forest.scores.populations import forest_effects, row_scores
 from momentforest.forest.scores.robust import ForestScores, own_centring, robust_scores
 from momentforest.forest.single_tree.fit import TreeFit
 from momentforest.forest.single_tree.summary import summary_tree
 from momentforest.forest.specification import Specification
-from momentforest.inference.row_scores import RowScores
-from momentforest.inference.solution import Solution
+from momentforest.moments import IV, RDD, Treatment
 from momentforest.moments.did.model import DiD
 from momentforest.moments.pooled import PooledFit
 from momentforest.resampling import Scheme
@@ -50,7 +58,7 @@ from momentforest.storage.saving import Saveable
 
 
 @dataclass(frozen=True, eq=False)
-class ForestFit(Saveable, Printable):
+class ForestFit(Saveable, Printable, Cautioned, Questions):
     """A fitted moment forest.
 
     Attributes
@@ -189,20 +197,70 @@ class ForestFit(Saveable, Printable):
     @one_blas_thread
     def _scores(self) -> ForestScores:
         if "scores" not in self._answers:
-            scoring = getattr(self.forest.model, "_scoring", None)
-            self._answers["scores"] = robust_scores(self._engine, self._data, self._out_of_bag[0], scoring)
+            self._answers["scores"] = robust_scores(
+                self._engine, self._data, self._out_of_bag[0], self._scoring
+            )
         return self._answers["scores"]
 
     @property
-    def _row_scores(self) -> RowScores:
-        return row_scores(self._scores, self._data, self.terms)
+    def _scoring(self) -> Scoring | None:
+        return getattr(self.forest.model, "_scoring", None)
+
+    def _effects(self, target: str | None = None) -> Effects:
+        centring = own_centring(self._engine, self._data)
+        effects = forest_effects(
+            self._scores, self._data, self.terms, target or "all", centring, self._scoring
+        )
+        # Overlap is judged anew for each population.
+        inherited = (each for each in self.cautions if each.kind != "overlap")
+        return effects.noted(*inherited)
+
+    def _population(self, target: str | None) -> str:
+        return self.forest.model._population(target or "all")
+
+    @property
+    def _used(self) -> Rows:
+        return Rows(self._table, self.forest.by, self.forest.categorical, self.forest.n_jobs)
+
+    def _choices(self) -> Choices:
+        model = self.forest.model
+        if isinstance(model, DiD | RDD):
+            where = "for the treated" if isinstance(model, DiD) else "at the cutoff"
+            raise InputError(
+                f"A policy needs the effects of all rows, but this design shows them only {where}."
+            )
+        if not isinstance(model, Treatment | IV):
+            raise InputError(
+                "A policy needs each row's effect of a treatment with arms, as from Treatment, IV or IRM; "
+                f"{type(model).__name__} does not give that."
+            )
+        treatments, outcomes = as_names("treatment", model.treatment), as_names("outcome", model.outcome)
+        return Choices(treatments, model.base, outcomes, getattr(model, "instruments", ()))
+
+    def _own_ranking(self, doubting: bool) -> Ranking:
+        if doubting:
+            self._held_out.warn_if_noise()
+        return self._held_out.ranking()
+
+    def _judge_priority(self, ranking: Ranking) -> tuple[str, ...]:
+        """Even out of bag, each row's prediction holds the noise of the others, which then judge it."""
+        given, own = ranking.priorities[0], np.hstack([self._out_of_bag[0], self.predict(self._data.frame)])
+        seen = any(
+            (np.isnan(given) | np.isclose(given, column[:, None], 1e-9, 0)).all(axis=0).any()
+            for column in own.T[np.ptp(own, axis=0) > 0]
+        )
+        note = (
+            "The priority is this forest's own prediction, which has seen the outcomes, so the gain is "
+            "biased and its test invalid. Leave `priority` out for a held-out ranking."
+        )
+        return (Caution("unsteady", note),) * seen
 
     @one_blas_thread
     def propensities(self) -> pd.DataFrame:
         """Each training row's probability of each arm, base first: known, or cross-fitted and not clipped."""
         fitted = self._scores.propensities
         if fitted is None or isinstance(self.forest.model, DiD):
-            raise InputError("Propensities need a Treatment with arms, and no small blocks of fixed effects.")
+            raise InputError("Propensities need a Treatment with arms.")
         model: Any = self.forest.model
         names = model.treatment
         levels = (
@@ -211,33 +269,6 @@ class ForestFit(Saveable, Printable):
             else ("none", *names)
         )
         return self._table.by_row(np.clip(fitted, 0, 1), levels)
-
-    def _columns(self, argument: str, given: Any) -> pd.DataFrame:
-        """Named columns of the rows used, or a Series or array with a value for each row given."""
-        return self._table.columns(argument, given)
-
-    @one_blas_thread
-    def scores(self) -> pd.DataFrame:
-        """Each training row's doubly robust score: noisy alone, but its mean in a group is that group's."""
-        return forest_scores(self)
-
-    @one_blas_thread
-    def average(self, by: str | Iterable[str] | pd.Series | None = None, target: str = "all") -> Averages:
-        """The doubly robust average of each parameter, overall or in groups.
-
-        The result has `tidy` and `bootstrap`, and for groups `equality_test` and `contrasts`.
-
-        Parameters
-        ----------
-        by : str, list of str or Series, optional
-            Columns of the training data, or a label for each of their rows.
-        target : {"all", "treated", "untreated", "overlap"}
-            Whom to average over. With several arms, "treated" means each term's own arm. "overlap" weighs
-            rows by how much they say about the parameter: for a binary treatment, by e (1 − e).
-        """
-        groups, centring = self._columns("by", by), own_centring(self._engine, self._data)
-        target = self.forest.model._population(target)
-        return group_means(self._scores, self._data, self.terms, groups, target, centring)
 
     @one_blas_thread
     def sensitivity(
@@ -273,14 +304,27 @@ class ForestFit(Saveable, Printable):
             raise InputError(
                 "Difference-in-differences has no such bounds; see its event study's pre-trends."
             )
-        confounder = Confounder(outcome_share, treatment_share, rho, null)
-        return forest_sensitivity(self, confounder, benchmark, target)
+        confounder, forest = Confounder(outcome_share, treatment_share, rho, null).checked(), self.forest
+        groups = benchmark_groups(benchmark, droppable(forest))
+        result = self._bound(confounder, target)
+        if any(set(forest.by) <= set(names) for names in groups.values()):
+            raise InputError("A benchmark must leave the forest at least one column of `by`.")
 
-    @one_blas_thread
-    def projection(self, columns: str | Iterable[str] | pd.Series) -> Solution:
-        """The best linear projection of each parameter on an intercept and these columns."""
-        table = self._columns("columns", columns)
-        return projected(self._scores, self._data, self.terms, table, self.forest.categorical)
+        def without(names: tuple[str, ...]) -> Sensitivity:
+            frame, design = self._data.frame.reset_index(drop=True), self._data.design
+            with quietly():  # the fit itself has given the warnings
+                return (
+                    less(forest, names)
+                    .fit(frame, design.weights, design.clusters)
+                    ._bound(Confounder(), target)
+                )
+
+        return with_benchmarks(result, groups, result, without)
+
+    def _bound(self, confounder: Confounder, target: str) -> Sensitivity:
+        effects = self._effects(target)
+        overall = replace(average(effects, self._data.frame[[]]), terms=self.terms)
+        return bound(overall, [effects.bias_scores], confounder)
 
     @property
     @one_blas_thread
@@ -288,9 +332,8 @@ class ForestFit(Saveable, Printable):
         if "held_out" not in self._answers:
             # Nothing that was chosen by looking at all rows' effects may reach these forests.
             shrinkage = None if self._data.centred or self.options.center is False else self._shrinkage
-            self._answers["held_out"] = hold_out(
-                self._engine, self._row_scores, self._scores.precision, shrinkage
-            )
+            scores = row_scores(self._scores, self._data, self.terms)
+            self._answers["held_out"] = hold_out(self._engine, scores, self._scores.precision, shrinkage)
         return self._answers["held_out"]
 
     @one_blas_thread
@@ -301,81 +344,12 @@ class ForestFit(Saveable, Printable):
     @one_blas_thread
     def calibration(self, n_groups: int = 5, level: float = 0.95) -> pd.DataFrame:
         """In groups from the lowest held-out prediction to the highest: the mean predicted and estimated."""
-        return self._held_out.calibration(n_groups, level)
+        return self._held_out.calibration(self._effects(), n_groups, level)
 
     @one_blas_thread
     def targeting_curve(self, level: float = 0.95) -> pd.DataFrame:
         """The mean effect in the top `share` of rows by held-out prediction, less the overall mean."""
-        return self._held_out.targeting_curve(level)
-
-    @one_blas_thread
-    def policy(
-        self,
-        by: str | Iterable[str] | pd.DataFrame | None = None,
-        depth: int = 2,
-        cost: float | Mapping[Any, float] = 0.0,
-        budget: float | None = None,
-        *,
-        outcome: str | None = None,
-        minimize: bool = False,
-        seed: int = 0,
-    ) -> Policy:
-        """The short rule for who gets which arm that gains most, with its `value` on held-out rows.
-
-        Parameters
-        ----------
-        by : str, list of str or DataFrame, optional
-            The columns that the rule may use; by default the forest's.
-        depth : {1, 2, 3}
-            The most splits on the way to a leaf. The search is exact at 1 and, without a budget, at 2.
-        cost : float or dict
-            Of treating one row, in the outcome's units: one number, or one for each arm.
-        budget : float, optional
-            The greatest share of the rows to give another arm than the base.
-        outcome : str, optional
-            The one to pursue, if the model has several.
-        minimize : bool
-            Whether lower outcomes are better.
-        seed : int
-            Fixes which rows are held out for the value. The rule does not depend on it.
-        """
-        forest = self.forest
-        return learn_policy(
-            forest.model,
-            self._row_scores,
-            self._data.frame,
-            self._columns("by", forest.by if by is None else by),
-            forest.categorical,
-            depth=depth,
-            cost=cost,
-            budget=budget,
-            outcome=outcome,
-            minimize=minimize,
-            seed=seed,
-            n_jobs=forest.n_jobs,
-        )
-
-    @one_blas_thread
-    def targeting(self, priority: Any = None, weighting: str = "autoc") -> Targeting:
-        """The gain from treating by priority rather than at random; it has `tidy`, `curve` and `bootstrap`.
-
-        Parameters
-        ----------
-        priority : str, Series, array or DataFrame, optional
-            Higher goes first; by default the forest's held-out prediction. Your own must be made without
-            these rows' outcomes. A table has a column for each term. Rows with a gap are left out.
-        weighting : {"autoc", "qini"}
-            "autoc" stresses the top of the ranking, and "qini" has more power where effects vary throughout.
-        """
-        return forest_targeting(self, priority, weighting)
-
-    @one_blas_thread
-    def profile(self, columns: Any = None, share: float = 0.2, priority: Any = None) -> pd.DataFrame:
-        """The means of `columns`, by default `by`, in the `least` and the `most` affected `share` of rows.
-
-        Rows are ranked as in `targeting`. `standardized` is the difference in standard deviations.
-        """
-        return forest_profile(self, columns, share, priority)
+        return self._held_out.targeting_curve(self._effects(), level)
 
     @one_blas_thread
     def importance(self) -> pd.Series:
@@ -415,7 +389,7 @@ class ForestFit(Saveable, Printable):
     def summary_tree(self, max_depth: int = 3) -> TreeFit:
         """One honest tree: grown on half the centred rows, with doubly robust leaf means from the rest."""
         engine = self._engine if self._data.centred else replace(self._engine, rows=self._scores.rows)
-        return summary_tree(self.forest, self.pooled, self._encoding, engine, self._row_scores, max_depth)
+        return summary_tree(self.forest, self.pooled, self._encoding, engine, self._effects(), max_depth)
 
     @one_blas_thread
     def summary(self) -> str:

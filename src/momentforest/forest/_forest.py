@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.core.blas import one_blas_thread
+from momentforest.core.cautions import Caution
 from momentforest.core.display import Printable, summarize
 from momentforest.core.errors import check_choice, warn
 from momentforest.core.types import Floats, Ints, PerRow
@@ -22,7 +23,7 @@ from momentforest.forest.prepare.cross_validation import choose_rules
 from momentforest.forest.prepare.problem import Given, Prepared
 from momentforest.forest.prepare.training import Training
 from momentforest.forest.scores.level import level_shift
-from momentforest.forest.scores.means import row_scores
+from momentforest.forest.scores.populations import row_scores
 from momentforest.forest.scores.robust import ForestScores, robust_scores
 from momentforest.forest.structure import Growable, Structure
 from momentforest.moments.model import Model
@@ -30,9 +31,10 @@ from momentforest.moments.pooled import PooledFit
 from momentforest.storage.saving import Saveable
 from momentforest.trees.arrays import Trees
 
-_NO_TREE = (
+_NO_TREE = Caution(
+    "unidentified",
     "No tree's estimation rows identify the parameters (too few rows in an arm, or a weak first stage), "
-    "so every prediction is the pooled estimate."
+    "so every prediction is the pooled estimate.",
 )
 _SMALL_LEAVES = (
     "The sampling weights are too unequal for leaves this small, so the trees' mean lies partway toward the "
@@ -197,7 +199,7 @@ class MomentForest(Growable["Leaves"]):
         if _is_levelled(prepared):
             predictor = common.widen(estimated.aggregate(prepared.options.aggregate))
             theta = predictor.predict_unseen(prepared.training.space.values, self.n_jobs)
-            estimated = _shifted(estimated, level_shift(first._row_scores, theta)[common.regrown])
+            estimated = _shifted(estimated, level_shift(first._effects().scores, theta)[common.regrown])
         noted = replace(prepared, notes=(*prepared.notes, common.note(first.terms)))
         leaves = self._leaves(noted, estimated, None, cautious=not common.held.all())
         return CommonLeaves(

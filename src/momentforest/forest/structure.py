@@ -120,12 +120,10 @@ class Structure(Saveable, Printable, Generic[Estimates]):
             data = as_frame(data)
             dated = [name for name in self._specification.by if name in data and holds_times(data[name])]
             data = data.astype(dict.fromkeys(dated, "category"))
-        prepared = prepare(
-            self._specification,
-            data,
-            Given(self._weights, self._cluster, self._frequency),
-            not self._from_format_1,
-        )
+        given = Given(self._weights, self._cluster, self._frequency)
+        prepared = prepare(self._specification, data, given, "none" if self._from_format_1 else "all")
+        if prepared.fingerprint != self._fingerprint and not self._from_format_1:
+            prepared = prepare(self._specification, data, given, "declared")
         if prepared.fingerprint != self._fingerprint:
             raise InputError(
                 "These data are not those the trees grew on: the usable rows, their order, the splitting "

@@ -173,6 +173,13 @@ def projection_scores(
     order, layout = arrange(folds, clusters)
     root = np.sqrt(weights)[:, None]
     outcomes, regressors = (outcomes * root)[order], (regressors * root)[order]
+    basis, triangle = require_independent(regressors, names)
+    back, coordinates = np.linalg.inv(triangle), basis.T @ outcomes
+    return ProjectionScores(layout, basis, back, outcomes - basis @ coordinates, (back @ coordinates).T)
+
+
+def require_independent(regressors: Floats, names: list[str]) -> tuple[Floats, Floats]:
+    """The QR factors of regressors that each have a coefficient of their own."""
     if len(regressors) <= len(names):
         raise InputError(f"{len(names)} coefficients need more than {len(regressors)} rows.")
     basis, triangle = np.linalg.qr(regressors)
@@ -182,8 +189,7 @@ def projection_scores(
             f"{names[redundant.argmax()]!r} is constant or a combination of the columns before it, so its "
             "coefficient is not identified; leave it out."
         )
-    back, coordinates = np.linalg.inv(triangle), basis.T @ outcomes
-    return ProjectionScores(layout, basis, back, outcomes - basis @ coordinates, (back @ coordinates).T)
+    return basis, triangle
 
 
 def _ratio(b: Floats, a: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.core.blas import one_blas_thread
+from momentforest.core.cautions import Cautioned
 from momentforest.core.display import Printable, summarize
 from momentforest.core.errors import InputError, check_choice, check_integer, listing, warn
 from momentforest.core.types import Floats, Ints
@@ -26,7 +27,7 @@ HEAVY_TAILS = 1.5  # draws' spread over the standard error: far beyond what chan
 
 
 @dataclass(frozen=True, eq=False)
-class Solution(Saveable, Printable):
+class Solution(Saveable, Printable, Cautioned):
     """Estimates that solve a score, with the scores kept for the bootstrap."""
 
     terms: tuple[str, ...]

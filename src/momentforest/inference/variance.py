@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from momentforest.core.cautions import Caution
 from momentforest.core.errors import listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.design import Design, nested
@@ -207,7 +208,7 @@ def cautions(
             f"A few {unit}s carry most of the weight in {listing(names[rough])} ({support[rough].min():.1f} "
             "degrees of freedom), so the interval is wide and only approximate."
         )
-    return [*found[:-1], found[-1] + counted]
+    return [Caution("few_units", note) for note in (*found[:-1], found[-1] + counted)]
 
 
 def describe_clusters(n_clusters: int, n_crossing: int | None) -> str:

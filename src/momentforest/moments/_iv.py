@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from momentforest.core.cautions import Caution
 from momentforest.core.errors import InputError, check_between, listing, warn
 from momentforest.data.sample import Sample
 from momentforest.moments import _regressors as regression
@@ -97,9 +98,10 @@ def check_first_stage(model: Model, equations: LinearEquations, instrument: str)
     needed = max(WEAK_F, equations.min_first_stage_f)
     if strength >= needed:
         return equations
-    note = (
+    note = Caution(
+        "weak_instrument",
         f"Weak instrument: the first-stage F of {instrument} for {listing(equations.terms)} is "
-        f"{strength:.2f}, below {needed:g}. Estimates may be biased and intervals too narrow."
+        f"{strength:.2f}, below {needed:g}. Estimates may be biased and intervals too narrow.",
     )
     warn(note)
     return replace(equations, notes=(*equations.notes, note))

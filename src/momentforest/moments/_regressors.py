@@ -120,7 +120,7 @@ def bind_controls(
     numbers = [name for name, keep in zip(numbers, kept, strict=True) if keep]
     if not numbers and not factors:
         return None, tuple(notes)
-    return Controls(values[:, kept], tuple(numbers), tuple(factors)), tuple(notes)
+    return Controls(values[:, kept], tuple(numbers), tuple(factors), (*labels, *fixed_effects)), tuple(notes)
 
 
 def redundant_terms(block: Block, given: Floats, controls: Controls | None, weights: Floats) -> Bools:

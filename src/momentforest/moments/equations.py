@@ -29,6 +29,7 @@ class Controls:
     values: Floats  # (rows, columns), of full rank beside the fixed effects
     names: tuple[str, ...]
     fixed_effects: tuple[Ints, ...] = ()  # level codes 0 .. L-1, one array per factor
+    labels: tuple[str, ...] = ()  # the factors' columns
 
     def residualize(self, columns: Floats, weights: Floats) -> Floats:
         """Weighted least-squares residuals of (rows, k) `columns` on a constant and the controls."""
@@ -39,7 +40,7 @@ class Controls:
     def take(self, rows: Ints) -> "Controls":
         """The controls of some rows, where they may no longer be of full rank."""
         codes = tuple(np.unique(factor[rows], return_inverse=True)[1] for factor in self.fixed_effects)
-        return Controls(self.values[rows], self.names, codes)
+        return Controls(self.values[rows], self.names, codes, self.labels)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

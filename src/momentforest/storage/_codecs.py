@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
+from momentforest.core.cautions import Caution
+
 
 class Codec(NamedTuple):
     """`join(*split(value))` equals `value`, and the parts are simpler storable values."""
@@ -82,6 +84,7 @@ _TEXT = (pd.arrays.StringArray, pd.arrays.ArrowStringArray)
 
 # The first match is used, so a subclass stands before its base. Tags are part of the format.
 CODECS = (
+    Codec("caution", Caution, lambda c: (c.kind, str.__str__(c)), Caution),
     Codec("range", range, lambda r: (r.start, r.stop, r.step), range),
     Codec("objects", np.ndarray, lambda a: (a.shape, a.ravel().tolist()), _join_objects),
     Codec(

@@ -245,7 +245,7 @@ def _build(tag: str, /, **stored: Any) -> Any:
     """An object from its stored fields, without `__init__`. Its `_after_load`, if it has one, checks it."""
     kind = BY_TAG[tag]
     stored = {**kind.added, **stored}
-    for name in stored.keys() - kind.attributes.keys():
+    for name in stored.keys() - {*kind.attributes, *kind.unused}:
         raise _Unknown(f"a {tag!r} with the field {name!r}")
     for name in kind.attributes.keys() - stored.keys():
         raise ValueError(f"a {tag!r} lacks its field {name!r}")

@@ -1,51 +1,46 @@
 """Which arms a fit's scores compare, and what each row earns under each."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from momentforest.core.errors import InputError, as_names, check_between, check_choice, listing
+from momentforest.analysis.effects import Effects
+from momentforest.core.errors import InputError, check_between, check_choice, listing
 from momentforest.core.types import Floats
 from momentforest.data.coding import code_treatment
 from momentforest.data.columns import plain
-from momentforest.inference.row_scores import RowScores
-from momentforest.moments import RDD, DiD
+
+
+class Choices(NamedTuple):
+    """What a model lets a policy choose among, and pursue."""
+
+    treatments: tuple[str, ...]
+    base: Any
+    outcomes: tuple[str, ...]
+    instruments: tuple[str, ...] = ()
 
 
 def arms_compared(
-    model: Any, frame: pd.DataFrame, scores: RowScores, outcome: str | None
-) -> tuple[RowScores, pd.Series]:
-    """One outcome's scores for each arm against the base, and the arms as `frame` has them, base first."""
-    treatments = as_names("treatment", getattr(model, "treatment", None))
-    if isinstance(model, DiD | RDD):
-        where = "for the treated" if isinstance(model, DiD) else "at the cutoff"
-        raise InputError(f"A policy needs the effects of all rows, but this design shows them only {where}.")
-    if not treatments:
-        raise InputError(
-            "A policy needs each row's effect of a treatment with arms, as from Treatment, IV or IRM; "
-            f"{type(model).__name__} does not give that."
-        )
-    if scores.slopes is not None:
+    choices: Choices, frame: pd.DataFrame, effects: Effects, outcome: str | None
+) -> tuple[list[int], pd.Series]:
+    """One outcome's term for each arm against the base, and the arms as the data have them, base first."""
+    if not effects.of_all_rows:
         raise InputError(
             "A policy needs scores whose plain mean is the effect on all rows, as from a forest of Treatment "
             "or from IRM with effect='average'."
         )
-    arms, terms = _arms(frame, treatments, getattr(model, "base", None))
-    outcomes = as_names("outcome", model.outcome)
+    (arms, terms), outcomes = _arms(frame, choices.treatments, choices.base), choices.outcomes
     if outcome is None and len(outcomes) > 1:
         raise InputError(f"A policy pursues one outcome; name one of {listing(outcomes)} as `outcome`.")
     check_choice("outcome", outcome or outcomes[0], outcomes)
     wanted = [f"{outcome}:{term}" if len(outcomes) > 1 else term for term in terms]
-    if not set(wanted) <= set(scores.terms):
+    if not set(wanted) <= set(effects.terms):
         raise InputError(
-            f"A policy needs the effects {listing(wanted)}; this fit has {listing(scores.terms)}."
+            f"A policy needs the effects {listing(wanted)}; this fit has {listing(effects.terms)}."
         )
-    columns = [scores.terms.index(term) for term in wanted]
-    riesz = None if scores.riesz is None else scores.riesz[:, columns]
-    return replace(scores, terms=tuple(wanted), values=scores.values[:, columns], riesz=riesz), arms
+    return [effects.terms.index(term) for term in wanted], arms
 
 
 def _arms(frame: pd.DataFrame, treatments: Sequence[str], base: Any) -> tuple[pd.Series, tuple[str, ...]]:

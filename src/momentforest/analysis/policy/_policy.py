@@ -1,22 +1,20 @@
 """A policy tree learned from a fit's row scores, with its value."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from momentforest.analysis.policy._arms import arms_compared, costs_by_arm
+from momentforest.analysis.effects import Effects
+from momentforest.analysis.policy._arms import Choices, arms_compared, costs_by_arm
 from momentforest.analysis.policy._growing import Settings
 from momentforest.analysis.policy._tree import PolicyTree, encode_features, tree_fields
-from momentforest.analysis.policy._value import held_out_value
+from momentforest.analysis.policy._value import Aim, held_out_value
+from momentforest.core.cautions import Caution, cautions_among
 from momentforest.core.display import format_value, summarize
-from momentforest.core.errors import InputError, as_names, check_choice, check_integer, listing, warn
-from momentforest.core.types import Floats
+from momentforest.core.errors import InputError, check_choice, check_integer, listing
 from momentforest.data.columns import plain
-from momentforest.data.design import Design
-from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Solution
 
 _INSTRUMENTED = (
@@ -24,8 +22,8 @@ _INSTRUMENTED = (
     "for all rows that are alike in the columns of the fit."
 )
 _BLURRED = (
-    "Small fixed effects mix each row's score with those of its block. Differences between a block's rows "
-    "are therefore understated, in the choice of the rule and in its gain."
+    "Small fixed effects mix each row's score with those of its block, so the rule may miss differences "
+    "between a block's rows. Its gain is estimated without that mixing."
 )
 
 
@@ -47,6 +45,11 @@ class Policy(PolicyTree):
     value: Solution
     costs: tuple[float, ...]
     minimize: bool
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """Reasons to doubt the rule and its value, the fit's among them. Each has a `kind`."""
+        return cautions_among(self.value.notes)
 
     def summary(self) -> str:
         """The rules and their held-out gains, as text."""
@@ -70,8 +73,8 @@ class Policy(PolicyTree):
 
 
 def learn_policy(
-    model: Any,
-    scores: RowScores,
+    choices: Choices,
+    effects: Effects,
     frame: pd.DataFrame,
     features: pd.DataFrame,
     categorical: Sequence[str],
@@ -84,31 +87,19 @@ def learn_policy(
     seed: int,
     n_jobs: int,
 ) -> Policy:
-    """`frame` has the model's columns for the rows of `scores`, and `features` those for the rule."""
-    scores, arms = arms_compared(model, frame, scores, outcome)
+    """`frame` holds the rows' treatment, and `features` the columns that the rule may use."""
+    terms, arms = arms_compared(choices, frame, effects, outcome)
     settings, costs = Settings(depth, budget, n_jobs).check(), costs_by_arm(cost, arms)
     check_choice("minimize", minimize, (False, True))
     check_integer("seed", seed, 0)
-    instruments = tuple(getattr(model, "instruments", ()))
-    unknown = (arms.name, *as_names("outcome", model.outcome), *instruments)
+    unknown = (arms.name, *choices.outcomes, *choices.instruments)
     if late := [name for name in features if name in unknown]:
         raise InputError(
             f"A policy can use only what is known before treatment; leave {listing(late)} out of `by`."
         )
     encoding, values = encode_features(features, categorical)
-    rewards = np.column_stack([np.zeros(len(scores)), -scores.values if minimize else scores.values]) - costs
-    if _cut_across_blocks(values, scores.design):
-        scores = replace(scores, notes=(*scores.notes, _BLURRED))
-    for note in scores.notes:
-        warn(note)
-    value = held_out_value(scores, rewards, values, encoding.n_levels, arms, settings, int(seed))
-    fields = tree_fields(encoding, values, rewards, scores.design.weights, arms, settings)
-    fields["notes"] += (_INSTRUMENTED,) * bool(instruments)
+    aim = Aim(effects, terms, -1.0 if minimize else 1.0, costs)
+    value = held_out_value(aim, values, encoding.n_levels, arms, settings, int(seed))
+    fields = tree_fields(encoding, values, aim.rewards, effects.design.weights, arms, settings)
+    fields["notes"] += (_INSTRUMENTED,) * bool(choices.instruments) + (_BLURRED,) * effects.mixes(values)
     return Policy(**fields, value=value, costs=tuple(costs.tolist()), minimize=bool(minimize))
-
-
-def _cut_across_blocks(values: Floats, design: Design) -> bool:
-    if design.blocks is None:
-        return False
-    first = np.unique(design.blocks, return_index=True)[1]
-    return not np.array_equal(values, values[first[design.blocks]], equal_nan=True)

@@ -5,11 +5,12 @@ single arm, of the rows before it. The stretches' errors are then uncorrelated. 
 not when effects do not vary, and their standard error would be too small just where it matters most.
 """
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from momentforest.analysis.effects import Answer, Effects
 from momentforest.analysis.held_out import STARTS
 from momentforest.analysis.policy._growing import Settings, grow
 from momentforest.analysis.policy._rows import whole
@@ -18,22 +19,31 @@ from momentforest.core.parallel import map_threads
 from momentforest.core.types import Floats, Ints
 from momentforest.data.columns import plain
 from momentforest.inference.row_scores import RowScores
-from momentforest.inference.solution import Solution, solve_means
+from momentforest.inference.solution import Solution
 
 LEAST_UNITS = 20  # so that every stretch has three
 
 
+class Aim(NamedTuple):
+    """What a policy pursues."""
+
+    effects: Effects
+    terms: list[int]  # of each arm beside the base
+    sign: float  # −1 if lower outcomes are better
+    costs: Floats  # (arms,)
+
+    @property
+    def rewards(self) -> Floats:
+        """(rows, arms): noisy, and for choosing rules only."""
+        scores = self.effects.scores.values[:, self.terms]
+        return np.column_stack([np.zeros(len(scores)), self.sign * scores]) - self.costs
+
+
 def held_out_value(
-    scores: RowScores,
-    rewards: Floats,
-    values: Floats,
-    n_levels: Ints,
-    arms: pd.Series,
-    settings: Settings,
-    seed: int,
+    aim: Aim, values: Floats, n_levels: Ints, arms: pd.Series, settings: Settings, seed: int
 ) -> Solution:
-    """The mean gain over the best single arm, and then over each arm. `rewards` is (rows, arms)."""
-    design, n_arms, budget = scores.design, len(arms), settings.budget
+    """The mean gain over the best single arm, and then over each arm."""
+    design, rewards, n_arms, budget = aim.effects.design, aim.rewards, len(arms), settings.budget
     if design.n_units < LEAST_UNITS:
         raise InputError(
             f"A policy's value needs at least {LEAST_UNITS} rows or clusters; the data have {design.n_units}."
@@ -59,9 +69,13 @@ def held_out_value(
     for stretch, chances in enumerate(map_threads(choose, range(len(STARTS)), settings.n_jobs, "Valuing")):
         policy[stretches == stretch], rival[stretches == stretch] = chances
     changes = np.stack([policy - rival, *(policy - arm for arm in one_hot)], axis=1)  # (rows, lines, arms)
-    riesz = None if scores.riesz is None else (changes[:, :, 1:] * scores.riesz[:, None]).sum(axis=2)
+    gains, riesz, known = -changes @ aim.costs, np.zeros(changes.shape[:2]), np.ones(n_arms + 1, bool)
+    for moved, term in zip(changes.transpose(2, 0, 1)[1:], aim.terms, strict=True):
+        answer = aim.effects.weighted(moved, term)
+        gains, riesz = gains + aim.sign * answer.scores.values, riesz + answer.scores.riesz
+        known &= answer.known[:, 0] | ~moved.any(axis=0)
     first = "the best single arm" + (" by lottery" if budget is not None and budget < 1 else "")
     terms = (f"gain over {first}", *(f"gain over {arms.name} = {plain(arm)!r} for all" for arm in arms))
-    gains = RowScores(terms, (changes * rewards[:, None]).sum(axis=2), design, riesz)
-    solution = solve_means(gains.take(stretches >= 0))
-    return replace(solution, notes=(*solution.notes, *scores.notes))
+    held = stretches[:, None] >= 0
+    scores = RowScores(terms, gains, design, riesz, slopes=1.0 * held, notes=aim.effects.scores.notes)
+    return Answer(scores.take(held[:, 0] | gains.any(axis=1)), None, known).solution(None)

@@ -1,10 +1,17 @@
 """What the scores for two arms share."""
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 
+from momentforest.analysis.corrections import Corrections
+from momentforest.analysis.riesz import Weights, arm_weights, calibrate, in_blocks, misplaced, without_levels
 from momentforest.core.errors import InputError
 from momentforest.core.types import Floats
 from momentforest.data.coding import CodedTreatment, code_treatment
+from momentforest.dml.fitting import Fitting, Guess
+from momentforest.inference.linear import RatioScores
 from momentforest.learners.cross_fit import Nuisance
 
 
@@ -31,6 +38,50 @@ def by_arm(name: str, target: Floats, arm: CodedTreatment) -> list[Nuisance]:
     ]
 
 
-def contrast(values: Floats, arm: Floats, mean_0: Floats, mean_1: Floats, m: Floats) -> Floats:
-    """Each row's doubly robust estimate of the difference between the arms; m is P(arm = 1 | controls)."""
-    return mean_1 - mean_0 + arm * (values - mean_1) / m - (1 - arm) * (values - mean_0) / (1 - m)
+def weights_of(arm: Floats, m: Floats, target: str = "all") -> Weights:
+    """For an indicator whose probability given the controls is m."""
+    return arm_weights(arm.astype(np.int64), np.column_stack([1 - m, m]), target)
+
+
+def contrast(values: Floats, arm: Floats, mean_0: Floats, mean_1: Floats, riesz: Floats) -> Floats:
+    """Each row's doubly robust estimate of the difference between the arms."""
+    return mean_1 - mean_0 + riesz * (values - np.where(arm == 1, mean_1, mean_0))
+
+
+def within_levels(
+    fitting: Fitting, arm: Floats, m: Floats, target: str, treatment: Floats, theta: Floats, residuals: Floats
+) -> RatioScores:
+    """The score under absorbed effects, from a guess of each row's effect and the residuals that it leaves.
+
+    The learners never saw the levels, and may credit the controls with their effects. So the weights are
+    made to balance the controls too.
+    """
+    design, absorbed = fitting.sample.design, fitting.absorbed
+    assert absorbed is not None
+    factors, weights, codes, assigned = (
+        absorbed.fixed_effects,
+        design.weights,
+        arm.astype(np.int64),
+        arm[:, None],
+    )
+    floor = np.full(2, 0.05) * np.bincount(codes, weights) / weights.sum()
+    chance = in_blocks(codes, np.column_stack([1 - m, m]), factors, weights, floor)
+    riesz, members, *_ = arm_weights(codes, chance, target, floor)
+    free = None if target == "all" else arm == 0
+    riesz = without_levels(
+        calibrate(riesz, members, assigned, assigned, factors, weights), factors, weights, free
+    )
+    fitting.warnings += misplaced(riesz, members, assigned, factors, weights)
+    corrections = Corrections.of(
+        absorbed.residualize(riesz, weights), treatment[:, None], residuals[:, None], design, factors
+    )
+    if treatment is not arm:  # the population is those whom the instrument moves
+        members = corrections.lever[:, 0] * corrections.regressors[:, 0]
+    assert corrections.blocks is not None
+    corrections = replace(corrections, blocks=corrections.blocks._replace(free=free))
+    corrections = corrections.reweighed(corrections.lever[:, :, 0], members, weights)
+    fitting.guess = Guess(theta[:, None], corrections)
+    step, errors, *_ = corrections.solve(np.ones((len(arm), 1)), members, weights, None)
+    return fitting.linear(
+        members[:, 0], members[:, 0] * (theta + step[:, 0]) + errors[:, 0, 0], corrections.riesz[:, 0]
+    )

@@ -2,18 +2,20 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from momentforest.core.cautions import Caution
 from momentforest.core.errors import InputError, as_names, listing
 from momentforest.core.types import Floats, Ints
+from momentforest.data.adjusters import level_codes
 from momentforest.data.coding import code_treatment
 from momentforest.data.columns import is_categorical, numeric
 from momentforest.data.times import holds_times
 from momentforest.dml.fitting import BaseScore, Fitting
-from momentforest.dml.scores._within import Within, level_codes
+from momentforest.dml.scores._within import Within
 from momentforest.learners.cross_fit import Nuisance
 from momentforest.learners.features import Features
 from momentforest.moments.algebra import SINGULAR
@@ -27,6 +29,11 @@ class PartiallyLinear(BaseScore):
     """A score in which the controls enter additively, so that fixed effects can join them."""
 
     fixed_effects: Sequence[str]
+    _absorbs: ClassVar[bool] = True
+
+    @property
+    def _population(self) -> str:
+        return "overlap"
 
     @property
     @abstractmethod
@@ -124,9 +131,8 @@ def partial_out(
                     f"{finding}, so no effect is identified; leave out the controls that determine it."
                 )
             if share < NEARLY_ABSORBED:
-                fitting.warnings.append(
-                    f"{finding}. If they determine it, the estimate is only the learner's error."
-                )
+                doubt = f"{finding}. If they determine it, the estimate is only the learner's error."
+                fitting.warnings.append(Caution("overlap", doubt))
     return Residuals(residuals[0], residuals[1:], 1.0 if within is None else within.inflation)
 
 

@@ -11,11 +11,9 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from momentforest.core.errors import InputError
 from momentforest.core.types import Bools, Floats, Ints
-from momentforest.data.columns import factorize
 from momentforest.data.design import Design, nested
 from momentforest.learners.cross_fit import Nuisance
 from momentforest.learners.features import Features
@@ -27,12 +25,6 @@ from momentforest.moments.algebra import Absorber
 #: left out would pass into the effects. Wide tables get a firm ridge instead.
 PENALTIES, WIDE_PENALTIES = Penalties(0.75, 4.0, 1.0), Penalties(0.75, 4.0, 100.0)
 MAX_CELLS = 8_000_000  # rows × atoms from which the stepwise model learns: 64 MB a copy
-
-
-def level_codes(column: pd.Series) -> Ints:
-    """Codes from 0, a gap being a level of its own."""
-    codes = factorize(column)[0]
-    return codes - codes.min()
 
 
 class Within:

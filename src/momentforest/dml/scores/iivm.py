@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from momentforest.core.errors import check_between
 from momentforest.data.coding import code_outcome
 from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name
-from momentforest.dml.scores._arms import by_arm, code_binary, contrast
+from momentforest.dml.scores._arms import by_arm, code_binary, contrast, weights_of, within_levels
 from momentforest.inference.scores import Scores
 from momentforest.learners.cross_fit import Nuisance
 
@@ -38,6 +39,8 @@ class IIVM(BaseScore):
     categorical: Sequence[str] = ()
     base: object = None
 
+    _absorbs: ClassVar[bool] = True
+
     def __post_init__(self) -> None:
         self._settle(
             **{
@@ -51,6 +54,10 @@ class IIVM(BaseScore):
     @property
     def variables(self) -> tuple[str, ...]:
         return (self.outcome, self.treatment, self.instrument)
+
+    @property
+    def _population(self) -> str:
+        return "compliers"
 
     def describe(self) -> str:
         return f"Effect of {self.treatment!r} on {self.outcome!r} among those moved by {self.instrument!r}"
@@ -68,11 +75,19 @@ class IIVM(BaseScore):
         def scores(fitting: Fitting) -> Scores:
             g0, g1, r0, r1, _ = fitting.predict(*nuisances)
             m = fitting.clip("instrument", self.clip)
-            uptake = contrast(d, z, r0, r1, m)
+            if fitting.absorbed is None:
+                riesz = weights_of(z, m).riesz[:, 0]
+                found = fitting.linear(contrast(d, z, r0, r1, riesz), contrast(y, z, g0, g1, riesz), riesz)
+            else:
+                y_left, d_left = y - (1 - m) * g0 - m * g1, d - (1 - m) * r0 - m * r1
+                found = within_levels(fitting, z, m, "all", d_left, 0 * d, y_left)
+            assert fitting.row_scores is not None
+            slopes = fitting.row_scores.slopes
+            uptake = np.ones(len(d)) if slopes is None else slopes[:, 0]
             share = np.average(uptake, weights=fitting.sample.weights)
             variance = float(np.sum(fitting.unit_sums(uptake[:, None] - share) ** 2)) / len(d) ** 2
             fitting.first_stage_f = float(share**2 / variance) if variance else np.inf
-            return fitting.linear(uptake, contrast(y, z, g0, g1, m), z / m - (1 - z) / (1 - m))
+            return found
 
         names = {nuisance.name: 1 for nuisance in nuisances}
         return Problem(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from momentforest.core.errors import check_between, check_choice
 from momentforest.core.types import Floats
 from momentforest.data.coding import code_outcome
 from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name
-from momentforest.dml.scores._arms import by_arm, code_binary, contrast
+from momentforest.dml.scores._arms import by_arm, code_binary, contrast, weights_of, within_levels
 from momentforest.inference.scores import Scores
 from momentforest.learners.cross_fit import Nuisance
 
@@ -49,6 +50,8 @@ class IRM(BaseScore):
     categorical: Sequence[str] = ()
     base: object = None
 
+    _absorbs: ClassVar[bool] = True
+
     def __post_init__(self) -> None:
         self._settle(
             outcome=one_name("outcome", self.outcome), treatment=one_name("treatment", self.treatment)
@@ -60,6 +63,10 @@ class IRM(BaseScore):
     @property
     def variables(self) -> tuple[str, ...]:
         return (self.outcome, self.treatment)
+
+    @property
+    def _population(self) -> str:
+        return "treated" if self.effect == "treated" else "all"
 
     def describe(self) -> str:
         among = " among the treated" if self.effect == "treated" else ""
@@ -73,18 +80,24 @@ class IRM(BaseScore):
         def average(fitting: Fitting) -> Scores:
             g0, g1, _ = fitting.predict(*outcomes, propensity)
             m = fitting.clip("treatment", self.clip)
-            scores = fitting.linear(np.ones(len(d)), contrast(y, d, g0, g1, m), d / m - (1 - d) / (1 - m))
-            _keep_for_bounds(fitting, y - np.where(d == 1, g1, g0), 1 / m + 1 / (1 - m))
+            residuals = y - np.where(d == 1, g1, g0)
+            if fitting.absorbed is not None:
+                return _within(fitting, d, m, "all", g1 - g0, residuals)
+            riesz, _, contrasts, _ = weights_of(d, m)
+            scores = fitting.linear(np.ones(len(d)), contrast(y, d, g0, g1, riesz[:, 0]), riesz[:, 0])
+            _keep_for_bounds(fitting, residuals[:, None], contrasts)
             return scores
 
         def treated(fitting: Fitting) -> Scores:
             g0, _ = fitting.predict(outcomes[0], propensity)
             m = _clip_for_treated(fitting, d, self.clip)
-            riesz = d - (1 - d) * m / (1 - m)
-            scores = fitting.linear(d, riesz * (y - g0), riesz)  # the treated share cancels
+            if fitting.absorbed is not None:
+                return _within(fitting, d, m, "treated", 0 * d, y - g0)
+            riesz, _, contrasts, _ = weights_of(d, m, "treated")
+            scores = fitting.linear(d, riesz[:, 0] * (y - g0), riesz[:, 0])  # the treated share cancels
             # Only the sensitivity analysis needs g1. A constant effect in its place errs toward wide bounds.
             g1 = fitting.predict(outcomes[1])[0] if _has_treated_outcome(fitting, d) else g0 + scores.centre
-            _keep_for_bounds(fitting, y - np.where(d == 1, g1, g0), d / (1 - m))
+            _keep_for_bounds(fitting, (y - np.where(d == 1, g1, g0))[:, None], contrasts)
             return scores
 
         return Problem(
@@ -97,9 +110,17 @@ class IRM(BaseScore):
         )
 
 
-def _keep_for_bounds(fitting: Fitting, residuals: Floats, contrasts: Floats) -> None:
+def _keep_for_bounds(fitting: Fitting, residuals: Floats, contrasts: Floats | None) -> None:
     assert fitting.row_scores is not None
-    fitting.bias_scores = BiasScores(fitting.row_scores, residuals[:, None], contrasts[:, None])
+    fitting.bias_scores = BiasScores(fitting.row_scores, residuals, contrasts)
+
+
+def _within(fitting: Fitting, d: Floats, m: Floats, target: str, theta: Floats, residuals: Floats) -> Scores:
+    scores = within_levels(fitting, d, m, target, d, theta, residuals)
+    assert fitting.absorbed is not None
+    left = residuals - d * (scores.centre - np.average(theta, weights=fitting.sample.weights))
+    _keep_for_bounds(fitting, fitting.absorbed.residualize(left[:, None], fitting.sample.weights), None)
+    return scores
 
 
 def _clip_for_treated(fitting: Fitting, d: Floats, clip: float) -> Floats:

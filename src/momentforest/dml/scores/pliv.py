@@ -73,7 +73,7 @@ class PLIV(PartiallyLinear):
             fitting.first_stage_f = strength / residuals.inflation**2
             combined = z[:, 0] if z.shape[1] == 1 else z @ slopes
             y = residuals.inflated_outcome(combined[:, None], fitting.sample.weights)
-            return fitting.linear(combined * d[:, 0], combined * y, combined)
+            return fitting.regression(combined, d[:, 0], y)
 
         nuisances = {"outcome": 1, "treatment": 1, "instrument": len(instrument.terms)}
         strata = treatment.arms if instrument.arms is None else instrument.arms

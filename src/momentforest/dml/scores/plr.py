@@ -79,7 +79,7 @@ class PLR(PartiallyLinear):
             y = residuals.inflated_outcome(d, fitting.sample.weights)
             fitting.bias_scores = _bias_scores(residuals, fitting.sample.design)
             if d.shape[1] == 1:
-                return fitting.linear(d[:, 0] ** 2, d[:, 0] * y, d[:, 0])
+                return fitting.regression(d[:, 0], d[:, 0], y)
             sample = fitting.sample
             return projection_scores(
                 y[:, None], d, list(treatment.terms), sample.weights, fitting.folds, sample.clusters

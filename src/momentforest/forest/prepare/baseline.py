@@ -2,30 +2,30 @@
 
 from dataclasses import replace
 
-from momentforest.core.errors import warn
+from momentforest.core.cautions import Caution, cautions_among, raised
 from momentforest.core.types import Floats
-from momentforest.data.design import SMALL_BLOCK
 from momentforest.forest.components.products import FURTHER_ROUNDS
 from momentforest.forest.components.shrinkage import untuned
 from momentforest.forest.engine.rows import LinearRows
 from momentforest.forest.engine.space import subkey
-from momentforest.forest.prepare.centring import MAX_CONTROLS, Centred, Centring, NamedColumns
+from momentforest.forest.prepare.centring import Centred, Centring, NamedColumns
 from momentforest.forest.prepare.noise import follows_its_mean, noise_weights
 from momentforest.forest.prepare.nonlinear import centre_index, centre_moments
-from momentforest.forest.prepare.overlap import TOLERATED, effects_rule_out_arms, has_arms, overlap_notes
+from momentforest.forest.prepare.overlap import TOLERATED, fitted_propensities, floors, has_arms, poor_overlap
 from momentforest.forest.prepare.problem import Prepared
-from momentforest.forest.prepare.training import Absorbed
 from momentforest.moments.equations import FunctionEquations, IndexEquations, LinearEquations
 
-_NOT_CENTRED = (
+_NOT_CENTRED = Caution(
+    "confounding",
     "The splitting columns (with any controls) all but determine a regressor or treatment, so it was not "
     "centred and the trees were not tuned. Estimates rest on its variation within leaves, and are "
     "confounded by whatever else varies there. If that is not intended, take the column that fixes "
-    "it out of `by`."
+    "it out of `by`.",
 )
-_UNSOLVED = (
+_UNSOLVED = Caution(
+    "unidentified",
     "In some region of the splitting columns the model has no finite solution, as when a regressor predicts "
-    "the outcome perfectly. Estimates there take one step from those around it, and show only a direction."
+    "the outcome perfectly. Estimates there take one step from those around it, and show only a direction.",
 )
 
 
@@ -37,8 +37,7 @@ def centre(prepared: Prepared) -> Prepared:
         prepared = prepared.with_training(
             rows=centre_moments(prepared.engine, prepared.equations), centred=True
         )
-    for note in prepared.notes:
-        warn(note)
+    raised(*cautions_among(prepared.notes))
     return prepared
 
 
@@ -47,13 +46,17 @@ def _centre_linear(prepared: Prepared) -> Prepared:
     raw, local = training.rows, training.kind == "rdd"
     assert isinstance(raw, LinearRows)
     centring, precision = _centring(prepared, raw), None
-    prepared = prepared.with_training(absorbed=_absorbed(prepared, raw))
     if options.center is False:
         centred = None
     elif isinstance(equations, IndexEquations) and prepared.unsolved:  # more steps would run to infinity
-        centred, prepared = centring.centre(raw, local), replace(prepared, notes=(_UNSOLVED,))
+        centred, prepared = centring.centre(raw, local), replace(prepared, notes=(*prepared.notes, _UNSOLVED))
+        prepared = prepared.with_training(linearised=None)
     elif isinstance(equations, IndexEquations):
-        centred = centre_index(centring, raw, equations.outcome, equations.weights, equations.scoring)
+        centred, working = centre_index(
+            centring, raw, equations.outcome, equations.weights, equations.scoring
+        )
+        assert training.linearised is not None
+        prepared = prepared.with_training(linearised=training.linearised._replace(working=working))
     else:
         centred, precision = _centre_and_weigh(prepared, centring, raw)
     if centred is not None:
@@ -71,24 +74,14 @@ def _centring(prepared: Prepared, raw: LinearRows) -> Centring:
     specification, training, equations = prepared.specification, prepared.training, prepared.equations
     controls, named = equations.controls if isinstance(equations, LinearEquations) else None, None
     if not isinstance(prepared.options.center, bool):
-        names = dict.fromkeys((*specification.by, *(controls.names[:MAX_CONTROLS] if controls else ())))
-        named = NamedColumns(training.frame[list(names)], specification.categorical)
+        others = training.adjusters
+        names, labels = (others.names, others.labels) if others else ((), ())
+        frame = training.frame[list(dict.fromkeys((*specification.by, *names)))]
+        named = NamedColumns(frame, (*specification.categorical, *labels))
     return Centring(
         training.space, raw.weights, prepared.options, subkey(training.key, "centring"), specification.n_jobs,
-        controls, training.design.propensities, named,
+        controls, training.design.propensities, named, training.adjusters,
     )  # fmt: skip
-
-
-def _absorbed(prepared: Prepared, raw: LinearRows) -> Absorbed | None:
-    """The fixed effects, unless they are large strata of an experiment, which act as any other control."""
-    training, equations = prepared.training, prepared.equations
-    controls = equations.controls if isinstance(equations, LinearEquations) else None
-    if controls is None or not controls.fixed_effects or training.kind == "rdd":
-        return None
-    small = any(len(codes) <= SMALL_BLOCK * (codes.max() + 1) for codes in controls.fixed_effects)
-    if not small and has_arms(raw, training.kind) and not effects_rule_out_arms(raw, controls):
-        return None
-    return Absorbed(controls, raw.targets, None)
 
 
 def _centre_and_weigh(
@@ -105,7 +98,7 @@ def _centre_and_weigh(
     centred = centring.centre(raw, prepared.training.kind == "rdd")
     if centred is None or not prepared.options.studentize or (risky and centred.joint is None):
         return centred, None
-    plain = replace(centring, controls=None, named=None, weights=centred.rows.weights)
+    plain = replace(centring, controls=None, named=None, adjusters=None, weights=centred.rows.weights)
     efficient, cautious = noise_weights(plain, centred)
     if efficient is not None and centred.joint is not None:
         joint = centred.joint.weighted(efficient).searched(centring.key, centring.n_jobs, FURTHER_ROUNDS)
@@ -120,7 +113,9 @@ def _with_centred(prepared: Prepared, centred: Centred, precision: Floats | None
         and training.absorbed is None
         and training.design.propensities is None
     ):
-        prepared = replace(prepared, notes=(*prepared.notes, *overlap_notes(centred.rows, TOLERATED)))
+        floor = floors(centred.rows)
+        thin = (fitted_propensities(centred.rows) < floor).any(axis=1)
+        prepared = replace(prepared, notes=(*prepared.notes, *poor_overlap(thin, floor, "all", TOLERATED)))
     absorbed = training.absorbed and replace(training.absorbed, theta=centred.theta)
     return prepared.with_training(
         rows=centred.rows,
@@ -128,5 +123,4 @@ def _with_centred(prepared: Prepared, centred: Centred, precision: Floats | None
         centred=True,
         precision=precision,
         absorbed=absorbed,
-        outcome=None,
     )

@@ -19,6 +19,7 @@ from momentforest.forest.engine.options import Options
 from momentforest.forest.engine.regressions import Regressions, can_search, folds_of
 from momentforest.forest.engine.rows import NEGLIGIBLE, LinearRows, explained, mean_rows
 from momentforest.forest.engine.space import Space, subkey
+from momentforest.forest.prepare.adjusters import MAX_CONTROLS, Adjusters
 from momentforest.forest.prepare.joint import held_out_residuals, pose_jointly, suits
 from momentforest.learners.adapter import estimator_for
 from momentforest.learners.cross_fit import cross_predict
@@ -27,7 +28,6 @@ from momentforest.learners.products.folds import held_out_fit, regression, searc
 from momentforest.moments.algebra import centred
 from momentforest.moments.equations import Controls
 
-MAX_CONTROLS = 50  # that the learner sees too, a bound on time; any others enter linearly
 #: The share of a regressor's variance that centring must leave. A forest's own error in fitting a regressor
 #: that is a function of its columns is about 1%.
 LEAST_VARIATION = 0.02
@@ -62,14 +62,11 @@ class Centring:
     controls: Controls | None = None
     propensities: Floats | None = None  # (rows, arms), if they are known
     named: NamedColumns | None = None  # without these, `options.center` is not asked
+    adjusters: Adjusters | None = None
 
     @cached_property
-    def _features(self) -> Space:
-        if self.controls is None or not self.controls.values.size:
-            return self.space
-        extra = self.controls.values[:, :MAX_CONTROLS]
-        n_levels = np.r_[self.space.n_levels, np.zeros(extra.shape[1], np.int64)]
-        return Space(np.hstack([self.space.values, extra]), n_levels, self.space.clusters)
+    def features(self) -> Space:
+        return self.space if self.adjusters is None else self.adjusters.beside(self.space)
 
     def _learner(self, role: str, column: Floats) -> object:
         return None if self.named is None else estimator_for(self.options.center, role, column)
@@ -87,23 +84,26 @@ class Centring:
         else:
             options = replace(Options.for_regression(len(column)), trend=self.options.trend)
             rows = mean_rows(column[:, None], self.weights)
-            fitted = learn_out_of_bag(Engine(rows, self._features, options, self.key, self.n_jobs))[:, 0]
+            fitted = learn_out_of_bag(Engine(rows, self.features, options, self.key, self.n_jobs))[:, 0]
         return np.clip(fitted, low, high)
 
     @cached_property
     def _searches(self) -> bool:
-        """Whether a sum of products helps. It cannot see fixed effects, nor more than so many controls."""
-        controls = self.controls
-        hidden = controls is not None and (
-            bool(controls.fixed_effects) or controls.values.shape[1] > MAX_CONTROLS
-        )
-        return self.options.products and self.options.tune is True and not hidden and can_search(self.space)
+        """Whether a sum of products helps. It cannot see more than so many controls."""
+        wide = self.controls is not None and self.controls.values.shape[1] > MAX_CONTROLS
+        return self.options.products and self.options.tune is True and not wide and can_search(self.space)
+
+    @cached_property
+    def _hidden(self) -> bool:
+        """Whether some fixed effects are not among the learners' columns."""
+        absorbs = self.controls is not None and bool(self.controls.fixed_effects)
+        return absorbs and (self.adjusters is None or bool(self.adjusters.hidden))
 
     def _search(self, column: Floats) -> Floats:
         """Each row's conditional mean by a sum of products."""
         if np.ptp(column) == 0:
             return column
-        features, folds = self._features, folds_of(self.space, self.key, few=True)
+        features, folds = self.features, folds_of(self.space, self.key, few=True)
         bins = learn_bins(features.values, features.n_levels)
         problem, offset, factor = regression(
             bins.locate(features.values), column, self.weights, features.clusters
@@ -115,10 +115,14 @@ class Centring:
     def residuals(self, columns: Floats, role: str = "outcome") -> Floats:
         if not columns.size:
             return columns
-        forest = self._in_turn(columns, role)
+        fitted = self._in_turn(columns, role)
+        forest = self.without_controls(columns - columns[0] - fitted)
         if not self._searches or self._learner(role, columns) is not None:
             return forest
-        return self._mix(forest, columns - np.column_stack([self._search(column) for column in columns.T]))
+        for _ in range(2 if self._hidden else 1):
+            target = self.without_controls(columns - fitted) + fitted if self._hidden else columns
+            fitted = np.column_stack([self._search(column) for column in target.T])
+        return self._mix(forest, columns - fitted)
 
     def _mix(self, forest: Floats, searched: Floats, precision: Floats | float = 1.0) -> Floats:
         """The least residuals between the forest's and the sum of products'."""
@@ -127,10 +131,10 @@ class Centring:
         return forest + share.clip(0, 1) * step
 
     def _in_turn(self, columns: Floats, role: str) -> Floats:
-        """Fixed effects are not among the learner's columns, so the two are fitted in turn."""
+        """Predictions of the columns less their first row. Hidden fixed effects are fitted in turn."""
         columns = columns - columns[0]
         fitted = np.zeros_like(columns)
-        for _ in range(3 if self.controls is not None and self.controls.fixed_effects else 1):
+        for _ in range(3 if self._hidden else 1):
             target = self.without_controls(columns - fitted) + fitted
             if self._learner(role, columns) is not self._learner(
                 role, target
@@ -138,7 +142,7 @@ class Centring:
                 fitted = np.column_stack([self.predict(column, role) for column in columns.T])
                 break
             fitted = np.column_stack([self.predict(column, role) for column in target.T])
-        return self.without_controls(columns - fitted)
+        return fitted
 
     def without_controls(self, columns: Floats, role: str = "") -> Floats:
         if self.controls is None or not columns.size:
@@ -168,12 +172,12 @@ class Centring:
         if (self.weights @ after**2 < LEAST_VARIATION * (self.weights @ before**2)).any():
             return None
         pooled = replace(rows, outcomes=self.without_controls(raw.outcomes)).scale.offset
-        if self._searches and not local and suits(raw):
+        if self._searches and not local and not self._hidden and suits(raw):
             if _is_negligible(self._rest(raw, raw.scale.offset), raw):  # a search would fit noise
                 pooled = raw.scale.offset
             elif not _is_negligible(rest := self._rest(raw, pooled), raw):
                 n_by = len(self.space.n_levels)
-                joint = pose_jointly(raw, rows.targets, rest, pooled, self._features, n_by, self.key)
+                joint = pose_jointly(raw, rows.targets, rest, pooled, self.features, n_by, self.key)
                 return self.about(joint.searched(self.key, self.n_jobs), raw, rows)
         theta, options = np.tile(pooled, (len(self.space), 1)), self.options.for_pilot(len(self.space))
         for _ in range(PILOTS_WITHIN_BLOCKS if self._varies_within_blocks else 1):
@@ -190,7 +194,7 @@ class Centring:
         theta, searched = joint.held_out_theta(), held_out_residuals(joint, self._rest(raw, joint.offset))
 
         def residuals(columns: Floats) -> Floats:
-            forest = self._in_turn(columns, "outcome")
+            forest = self.without_controls(columns - columns[0] - self._in_turn(columns, "outcome"))
             return (
                 forest
                 if self._learner("outcome", columns) is not None

@@ -6,11 +6,11 @@ forest takes one Newton step from there.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from momentforest.analysis.corrections import Scoring
 from momentforest.core.types import Floats, Ints
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import Options
@@ -30,8 +30,6 @@ _NOMINAL_NOISE = 1e-3  # of an exact moment's variation; small, so that each rea
 # Each anchor costs several calls of a user's function, and 32 leave a few percent of a parameter's variance.
 MAX_ANCHORS, LEAST_ANCHOR_ROWS = 32, 15
 
-#: (index, outcome) -> each row's information and score.
-Scoring = Callable[[Floats, Floats], tuple[Floats, Floats]]
 #: Groups of rows, each with the parameters at which it is linearised.
 Anchors = list[tuple[Ints, Floats]]
 

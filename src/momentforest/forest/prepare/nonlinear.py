@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from momentforest.analysis.corrections import Scoring
 from momentforest.core.types import Floats
 from momentforest.forest.components.blend import learn_out_of_bag
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.rows import LinearRows, MomentRows
 from momentforest.forest.engine.space import subkey
 from momentforest.forest.prepare.centring import Centred, Centring
-from momentforest.forest.prepare.linearise import Scoring, anchors_near, first_order, working_regression
+from momentforest.forest.prepare.linearise import anchors_near, first_order, working_regression
 from momentforest.moments.equations import FunctionEquations
 
 #: Linearisations in all, each a Newton step. In a simulated logit of 1,000 rows whose slope and baseline both
@@ -26,17 +27,20 @@ MAX_MOVE = 2.5
 
 def centre_index(
     centring: Centring, raw: LinearRows, outcome: Floats, weights: Floats, scoring: Scoring
-) -> Centred | None:
-    """Centre a working regression, linearise each row at its own cross-fitted index, and repeat."""
-    plain, centred = replace(raw, outcomes=outcome[:, None], weights=weights), None
+) -> tuple[Centred | None, Floats]:
+    """Centre a working regression, linearise each row at its own cross-fitted index, and repeat.
+
+    Also gives the working outcome that was centred last.
+    """
+    plain, centred, working = replace(raw, outcomes=outcome[:, None], weights=weights), None, raw.outcomes
     for _ in range(ROUNDS):
         if centred is not None:
             index = raw.outcomes[:, 0] - centred.rows.demean(centred.rows.residuals(centred.theta))[:, 0]
             raw = working_regression(plain, scoring, _near_anchors(index, raw))
         if (again := replace(centring, weights=raw.weights).centre(raw, local=False)) is None:
             break
-        centred = again
-    return centred
+        centred, working = again, raw.outcomes
+    return centred, working[:, 0]
 
 
 def _near_anchors(index: Floats, raw: LinearRows) -> Floats:

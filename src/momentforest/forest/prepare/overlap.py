@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from momentforest.core.types import Floats
+from momentforest.core.cautions import Caution
+from momentforest.core.types import Bools, Floats
 from momentforest.forest.engine.rows import LinearRows, Rows
 from momentforest.moments.equations import Controls
 
@@ -42,13 +43,18 @@ def effects_rule_out_arms(raw: LinearRows, controls: Controls) -> bool:
     return bool((arms - effects.residualize(arms, raw.weights) < floors(raw)).any(axis=1).mean() > TOLERATED)
 
 
-def overlap_notes(rows: LinearRows, tolerated: float = 0.0) -> tuple[str, ...]:
-    """A warning if more than the `tolerated` share of rows has a propensity below its arm's floor."""
-    floor = floors(rows)
-    n_clipped = int((fitted_propensities(rows) < floor).any(axis=1).sum())
+def poor_overlap(
+    thin: Bools, floor: Floats, target: str = "all", tolerated: float = 0.0
+) -> tuple[Caution, ...]:
+    """A caution if more than the `tolerated` share of rows is `thin`, with a propensity below its `floor`."""
     note = (
-        f"Poor overlap: for {n_clipped:,} of {len(rows.weights):,} rows, similar rows are almost never in "
-        "one of the arms. Their effects are extrapolated, and in averages their propensities are clipped at "
+        f"Poor overlap: for {thin.sum():,} of {len(thin):,} rows, similar rows are almost never in one of "
+        "the arms. Their effects are extrapolated, and in averages their propensities are clipped at "
         f"{floor.min():.2g}."
     )
-    return (note,) * (n_clipped > tolerated * len(rows.weights))
+    if target != "all":
+        note = (
+            f"Poor overlap: {thin.sum():,} of the {target} rows have almost no similar rows in the other "
+            "arm. Their effects are extrapolated; target='overlap' leaves them out."
+        )
+    return (Caution("overlap", note),) * int(thin.mean() > tolerated)

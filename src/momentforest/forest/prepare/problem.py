@@ -3,26 +3,38 @@
 import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from momentforest.data.design import TINY_BLOCK
 from momentforest.data.encoding import Encoding, learn_encoding
 from momentforest.data.row_table import WholeTable
 from momentforest.forest.components.shrinkage import Shrinkage
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import Options
-from momentforest.forest.engine.rows import LinearRows
+from momentforest.forest.engine.rows import LinearRows, Rows
 from momentforest.forest.engine.space import Space, subkey
+from momentforest.forest.prepare.adjusters import (
+    Adjusters,
+    adjusters_of,
+    settle_controls,
+    to_absorb,
+    with_factors,
+)
 from momentforest.forest.prepare.limits import check_limits
 from momentforest.forest.prepare.linearise import linearise, separation_of
-from momentforest.forest.prepare.training import Training
+from momentforest.forest.prepare.overlap import effects_rule_out_arms, has_arms
+from momentforest.forest.prepare.training import Absorbed, Linearised, Training
 from momentforest.forest.specification import Specification
-from momentforest.moments.equations import Equations, IndexEquations, LinearEquations
+from momentforest.moments.equations import Controls, Equations, IndexEquations, LinearEquations
 from momentforest.moments.model import Splitting
 from momentforest.moments.pooled import PooledFit
 from momentforest.moments.solve import subtract_controls
+
+#: Which small blocks stay whole in a tree's halves. Saved structures may have been grown with fewer.
+Ties = Literal["all", "declared", "none"]
 
 
 class Given(NamedTuple):
@@ -72,9 +84,7 @@ class Prepared:
         return replace(self, training=replace(self.training, **changes))
 
 
-def prepare(
-    specification: Specification, data: pd.DataFrame, given: Given, tie_blocks: bool = True
-) -> Prepared:
+def prepare(specification: Specification, data: pd.DataFrame, given: Given, ties: Ties = "all") -> Prepared:
     """Check and encode the data, and write the model as linear moment rows."""
     model = specification.model
     splitting = Splitting(
@@ -82,15 +92,25 @@ def prepare(
     )
     bound = model._bind(data, *given, expand=True, splitting=splitting)
     equations, sample = _with_bias_terms(bound), bound.sample
-    linear = equations if isinstance(equations, LinearEquations) else None
-    design = (
-        sample.design
-        if sample.design.propensities is not None
-        else replace(sample.design, weights=bound.weights)
-    )
-    if linear and linear.controls and tie_blocks:
-        design = design.tied_by(linear.controls.fixed_effects)
     encoding, values = learn_encoding(sample.frame, specification.by, specification.categorical)
+    centres = specification.options.center is not False
+    found, notes = to_absorb(equations, specification.by, specification.categorical)
+    linear = equations if isinstance(equations, LinearEquations) else None
+    design, controls = sample.design, linear.controls if linear else None
+    if linear and linear.kind == "rdd":  # its population is that at the cutoff
+        design = replace(design, weights=bound.weights)
+    if controls and ties != "none":
+        design = design.tied_by(controls.fixed_effects)
+    if (
+        ties == "all" and centres
+    ):  # larger levels stay apart, so that trees can learn how their effects differ
+        design = design.tied_by(
+            [each.codes for each in found if len(sample) <= TINY_BLOCK * (each.codes.max() + 1)]
+        )
+    controls = controls and settle_controls(controls, model.columns)
+    controls = with_factors(controls, found) if found else controls
+    if linear and centres:
+        equations = linear = replace(linear, controls=controls)
     space = Space(values, encoding.n_levels, design.groups)
     options = specification.options.for_size(len(sample), fragile=not linear or linear.instruments.size > 0)
     check_limits(equations, space, options, specification.n_jobs)
@@ -101,6 +121,14 @@ def prepare(
     if linear and not has_baseline:
         rows, _ = linearise(subtract_controls(linear), space)
     kept = [sample.frame.columns.get_loc(name) for name in dict.fromkeys((*model.columns, *specification.by))]
+    adjusters = controls and adjusters_of(controls, specification.by, design)
+    linearised = None
+    if isinstance(equations, IndexEquations) and isinstance(rows, LinearRows):
+        linearised = Linearised(rows.outcomes[:, 0], rows.targets, equations.weights / design.weights)
+        if exposure := getattr(model, "exposure", None):
+            adjusters = Adjusters(
+                np.log(linearised.exposure)[:, None].round(10), np.zeros(1, np.int64), (exposure,)
+            )
     training = Training(
         frame=sample.frame.take(kept, axis=1),
         positions=sample.rows,
@@ -117,8 +145,26 @@ def prepare(
             np.ptp(sample.weights) > 1e-9 or (design.propensities is not None and options.center is False)
         ),
         outcome=equations.outcome if isinstance(equations, IndexEquations) else None,
+        absorbed=_absorbed(linear, rows, controls, adjusters),
+        adjusters=adjusters,
+        linearised=linearised,
     )
-    return Prepared(specification, equations, encoding, training, options, bound, pooled, unsolved)
+    notes = notes if centres else ()
+    return Prepared(
+        specification, equations, encoding, training, options, bound, pooled, unsolved, notes=notes
+    )
+
+
+def _absorbed(
+    linear: LinearEquations | None, rows: Rows, controls: Controls | None, adjusters: Adjusters | None
+) -> Absorbed | None:
+    """The fixed effects, unless they are large strata of an experiment, which act as any other control."""
+    if linear is None or controls is None or not controls.fixed_effects or linear.kind == "rdd":
+        return None
+    assert isinstance(rows, LinearRows) and adjusters is not None
+    if not adjusters.hidden and has_arms(rows, linear.kind) and not effects_rule_out_arms(rows, controls):
+        return None
+    return Absorbed(controls, rows.targets, None)
 
 
 def _with_bias_terms(equations: Equations) -> Equations:

@@ -1,6 +1,7 @@
 """What a fit keeps of its data."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from momentforest.forest.engine.regressions import Regressions
 from momentforest.forest.engine.rows import Rows
 from momentforest.forest.engine.separation import Separation
 from momentforest.forest.engine.space import Space
+from momentforest.forest.prepare.adjusters import Adjusters
 from momentforest.moments.equations import Controls
 from momentforest.storage.saving import NotStored
 
@@ -24,6 +26,14 @@ class Absorbed:
     controls: Controls
     targets: Floats  # before anything was taken out of them
     theta: Floats | None  # the guess at which the outcomes were centred, if they were
+
+
+class Linearised(NamedTuple):
+    """A logit, probit or Poisson model's rows before they were centred."""
+
+    working: Floats  # the outcome of the last linearisation
+    targets: Floats
+    exposure: Floats  # of mean one; all ones in a model without
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +52,12 @@ class Training:
     separation: Separation | None
     table: WholeTable | NotStored
     absorbed: Absorbed | None = None
-    outcome: Floats | None = None  # of a logit, probit or Poisson model that may yet be linearised again
+    outcome: Floats | None = None  # of a logit, probit or Poisson model
     unequal: bool = False  # whether the rows have unequal sampling weights
     cautions: tuple[str, ...] = ()  # that go with every average
     joint: Regressions | None = None  # the baseline and θ as centring found them, under the noise weights
+    adjusters: Adjusters | None = None
+    linearised: Linearised | None = None
 
     def engine(self, options: Options, n_jobs: int, noise_power: float = 1.0) -> Engine:
         """For growing trees on these rows, under this power of the noise weights."""

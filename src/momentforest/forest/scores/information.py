@@ -1,85 +1,82 @@
 """Doubly robust corrections for any model: M(z)⁻¹ times the row's moment, with M the local Jacobian."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
+from momentforest.analysis.corrections import Corrections, Index
+from momentforest.core.cautions import Caution
 from momentforest.core.types import Bools, Floats, Ints
 from momentforest.forest.engine.rows import LinearRows, MomentRows, Rows, explained
+from momentforest.forest.engine.space import Space
 from momentforest.forest.prepare.centring import Centring
-from momentforest.moments.algebra import centred, gram, independent, partial_out
+from momentforest.forest.prepare.training import Training
+from momentforest.moments.algebra import centred, gram, independent, partial_out, sums_by
 
 #: Of similar rows in any direction, against the average. No row then weighs more than 10 average ones.
 LEAST_INFORMATION = 0.1
 MAX_LEARNED = 15  # entries of M, each a forest: all of them for five regressors
-
-
-@dataclass(frozen=True, eq=False)
-class Corrections:
-    """Each row's Newton step for its parameters, lever @ residual, of which the last k are the targets'.
-
-    lever @ regressors averages to the identity among similar rows.
-    """
-
-    lever: Floats  # (rows, parameters, moments)
-    regressors: Floats  # (rows, moments, parameters)
-    residual: Floats  # (rows, moments, outcomes)
-    factor: Floats  # (outcomes, k): from standardised targets to θ
-    information: Floats  # (rows,): of similar rows, against the average
-    n_weak: int  # rows whose information was raised to the floor
-
-    def to_terms(self, steps: Floats) -> Floats:
-        """(rows, terms) from (rows, parameters, outcomes)."""
-        return (steps[:, -self.factor.shape[1] :].transpose(0, 2, 1) * self.factor).reshape(len(steps), -1)
-
-    @property
-    def values(self) -> Floats:
-        return self.to_terms(self.lever @ self.residual)
-
-    @property
-    def riesz(self) -> Floats:
-        """(rows, terms). With several moments, the size of their weights."""
-        weights = (
-            self.lever if self.lever.shape[2] == 1 else np.linalg.norm(self.lever, axis=2, keepdims=True)
-        )
-        return self.to_terms(weights.repeat(len(self.factor), axis=2))
-
-    def solve(self, rows: Ints, weights: Floats) -> tuple[Floats, Floats] | None:
-        """The step that zeroes these rows' weighted moments, and each row's part in its error.
-
-        Solving, rather than averaging the rows' own steps, takes out the error in M(z) that is common to
-        the group. None if the rows do not identify the targets.
-        """
-        lever, regressors, residual = self.lever[rows], self.regressors[rows], self.residual[rows]
-        weighted = lever * (weights / weights.sum())[:, None, None]
-        jacobian, k = np.tensordot(weighted, regressors, ([0, 2], [0, 1])), self.factor.shape[1]
-        inverse = np.linalg.pinv(jacobian, 1e-9)
-        if not np.allclose((inverse @ jacobian)[-k:], np.eye(len(jacobian))[-k:], atol=1e-6):
-            return None
-        step = inverse @ np.tensordot(weighted, residual, ([0, 2], [0, 1]))
-        return self.to_terms(step[None])[0], self.to_terms(inverse @ lever @ (residual - regressors @ step))
+#: Of rows with little information, beyond which averages warn. A sound Poisson model has a few percent, where
+#: its rate is low.
+WEAK_SHARE = 0.05
 
 
 def correct(
-    rows: Rows, theta: Floats, centring: Centring, local: bool, emphasis: Floats | float = 1.0
+    rows: Rows, theta: Floats, centring: Centring, local: bool, exposure: Floats | None = None
 ) -> Corrections:
-    """For centred rows at their `theta`. `centring` learns M(z); if `local`, only the targets' part."""
+    """For centred rows at their `theta`. `centring` learns M(z); if `local`, only the targets' part.
+
+    M is known to grow in step with a row's `exposure`, which therefore does not weigh on the mean.
+    """
     k, scale = rows.scale.layout.n_targets, rows.scale
     delta = (theta - scale.offset) / scale.factor
     if isinstance(rows, LinearRows):
         instruments, regressors, residual, back, learned = _linear_parts(rows, delta, local)
     else:
         instruments, regressors, residual, back, learned = _moment_parts(rows, delta)
-    own = rows.weights * emphasis / centring.weights
+    own, known = rows.weights / centring.weights, 1.0 if exposure is None else exposure[:, None, None]
     instruments = instruments * (own / np.average(own, weights=centring.weights))[:, None, None]
     jacobians = instruments[:, learned] @ (regressors @ back)[:, :, learned]
     size = np.average(np.einsum("ikk->i", jacobians), weights=centring.weights) / learned.sum()
-    local_jacobians, weak = _at_least(_learn(jacobians / size, centring))
+    local_jacobians, weak = _at_least(known * _learn(jacobians / size / known, centring))
     information = np.einsum("ikk->i", local_jacobians[:, -k:, -k:]) / k
     lever = instruments / (size * information[:, None, None])
     lever[:, learned] = np.linalg.solve(size * local_jacobians, instruments[:, learned])
     return Corrections(
         back @ lever, regressors, residual, scale.factor.reshape(-1, k), information, int(weak.sum())
+    )
+
+
+def weak_notes(corrections: Corrections) -> tuple[Caution, ...]:
+    n_weak, n_rows = corrections.n_weak, len(corrections.lever)
+    note = (
+        f"For {n_weak:,} of {n_rows:,} rows, similar rows say little about the parameters (poor overlap or a "
+        "weak first stage). Their weights are clipped, so averages lean on the forest there."
+    )
+    return (Caution("overlap", note),) * (n_weak > WEAK_SHARE * n_rows)
+
+
+def with_index(corrections: Corrections, training: Training, theta: Floats) -> Corrections:
+    """Able to finish a logit's, probit's or Poisson model's steps.
+
+    A baseline that was learnt under the wrong slopes acts as an omitted variable. So it may be rescaled, and
+    may move with what centring took out of the regressors, wherever these vary enough to matter.
+    """
+    rows, linearised, weights = training.rows, training.linearised, training.design.weights
+    assert isinstance(rows, LinearRows) and linearised is not None and training.outcome is not None
+    unit = float(rows.scale.factor[0] * rows.spread[0])
+    guess = linearised.working - unit * corrections.residual[:, 0, 0]
+    index = Index(training.outcome, guess, rows.weights / weights / linearised.exposure, unit)
+    slopes = rows.demean(rows.targets)
+    baseline = guess[:, None] - explained(slopes, theta)
+    guides = np.hstack([baseline, (linearised.targets - slopes) / rows.spread])
+    guides = centred(guides, rows.weights)
+    size = np.sqrt(np.average(guides**2, axis=0, weights=rows.weights))
+    guides = (guides / np.maximum(size, 0.1))[:, (size > 0.1) & rows.has_intercept]
+    own = rows.weights / weights / np.average(rows.weights / weights, weights=weights)
+    lever = np.hstack([(own[:, None] * guides)[:, :, None], corrections.lever])
+    return replace(
+        corrections, lever=lever, regressors=np.dstack([guides[:, None], corrections.regressors]), index=index
     )
 
 
@@ -119,7 +116,9 @@ def _learn(jacobians: Floats, centring: Centring) -> Floats:
         return centring.predict(entries[:, 0])[:, None, None]
     order = np.argsort(~np.eye(p, dtype=bool).ravel(), kind="stable")  # the diagonal first
     varying = centred(entries, weights)
-    chosen = order[independent(1e-4 * gram(varying[:, order], varying[:, order], weights))][:MAX_LEARNED]
+    chosen = order[independent(1e-4 * gram(varying[:, order], varying[:, order], weights))]
+    if len(chosen) > MAX_LEARNED:
+        chosen = chosen[_most_varying(varying[:, chosen], centring.features)[:MAX_LEARNED]]
     means = np.average(entries, axis=0, weights=weights)
     if not len(chosen):
         return np.broadcast_to(means.reshape(p, p), jacobians.shape)
@@ -128,6 +127,17 @@ def _learn(jacobians: Floats, centring: Centring) -> Floats:
     return (
         means + fitted @ np.linalg.solve(gram(basis, basis, weights), gram(basis, varying, weights))
     ).reshape(jacobians.shape)
+
+
+def _most_varying(columns: Floats, space: Space) -> Ints:
+    """The centred columns' order, by the most that one feature's levels or eighths explain beyond chance."""
+    columns, best = columns / columns.std(axis=0), np.full(columns.shape[1], -np.inf)
+    for values, n_levels in zip(np.nan_to_num(space.values, nan=-np.inf).T, space.n_levels, strict=True):
+        bins = values if n_levels else np.searchsorted(np.sort(values), values) * 8 // len(values)
+        codes = np.unique(bins, return_inverse=True)[1]
+        shown = (sums_by(codes, columns) ** 2 / np.bincount(codes)[:, None]).sum(axis=0)
+        best = np.maximum(best, shown - codes.max())
+    return np.argsort(-best.round(6), kind="stable")
 
 
 def _at_least(jacobians: Floats) -> tuple[Floats, Bools]:

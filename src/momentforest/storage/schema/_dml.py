@@ -2,7 +2,14 @@
 
 from momentforest.storage.schema._kind import Kind
 
+CROSS_FITTED = (
+    "terms estimate se repeat_estimates repeat_errors scores=_solvable per_fold labels notes dml n_given "
+    "n_used n_clusters weighted dropped folds predictions overlap first_stage_f n_instruments quality "
+    "freedom n_crossing"
+)
+
 KINDS = (
+    Kind("dml.guess", "dml.fitting:Guess", "theta corrections"),
     Kind(
         "dml.score",
         "dml.scores.custom:Score",
@@ -13,9 +20,8 @@ KINDS = (
     Kind(
         "dml.fit",
         "dml._fit:DMLFit",
-        "terms estimate se repeat_estimates repeat_errors scores=_solvable per_fold labels notes dml "
-        "n_given n_used n_clusters weighted dropped folds predictions overlap first_stage_f n_instruments "
-        "quality freedom n_crossing row_scores=_row_scores rows=_rows bias_scores=_bias_scores table=_table",
+        f"{CROSS_FITTED} row_scores=_row_scores rows=_rows bias_scores=_bias_scores table=_table "
+        "guess=_guess",
         added={
             "freedom": None,
             "n_crossing": None,
@@ -23,6 +29,7 @@ KINDS = (
             "rows": None,
             "bias_scores": (),
             "table": None,
+            "guess": None,
         },
     ),
     Kind(

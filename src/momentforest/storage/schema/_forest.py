@@ -24,13 +24,10 @@ KINDS = (
         "exogenous instruments targets outcomes weights arms min_first_stage_f",
     ),
     Kind("moment-rows", "forest.engine.rows:MomentRows", "values slopes noise n_targets weights arms"),
-    Kind("controls", "moments.equations:Controls", "values names fixed_effects"),
+    Kind("controls", "moments.equations:Controls", "values names fixed_effects labels", added={"labels": ()}),
+    Kind("adjusters", "forest.prepare.adjusters:Adjusters", "values n_levels names hidden"),
+    Kind("linearised", "forest.prepare.training:Linearised", "working targets exposure"),
     Kind("absorbed", "forest.prepare.training:Absorbed", "controls targets theta"),
-    Kind(
-        "corrections",
-        "forest.scores.information:Corrections",
-        "lever regressors residual factor information n_weak",
-    ),
     Kind(
         "forest-scores",
         "forest.scores.robust:ForestScores",
@@ -66,8 +63,8 @@ KINDS = (
         "training",
         "forest.prepare.training:Training",
         "frame positions design key space rows kind centred precision separation table "
-        "absorbed outcome unequal cautions joint",
-        added={"joint": None},
+        "absorbed outcome unequal cautions joint adjusters linearised",
+        added={"joint": None, "adjusters": None, "linearised": None},
         external=("table",),
     ),
     Kind(

@@ -23,6 +23,8 @@ class Kind:
         Fields that may hold a user's object, which is then recorded by name only.
     added
         The value of each field in files written before it existed.
+    unused
+        Fields of earlier files that never held a result, and are skipped.
     """
 
     tag: str
@@ -30,6 +32,7 @@ class Kind:
     fields: str
     external: tuple[str, ...] = ()
     added: Mapping[str, Any] = field(default_factory=dict)
+    unused: tuple[str, ...] = ()
 
     @cached_property
     def attributes(self) -> dict[str, str]:

@@ -1,9 +1,7 @@
 """What is stored of difference-in-differences."""
 
-from momentforest.storage.schema import _dml
+from momentforest.storage.schema._dml import CROSS_FITTED
 from momentforest.storage.schema._kind import Kind
-
-_FIT = next(kind for kind in _dml.KINDS if kind.tag == "dml.fit")
 
 KINDS = (
     Kind(
@@ -19,7 +17,8 @@ KINDS = (
     Kind(
         "did.fit",
         "dml._did_fit:DiDFit",
-        f"{_FIT.fields} periods contrasts=_contrasts design=_design methods=_methods",
+        f"{CROSS_FITTED} periods contrasts=_contrasts design=_design methods=_methods",
+        unused=("row_scores", "rows", "bias_scores", "table"),
     ),
     Kind(
         "did.event_study",

@@ -1,0 +1,184 @@
+"""What can be asked of any fit that knows its rows' effects. Each is answered once, from `Effects`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from momentforest.analysis.averages import Averages, average
+from momentforest.analysis.effects import Effects
+from momentforest.analysis.policy import Choices, Policy, learn_policy
+from momentforest.analysis.profile import profile
+from momentforest.analysis.projection import project
+from momentforest.analysis.ranking import Ranking, given_ranking
+from momentforest.analysis.targeting import WEIGHTINGS, Targeting, targeting
+from momentforest.core.blas import one_blas_thread
+from momentforest.core.cautions import raised
+from momentforest.core.errors import check_choice, warn
+from momentforest.data.row_table import RowTable
+from momentforest.inference.solution import Solution
+
+
+class Rows(NamedTuple):
+    """The rows that a fit used."""
+
+    table: RowTable
+    columns: tuple[str, ...]  # that describe them, unless a question names others
+    categorical: tuple[str, ...]
+    n_jobs: int
+
+
+class Questions(ABC):
+    """The methods that forests and DML fits share."""
+
+    @abstractmethod
+    def _effects(self, target: str | None = None) -> Effects:
+        """In the `target` population, or else as the fit's own scores have them."""
+
+    @property
+    @abstractmethod
+    def _used(self) -> Rows: ...
+
+    @abstractmethod
+    def _choices(self) -> Choices:
+        """What a policy could choose among."""
+
+    @abstractmethod
+    def _own_ranking(self, doubting: bool) -> Ranking:
+        """The fit's held-out ranking; if `doubting`, with a warning where it may be noise."""
+
+    def _judge_priority(self, ranking: Ranking) -> tuple[str, ...]:
+        """Reasons why a user's ranking cannot be judged on these rows."""
+        return ()
+
+    @one_blas_thread
+    def scores(self) -> pd.DataFrame:
+        """Each row's doubly robust score: noisy alone, but its mean in a group is that group's effect."""
+        effects = self._effects()
+        scores, weights = effects.scores, effects.design.weights
+        values = scores.values
+        raised(*scores.notes)
+        if scores.slopes is not None:
+            warn(
+                "This score counts rows unequally. The scores' mean is the estimate, but their mean in a "
+                "group is not that group's effect; use average(by=...)."
+            )
+            mean, slope = (np.average(each, 0, weights) for each in (values, scores.slopes))
+            values = mean / slope + (values - scores.slopes * mean / slope) / slope
+        elif effects.mixes(np.arange(len(values))):
+            warn(
+                "Under fixed effects a row's score holds part of the effects of the rows beside it, so means "
+                "of scores understate differences within a block; average(by=...) and targeting() do not."
+            )
+        return self._used.table.by_row(values, scores.terms)
+
+    @one_blas_thread
+    def average(
+        self, by: str | Iterable[str] | pd.Series | None = None, target: str | None = None
+    ) -> Averages:
+        """The doubly robust mean effect, overall or in groups, with rows counted by their sampling weights.
+
+        The result has `tidy` and `bootstrap`, and for groups `equality_test` and `contrasts`.
+
+        Parameters
+        ----------
+        by : str, list of str or Series, optional
+            Columns of the training data, or a label for each of their rows.
+        target : {"all", "treated", "untreated", "overlap", "compliers"}, optional
+            Whom to average over: by default all rows in a forest, and in DML the score's own population. With
+            several arms, "treated" means each term's own arm. "overlap" weighs rows by how much they say
+            about the parameter: for a binary treatment, by e (1 − e). "compliers" are those whom an
+            instrument moves.
+        """
+        effects = self._effects(self._population(target))
+        return average(effects, self._used.table.columns("by", by))
+
+    def _population(self, target: str | None) -> str | None:
+        return target
+
+    @one_blas_thread
+    def projection(self, columns: str | Iterable[str] | pd.Series) -> Solution:
+        """The best linear projection of each parameter on an intercept and these columns."""
+        effects, used = self._effects(), self._used
+        return project(effects, used.table.columns("columns", columns), used.categorical)
+
+    @one_blas_thread
+    def policy(
+        self,
+        by: str | Iterable[str] | pd.DataFrame | None = None,
+        depth: int = 2,
+        cost: float | Mapping[Any, float] = 0.0,
+        budget: float | None = None,
+        *,
+        outcome: str | None = None,
+        minimize: bool = False,
+        seed: int = 0,
+        n_jobs: int | None = None,
+    ) -> Policy:
+        """The short rule for who gets which arm that gains most, with its `value` on held-out rows.
+
+        Parameters
+        ----------
+        by : str, list of str or DataFrame, optional
+            The columns that the rule may use; by default a forest's `by`, or DML's controls. A saved DML fit
+            does not keep those, so give it a table of the rows that were fitted.
+        depth : {1, 2, 3}
+            The most splits on the way to a leaf. The search is exact at 1 and, without a budget, at 2.
+        cost : float or dict
+            Of treating one row, in the outcome's units: one number, or one for each arm.
+        budget : float, optional
+            The greatest share of the rows to give another arm than the base.
+        outcome : str, optional
+            The one to pursue, if the model has several.
+        minimize : bool
+            Whether lower outcomes are better.
+        seed : int
+            Fixes which rows are held out for the value. The rule does not depend on it.
+        n_jobs : int, optional
+            Threads; by default the fit's.
+        """
+        choices, effects, used = self._choices(), self._effects(), self._used
+        features = used.table.columns("by", used.columns if by is None else by)
+        return learn_policy(
+            choices, effects, used.table.frame, features, used.categorical, depth=depth, cost=cost,
+            budget=budget, outcome=outcome, minimize=minimize, seed=seed,
+            n_jobs=used.n_jobs if n_jobs is None else n_jobs,
+        )  # fmt: skip
+
+    @one_blas_thread
+    def targeting(self, priority: Any = None, weighting: str = "autoc") -> Targeting:
+        """The gain from treating by priority rather than at random; it has `tidy`, `curve` and `bootstrap`.
+
+        Parameters
+        ----------
+        priority : str, Series, array or DataFrame, optional
+            Higher goes first; by default a forest's held-out prediction. Your own must be made without
+            these rows' outcomes. A table has a column for each term. Rows with a gap are left out.
+        weighting : {"autoc", "qini"}
+            "autoc" stresses the top of the ranking, and "qini" has more power where effects vary throughout.
+        """
+        check_choice("weighting", weighting, tuple(WEIGHTINGS))  # before any forest is regrown
+        effects = self._effects()
+        ranking = self._ranking(effects, priority, doubting=False)
+        if priority is not None:
+            effects = effects.noted(*self._judge_priority(ranking))
+        return targeting(effects, ranking, weighting)
+
+    @one_blas_thread
+    def profile(self, columns: Any = None, share: float = 0.2, priority: Any = None) -> pd.DataFrame:
+        """The means of `columns` in the `least` and the `most` affected `share` of rows.
+
+        The columns are by default a forest's `by`, or DML's controls. Rows are ranked as in `targeting`.
+        `standardized` is the difference in standard deviations.
+        """
+        effects, used = self._effects(), self._used
+        traits = used.table.columns("columns", used.columns if columns is None else columns)
+        ranking = self._ranking(effects, priority, doubting=True)
+        return profile(effects.scores, ranking, traits, used.categorical, share)
+
+    def _ranking(self, effects: Effects, priority: Any, doubting: bool) -> Ranking:
+        if priority is None:
+            return self._own_ranking(doubting)
+        return given_ranking(self._used.table.columns("priority", priority), effects.terms)

@@ -1,0 +1,152 @@
+"""Whether a column that is adjusted for is learnt or absorbed: one rule, for forests and DML.
+
+A learner cannot learn a level whose rows are all held out together, as a unit's are when the fit is clustered
+by unit, nor many levels of a few rows each. Those are absorbed, however they are typed or named.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from momentforest.core.errors import listing
+from momentforest.core.types import Floats, Ints
+from momentforest.data.columns import factorize, is_categorical, refuse_stray_words
+from momentforest.data.design import ENOUGH_BLOCKS, TINY_BLOCK, Design, nested
+
+#: The share of rows with an unseen level from which a control is absorbed. The bias is about this share of
+#: the confounding, so 2% is under a standard error up to a few thousand rows. One such level alone widens
+#: the standard error as much as it moves the estimate, so it counts only from the second share on.
+UNSEEN, UNSEEN_IN_ONE_LEVEL = 0.02, 0.15
+CONFINED = 0.8  # a fold with more than this share of a level's rows leaves too few to learn it from
+GLANCE = 500  # rows that rule out most numeric columns, which spares coding them
+
+
+class Factor(NamedTuple):
+    columns: tuple[str, ...]  # one control, or the indicators of several levels
+    codes: Ints
+    unseen: float  # the expected share of rows whose level their training folds cannot teach
+    is_number: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.columns[0] if len(self.columns) == 1 else listing(self.columns, 2)
+
+    def finding(self, role: str) -> str:
+        """Why it is not learnt, for a column that is called `role`."""
+        subject = f"{role.capitalize()} {self.name!r}"
+        if self.is_number:
+            return f"{subject} identifies the clusters, which a number cannot adjust for."
+        if len(self.columns) > 1:
+            subject = f"The factor coded by the {role}s {self.name}"
+        return f"{subject} has levels with too few rows outside their own cluster or fold to be learned."
+
+
+def level_codes(column: pd.Series) -> Ints:
+    """Codes from 0, a gap being a level of its own."""
+    codes = factorize(column)[0]
+    return codes - codes.min()
+
+
+def unlearnable(
+    frame: pd.DataFrame,
+    names: Sequence[str],
+    categorical: Sequence[str],
+    design: Design,
+    n_folds: int = 5,
+    splits: Sequence[Ints] | None = None,
+) -> list[Factor]:
+    """The factors among these columns that must be absorbed. The finest is first, as it may cover others."""
+    found, indicators = [], {}
+    grouped = design.groups is not None or splits is not None
+    for name in names:
+        column = frame[name]
+        is_label = name in categorical or is_categorical(column)
+        if not is_label and not (grouped and _may_be_labels(column, design)):
+            continue
+        codes = level_codes(column)
+        sizes, chances = np.bincount(codes), _chance_unseen(codes, design.units, n_folds, splits)
+        unseen = float(sizes @ chances / len(codes))
+        if len(sizes) == 2 and unseen < 0.5:
+            if chances[sizes.argmin()] > 0.5:
+                indicators[name] = codes == sizes.argmin()
+        elif not is_label:
+            if _identifies_clusters(column, codes, design):
+                found.append(Factor((name,), codes, unseen, is_number=True))
+        elif _matters(unseen, chances.sum()) or _mostly_tiny(sizes):
+            if name not in categorical:
+                refuse_stray_words(name, factorize(column)[1], "categorical")
+            if np.mean(sizes[codes] == 1) < 0.5:  # else an identifier of rows, which encoding refuses
+                found.append(Factor((name,), codes, 1.0 if _mostly_tiny(sizes) else unseen))
+    if indicators:
+        flags = np.column_stack(list(indicators.values()))
+        if _matters(float(flags.any(axis=1).mean()), len(indicators)):
+            codes = np.unique(np.packbits(flags, axis=1), axis=0, return_inverse=True)[1].ravel()
+            found.append(Factor(tuple(indicators), codes, 1.0))
+    return sorted(found, key=lambda each: -int(each.codes.max()))
+
+
+def _matters(unseen: float, n_levels: float) -> bool:
+    return unseen > (UNSEEN if n_levels >= 2 else UNSEEN_IN_ONE_LEVEL)
+
+
+def _mostly_tiny(sizes: Ints) -> bool:
+    """Many levels that are seen, but in so few rows that any learner would shrink their effects away."""
+    tiny = sizes[sizes <= TINY_BLOCK]
+    return bool(len(tiny) >= ENOUGH_BLOCKS and 2 * tiny.sum() > sizes.sum())
+
+
+def _chance_unseen(codes: Ints, units: Ints, n_folds: int, splits: Sequence[Ints] | None) -> Floats:
+    """For each level, the chance that a row's fold holds nearly all of the level."""
+    sizes = np.bincount(codes)
+    levels, counts = _cells(codes, units)
+    # m equal units fall in one fold with chance K^(1 − m). Unequal ones count as their effective number.
+    chances = float(n_folds) ** (1 - sizes**2 / np.bincount(levels, counts**2))
+    for folds in splits or ():
+        levels, counts = _cells(codes, folds)
+        chances = np.maximum(
+            chances, np.bincount(levels, counts * (counts > CONFINED * sizes[levels])) / sizes
+        )
+    return chances
+
+
+def _cells(codes: Ints, groups: Ints) -> tuple[Ints, Floats]:
+    """The level and the number of rows of each combination of level and group that occurs."""
+    width = int(groups.max()) + 1
+    cells, counts = np.unique(codes.astype(np.int64) * width + groups, return_counts=True)
+    return cells // width, counts.astype(np.float64)
+
+
+def _dimensions(design: Design) -> list[Ints]:
+    return [codes for codes in (design.clusters, design.crossing) if codes is not None]
+
+
+def _may_be_labels(column: pd.Series, design: Design) -> bool:
+    """Whether the first rows allow a numeric column to be an indicator, or constant within clusters."""
+    codes = pd.factorize(column.iloc[:GLANCE])[0]
+    return codes.max() < 2 or any(nested(clusters[:GLANCE], codes) for clusters in _dimensions(design))
+
+
+def _identifies_clusters(column: pd.Series, codes: Ints, design: Design) -> bool:
+    """A trait may differ in every cluster too, but it neither sorts as their labels do nor counts them."""
+    n_levels = int(codes.max()) + 1
+    counts_up = (
+        column.dtype.kind in "iuf" and (column % 1 == 0).all() and column.max() - column.min() < 2 * n_levels
+    )
+    return any(
+        np.array_equal(codes, clusters) or (counts_up and nested(codes, clusters) and nested(clusters, codes))
+        for clusters in _dimensions(design)
+    )
+
+
+def varies_between(values: Floats, codes: Ints) -> bool:
+    """Whether the levels' means differ by more than chance explains once in a thousand times."""
+    from scipy.special import fdtri
+
+    codes = np.unique(codes, return_inverse=True)[1]
+    means, n_levels = (np.bincount(codes, values) / np.bincount(codes))[codes], int(codes.max()) + 1
+    if not 1 < n_levels < len(values) or np.ptp(values) == 0:
+        return False
+    between, within = means.var() / (n_levels - 1), (values - means).var() / (len(values) - n_levels)
+    return bool(between > within * fdtri(n_levels - 1, len(values) - n_levels, 0.999))
