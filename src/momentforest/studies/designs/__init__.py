@@ -1,0 +1,1 @@
+"""Random designs with known effects: every question of every fit, set against the population's answer."""
