@@ -5,7 +5,7 @@
 We asked which of the numbers that these two methods print can be taken at face value.
 #parts("finding", "trials", "trees", "bootstrap")
 
-#parts("finding", "validity", "intervals", "default-forest", "acic")
+#parts("finding", "validity", "designs", "intervals", "default-forest", "acic")
 
 #parts("finding", ..applications())
 

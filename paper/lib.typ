@@ -160,7 +160,7 @@
 }
 
 // Every section that the argument does not place is an application.
-#let placed = ("trials", "trees", "recovery", "bootstrap", "intervals", "validity", "default-forest", "acic")
+#let placed = ("trials", "trees", "recovery", "bootstrap", "intervals", "validity", "designs", "default-forest", "acic")
 #let _applied = ("legislators", "insurance", "pension", "training", "castle", "mortgages", "schooling", "roads")
 #let applications() = _applied + run.sections.filter(name => name not in placed + _applied)
 

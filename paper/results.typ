@@ -52,7 +52,7 @@
   [= Where inference holds <sec-inference>],
   lead: [A tree or forest makes statements of two kinds: about the mean effect in a group, and about an individual's effect. We
     measure both, first in the forest paper's setting and then outside it.],
-  parts("leaves", "trees") + sections("intervals", "validity"),
+  parts("leaves", "trees") + sections("intervals", "validity", "designs"),
 )
 
 #chapter(

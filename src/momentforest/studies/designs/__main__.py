@@ -21,7 +21,7 @@ import pandas as pd
 from momentforest.studies.designs.case import Case
 from momentforest.studies.designs.features import FEATURES, draw_features
 from momentforest.studies.designs.fits import ESTIMATORS, FITS
-from momentforest.studies.designs.measures import answers
+from momentforest.studies.designs.measures import MESSAGES, answers
 from momentforest.studies.designs.summary import FAR, judged, rates
 
 _SHOWN = ["fit", "question", "estimate", "se", "truth", "z"]
@@ -55,7 +55,7 @@ def show(case: Case, estimators: list[str]) -> None:
 def report(table: pd.DataFrame, worst: int) -> None:
     print(_text(rates(table)))
     lines = judged(table)
-    for kind in ("warning", "refusal", "crash"):
+    for kind in MESSAGES:
         said = lines[lines[kind] != ""]
         for text, seeds in said.groupby(said[kind].str.replace(r"\d[\d.,]*", "#", regex=True).str[:130])[
             "seed"

@@ -37,7 +37,7 @@ def _clusters(f: Features) -> list[str]:
 def _assignment(f: Features) -> list[str]:
     blocked = model_of(f).arms > 0 and f["blocks"] != "none"
     known = model_of(f).takes_propensity
-    return ["randomised", "confounded", "confounded"] + ["known"] * known + ["blocked"] * 3 * blocked
+    return ["randomised", "confounded", "confounded"] + ["known"] * 2 * known + ["blocked"] * 3 * blocked
 
 
 def _confounding(f: Features) -> list[str]:
@@ -85,6 +85,15 @@ def _outcome(f: Features) -> list[str]:
     return ["normal", "skewed", "heavy", "heteroskedastic"] + ["binary"] * (model_of(f).arms > 0)
 
 
+def _score(f: Features) -> list[str]:
+    """DML is the slowest fit, so a design has one. It is given the known propensities of two arms only."""
+    model = model_of(f)
+    if not is_linear(f) or (model.arms > 2 and f["assignment"] == "known"):
+        return ["none"]
+    averaging = ["IIVM"] if model.instrumented else ["IRM", "IRM", "IRM treated"] * (model.arms == 2)
+    return averaging + ["PLIV" if model.instrumented else "PLR"] * 2 * (f["effect"] == "none") or ["none"]
+
+
 #: Each feature's options, given those above it. One that is listed twice is twice as likely.
 FEATURES: dict[str, Callable[[Features], list[str]]] = {
     "model": lambda f: [name for name, model in MODELS.items() for _ in range(model.odds)],
@@ -97,6 +106,7 @@ FEATURES: dict[str, Callable[[Features], list[str]]] = {
     "assignment": _assignment,
     "confounding": _confounding,
     "effect": _effect,
+    "score": _score,
     "weights": lambda f: ["none", "none", "unrelated", "related"],
     "frequencies": lambda f: ["no"] * 5 + ["yes"],
     "outcome": _outcome,

@@ -13,7 +13,7 @@ from momentforest.studies.designs.case import Case
 from momentforest.studies.designs.features import is_linear
 from momentforest.studies.designs.questions import QUESTIONS, Question, Regression, own
 
-N_TREES = 50
+N_TREES, N_FOLDS = 50, 3  # fewer than the defaults, for speed
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,10 @@ class Oracle:
 
     def answer(self, regression: Regression) -> pd.DataFrame:
         rows = self.case.rows
-        estimate, parts = regression.solve(self.case, rows, rows["score"])
+        basis, masses, coefficients = regression.solve(self.case, rows, rows["score"])
+        errors = masses * (rows["score"] - basis @ coefficients)
+        reach = np.stack([basis @ np.linalg.inv((basis.T * mass) @ basis) for mass in masses.T], axis=-1)
+        estimate, parts = coefficients.ravel(), (reach * errors[:, None]).reshape(len(basis), -1)
 
         def spread(*labels: str) -> Any:
             return (pd.DataFrame(parts).groupby([rows[each] for each in labels]).sum() ** 2).sum().to_numpy()
@@ -75,18 +78,18 @@ def _dml(score: Any, case: Case, **more: Any) -> Any:
     more |= {"instrument": name["offer"]} if case.kind.instrumented else {}
     more |= {"base": 0} if f["treatment_type"] == "listed" else {}
     treatment = case.names(["w", "w1", "w2"]) if "w1" in case.rows else name["w"]
-    return mf.DML(score(name["y"], treatment, case.names(controls), **more), seed=case.seed, n_jobs=1)
-
-
-def _is_constant(case: Case) -> bool:
-    return case.features["effect"] == "none"
+    return mf.DML(
+        score(name["y"], treatment, case.names(controls), **more), n_folds=N_FOLDS, seed=case.seed, n_jobs=1
+    )
 
 
 def _pools(case: Case) -> bool:
     """Whether the model, without `by`, estimates the mean effect. A logit would need the whole index."""
     assignment = case.features["assignment"]
     at_random = assignment == "randomised" or (assignment == "blocked" and is_linear(case.features))
-    return assignment == "known" or (at_random and _is_constant(case) and case.kind.link != "logit")
+    return assignment == "known" or (
+        at_random and case.features["effect"] == "none" and case.kind.link != "logit"
+    )
 
 
 def _has_leaves(case: Case) -> bool:
@@ -95,14 +98,8 @@ def _has_leaves(case: Case) -> bool:
     return _pools(case) or (plain and not case.kind.instrumented)
 
 
-def _is_partially_linear(case: Case) -> bool:
-    # DML is given the known propensities of two arms only.
-    untold = case.features["assignment"] == "known" and case.kind.arms > 2
-    return _is_constant(case) and is_linear(case.features) and not case.kind.instrumented and not untold
-
-
-def _has_two_arms(case: Case) -> bool:
-    return case.features["model"] == "two arms"
+def _is_drawn(score: str, case: Case) -> bool:
+    return case.features["score"] == score
 
 
 def _pick(*names: str) -> dict[str, Question]:
@@ -113,7 +110,13 @@ def _of_oracle(question: Question) -> Question:
     return replace(question, ask=lambda case, oracle: oracle.answer(question.truth))
 
 
-_ESTIMATE = {"estimate": own("all")["estimate"]}
+_SCORES: dict[str, tuple[Any, dict[str, Any], dict[str, Question]]] = {
+    "IRM": (mf.IRM, {}, own("all") | _pick("contrast", "autoc", "qini", "policy value")),
+    "IRM treated": (mf.IRM, {"effect": "treated"}, own("treated")),
+    "IIVM": (mf.IIVM, {}, own("compliers")),
+    "PLR": (mf.PLR, {}, own("all")),
+    "PLIV": (mf.PLIV, {}, own("all")),
+}
 FITS = {
     "oracle": Fit(
         "oracle",
@@ -126,15 +129,12 @@ FITS = {
         _pick(*(name for name in QUESTIONS if name != "leaves")),
     ),
     "tree": Fit("tree", _tree, _pick("leaves"), _has_leaves),
-    "pooled": Fit("pooled", lambda case: case.model(absorbing=True), _ESTIMATE, _pools),
-    "IRM": Fit(
-        "dml", partial(_dml, mf.IRM), own("all") | _pick("autoc", "qini", "policy value"), _has_two_arms
+    "pooled": Fit(
+        "pooled", lambda case: case.model(absorbing=True), {"estimate": own("all")["estimate"]}, _pools
     ),
-    "IRM treated": Fit("dml", partial(_dml, mf.IRM, effect="treated"), own("treated"), _has_two_arms),
-    "IIVM": Fit("dml", partial(_dml, mf.IIVM), own("compliers"), lambda case: case.kind.instrumented),
-    "PLR": Fit("dml", partial(_dml, mf.PLR), _ESTIMATE, _is_partially_linear),
-    "PLIV": Fit(
-        "dml", partial(_dml, mf.PLIV), _ESTIMATE, lambda case: case.kind.instrumented and _is_constant(case)
-    ),
+    **{
+        name: Fit("dml", partial(_dml, score, **more), questions, partial(_is_drawn, name))
+        for name, (score, more, questions) in _SCORES.items()
+    },
 }
 ESTIMATORS = list(dict.fromkeys(fit.estimator for fit in FITS.values()))

@@ -14,11 +14,14 @@ from momentforest.studies.designs.fits import ESTIMATORS, FITS
 from momentforest.studies.designs.questions import Question
 from momentforest.studies.frame import Rows, Task
 
+MESSAGES = ("warning", "refusal", "crash")
 _NUMBERS = ["estimate", "se", "lower", "upper", "truth"]
 
 
 def estimate_directly(task: Task, seed: int) -> Rows:
-    return answers(Case(seed), [task.estimator]).drop(columns="estimator")
+    """Messages lose their figures, whose last digits may differ between processors."""
+    table = answers(Case(seed), [task.estimator]).drop(columns="estimator")
+    return table.replace(dict.fromkeys(MESSAGES, r"\d+(?:[.,]\d+)*"), "N", regex=True)
 
 
 def answers(case: Case, estimators: Collection[str] = ESTIMATORS) -> pd.DataFrame:
@@ -35,7 +38,7 @@ def _lines(case: Case, estimators: Collection[str]) -> Iterator[dict[str, Any]]:
         fitted, at_fit = _attempt(partial(fit, case))
         for title, question in questions.items():
             table, told = (None, {}) if fitted is None else _attempt(partial(_ask, question, case, fitted))
-            told = {"warning": "", "refusal": "", "crash": ""} | told | at_fit
+            told = dict.fromkeys(MESSAGES, "") | told | at_fit
             headline = title in ("estimate", "compliers" if case.kind.instrumented else "average")
             labels = {"estimator": fit.estimator, "fit": name, "question": title, "headline": headline}
             for line in [dict.fromkeys(_NUMBERS, np.nan)] if table is None else table.to_dict("records"):

@@ -33,20 +33,15 @@ class Regression:
     target: str = "all"
     basis: Callable[[Case, Rows], Floats] = lambda case, r: np.ones((len(r["x"]), 1))
 
-    def solve(self, case: Case, rows: Rows, values: Floats) -> tuple[Floats, Floats]:
-        """The coefficients, by column of the basis and then by term, and each row's part in their errors."""
+    def solve(self, case: Case, rows: Rows, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """The basis, each row's mass for each term, and the (columns of the basis, terms) coefficients."""
         basis = self.basis(case, rows)
         masses = np.broadcast_to(rows["weight"][:, None] * TARGETS[self.target](rows), values.shape)
-        coefficients, parts = [], []
-        for mass, value in zip(masses.T, values.T, strict=True):
-            weighted = basis * mass[:, None]
-            reach = weighted @ np.linalg.inv(weighted.T @ basis)
-            coefficients.append(value @ reach)
-            parts.append(reach * (value - basis @ coefficients[-1])[:, None])
-        return np.stack(coefficients, axis=-1).ravel(), np.stack(parts, axis=-1).reshape(len(basis), -1)
+        grams = np.einsum("nt,ni,nj->tij", masses, basis, basis)
+        return basis, masses, np.linalg.solve(grams, ((masses * values).T @ basis)[..., None])[..., 0].T
 
     def __call__(self, case: Case, fit: Any = None) -> Floats:
-        return self.solve(case, case.population, case.population["effect"])[0]
+        return self.solve(case, case.population, case.population["effect"])[2].ravel()
 
 
 def identified(case: Case) -> bool:
@@ -168,6 +163,10 @@ QUESTIONS = {
     "groups outside by": _groups(lambda case: case.outside, lambda case: True),
     "treated in groups": _groups(lambda case: "g", _has_arms, "treated", say=True),
     "compliers in groups": _groups(lambda case: case.outside, _is_instrumented, "compliers", say=True),
+    "contrast": Question(
+        lambda case, fit: fit.average(by=case.name["g"]).contrasts(),
+        lambda case, fit: np.diff(_means(case, case.population["g"]).drop(columns="share"), axis=0)[0],
+    ),
     "projection": Question(
         _projection,
         Regression("all", lambda case, r: np.column_stack([np.ones(len(r["x"])), r["x"]])),
@@ -198,8 +197,12 @@ QUESTIONS = {
 
 def own(target: str) -> dict[str, Question]:
     """The questions of a fit whose target is fixed when it is made."""
+
+    def single(case: Case) -> bool:  # DML has no groups for several treatments
+        return case.kind.terms == 1
+
     return {
         "estimate": Question(lambda case, fit: fit, Regression(target)),
-        "groups in by": _groups(lambda case: "g", identified, target),
-        "groups outside by": _groups(lambda case: case.outside, identified, target),
+        "groups in by": _groups(lambda case: "g", single, target),
+        "groups outside by": _groups(lambda case: case.outside, single, target),
     }
