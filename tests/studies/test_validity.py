@@ -11,7 +11,7 @@ from momentforest.studies.frame import Task
 from momentforest.studies.plan import Study, read_declared, resolve
 from momentforest.studies.validity import decisions, panels
 from momentforest.studies.validity.design import World, generate_data
-from momentforest.studies.validity.manual import with_tables
+from momentforest.studies.validity.manual import with_designs, with_tables
 from momentforest.studies.validity.measures import estimate_directly
 from momentforest.studies.validity.models import MODELS
 from momentforest.studies.validity.sampling import DESIGNS
@@ -121,6 +121,11 @@ def test_the_manual_agrees_with_the_reference():
     page, table = PAGE.read_text(encoding="utf-8"), pd.read_csv(REFERENCE)
     assert page == with_tables(page, table), "run: python -m momentforest.studies.validity manual"
     assert table[list(CELL)].drop_duplicates().to_dict("records") == CELLS
+
+
+def test_the_manual_agrees_with_the_reference_of_random_designs():
+    page, table = PAGE.read_text(encoding="utf-8"), pd.read_csv(REFERENCE.with_name("designs.csv"))
+    assert page == with_designs(page, table), "run: python -m momentforest.studies.validity manual"
 
 
 @pytest.mark.parametrize("model", ["did", "did_gaps"])

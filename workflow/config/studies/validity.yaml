@@ -3,16 +3,16 @@ section: validity
 replications: 1
 chunks: 2
 resources: {mem_mb: 1000, runtime: 40}
-# A cell is a kind of fit, a model of models.py and a design of sampling.py.
+# A cell is a kind of fit, a model of models.py and a design of sampling.py. These are what designs.yaml does not draw.
 cells:
   - fit: pooled
     model: treatment
-    design: [independent, weighted, clustered, two_way, few_clusters, few_treated, one_treated, pairs, blocks, panel, known]
-  - {fit: pooled, model: binary, design: [frequency, few_clusters]}
+    design: [independent, two_way, few_clusters, few_treated, one_treated, panel]
+  - {fit: pooled, model: binary, design: few_clusters}
   - {fit: pooled, model: [rare, skewed, weak_iv, grid, fuzzy], design: independent}
   - {fit: pooled, model: [dose, linear], design: panel}
   - {fit: pooled, model: arms, design: confounded}
-  - {fit: pooled, model: iv, design: [weighted, two_way, few_clusters, pairs]}
+  - {fit: pooled, model: iv, design: [two_way, few_clusters]}
   - {fit: pooled, model: sharp, design: [weighted, few_clusters, blocks]}
   - {fit: pooled, model: logit, design: [frequency, few_clusters]}
   - {fit: pooled, model: probit, design: weighted}
@@ -21,18 +21,12 @@ cells:
 
   - {fit: density, model: [sharp, grid], design: weighted}
 
-  - {fit: tree, model: treatment, design: [weighted, clustered, few_clusters, pairs, panel]}
-  - {fit: tree, model: [rare, iv, sharp, logit], design: independent}
+  - {fit: tree, model: treatment, design: [few_clusters, panel]}
+  - {fit: tree, model: [rare, sharp, logit], design: independent}
 
-  - fit: forest
-    model: treatment
-    design: [weighted, clustered, two_way, few_clusters, few_treated, panel, confounded, known]
-  - {fit: forest, model: binary, design: frequency}
+  - {fit: forest, model: treatment, design: [clustered, two_way, few_clusters, few_treated, panel, confounded]}
   - {fit: forest, model: [rare, skewed, sharp, fuzzy, logit], design: independent}
-  - {fit: forest, model: [dose, arms, iv, poisson], design: confounded}
   - {fit: forest, model: probit, design: clustered}
-  - {fit: forest, model: treatment, design: [pairs, blocks]}
-  - {fit: forest, model: linear, design: independent}
   - {fit: forest, model: gmm, design: confounded}
 
   - {fit: constant, model: treatment, design: [weighted, few_clusters, pairs, panel]}
@@ -80,16 +74,12 @@ estimators:
     options: {significance: null, max_depth: 2, min_share: 0.2}
   forest:
     pipeline: direct
-    where:
-      - {fit: forest, model: [binary, rare, skewed, dose, arms, iv, sharp, fuzzy, logit, probit, poisson]}
-      - fit: forest
-        model: treatment
-        design: [weighted, clustered, two_way, few_clusters, few_treated, panel, confounded, known]
+    where: {fit: forest, model: [treatment, rare, skewed, sharp, fuzzy, logit, probit]}
     replications: 125
     options: {n_trees: 50}
   slow_forest:
     pipeline: direct
-    where: [{fit: forest, model: [linear, gmm]}, {fit: forest, design: [pairs, blocks]}]
+    where: {fit: forest, model: gmm}
     replications: 70
     options: {n_trees: 50}
   constant: {pipeline: direct, where: {fit: constant}, replications: 100, options: {n_trees: 50}}
@@ -122,8 +112,7 @@ tables:
 # The default run fits only a few of the slow cells.
 default:
   estimators:
-    forest: {where: {fit: forest, model: treatment, design: [weighted, clustered, confounded]}}
-    slow_forest: {where: {fit: forest, design: pairs}}
+    forest: {where: {fit: forest, model: treatment, design: [clustered, confounded]}}
     constant: {where: {fit: constant, design: weighted}}
     rows: {where: {fit: rows, model: dose}}
 

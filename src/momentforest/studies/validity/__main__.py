@@ -1,7 +1,7 @@
 """Run chosen cells of the validity study in this process, or write its tables into the manual.
 
 From the repository's root:
-    python -m momentforest.studies.validity run 'forest/*/pairs' 'pooled/iv/*' --replications 30
+    python -m momentforest.studies.validity run 'forest/*/panel' 'pooled/iv/*' --replications 30
     python -m momentforest.studies.validity manual
 """
 
@@ -18,11 +18,12 @@ from momentforest.studies.extent import matches
 from momentforest.studies.frame import Task
 from momentforest.studies.plan import Study, read_declared, resolve
 from momentforest.studies.validity.design import generate_data
-from momentforest.studies.validity.manual import with_tables
+from momentforest.studies.validity.manual import with_designs, with_tables
 from momentforest.studies.validity.measures import estimate_directly
 from momentforest.studies.validity.summary import summarize
 
 PAGE, REFERENCE = Path("docs/validity.md"), Path("paper/reference/full/validity.csv")
+DESIGNS = REFERENCE.with_name("designs.csv")
 
 
 def run(patterns: list[str], replications: int | None) -> None:
@@ -59,12 +60,13 @@ def main() -> None:
     running = commands.add_parser("run", help="print the results of some cells")
     running.add_argument("patterns", nargs="+", metavar="FIT/MODEL/DESIGN", help="* matches anything")
     running.add_argument("--replications", type=int, help="by default, those of the full size")
-    commands.add_parser("manual", help=f"rewrite the tables of {PAGE} from {REFERENCE}")
+    commands.add_parser("manual", help=f"rewrite the tables of {PAGE} from {REFERENCE.parent}")
     arguments = parser.parse_args()
     if arguments.command == "run":
         run(arguments.patterns, arguments.replications)
     else:
-        write_text(PAGE, with_tables(PAGE.read_text(encoding="utf-8"), pd.read_csv(REFERENCE)))
+        page = with_tables(PAGE.read_text(encoding="utf-8"), pd.read_csv(REFERENCE))
+        write_text(PAGE, with_designs(page, pd.read_csv(DESIGNS)) if DESIGNS.exists() else page)
 
 
 if __name__ == "__main__":

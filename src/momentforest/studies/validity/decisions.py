@@ -38,7 +38,7 @@ def of_groups(world: World) -> Statements:
         "group": against(world, "minority", lambda fit: groups(fit).tidy().query("minority == 1")),
         "contrast": lambda fit: interval(judged(world, groups(fit).contrasts(0)), gap),
     }
-    if world.model == "treatment" and (world.design == "pairs" or world.sampling.chance is not None):
+    if world.model == "treatment" and world.sampling.chance is not None:
         statements["treated group"] = against(
             world,
             "treated minority",

@@ -1,13 +1,13 @@
-"""The tables of docs/validity.md, from the study's table."""
+"""The tables of docs/validity.md, from those of the studies `validity` and `designs`."""
 
 import re
 
 import pandas as pd
 
+from momentforest.studies.designs import manual as designs
 from momentforest.studies.validity.models import MODELS
 from momentforest.studies.validity.sampling import DESIGNS
 
-_GENERATED = re.compile(r"(?<=<!-- generated: begin -->\n).*(?=<!-- generated: end -->)", re.DOTALL)
 _SECTIONS = {
     "Pooled fits and single trees": ("pooled", "density", "tree"),
     "Forests": ("forest", "constant", "rows"),
@@ -30,10 +30,20 @@ _MARKS = {"holds": "{}", "conservative": "{} wide", "warned": "{} *warned*", "fa
 
 
 def with_tables(page: str, table: pd.DataFrame) -> str:
-    """The page, with what lies between its two marks written afresh."""
-    text, found = _GENERATED.subn(lambda _: tables(table), page)
+    """The page, with the tables of chosen cells written afresh."""
+    return _between(page, "generated", tables(table))
+
+
+def with_designs(page: str, table: pd.DataFrame) -> str:
+    """The page, with the table of random designs written afresh."""
+    return _between(page, "designs", f"\n{_markdown(designs.HEADER, designs.lines(table))}\n\n")
+
+
+def _between(page: str, mark: str, content: str) -> str:
+    begin, end = f"<!-- {mark}: begin -->", f"<!-- {mark}: end -->"
+    text, found = re.subn(f"(?<={begin}\n).*(?={end})", lambda _: content, page, flags=re.DOTALL)
     if found != 1:
-        raise ValueError("The page has no '<!-- generated: begin -->' and '<!-- generated: end -->' lines.")
+        raise ValueError(f"The page has no {begin!r} and {end!r} lines.")
     return text
 
 

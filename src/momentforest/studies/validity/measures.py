@@ -94,8 +94,9 @@ def _forest(task: Task, world: World, data: pd.DataFrame) -> Plan:
     def mean_prediction(fit: Any) -> Verdict:
         """Right if it lies within one standard error of the doubly robust average."""
         average = judged(world, fit.average().tidy()).iloc[0]
-        weights = data.get("weight", data.get("count"))
-        miss = np.average(fit.predict(data)[average["term"]], weights=weights) - average["estimate"]
+        miss = (
+            np.average(fit.predict(data)[average["term"]], weights=data.get("weight")) - average["estimate"]
+        )
         right = np.nan if np.isnan(average["se"]) else float(abs(miss) <= average["se"])
         return {"miss": miss, "square": miss**2, "variance": average["se"] ** 2, "right": right}
 
@@ -108,7 +109,7 @@ def _forest(task: Task, world: World, data: pd.DataFrame) -> Plan:
         "projection": against(world, "slope", lambda fit: fit.projection("x").tidy().query("column == 'x'")),
         "mean prediction": mean_prediction,
     }
-    if world.sampling.chance is not None and world.model in ("treatment", "binary"):
+    if world.sampling.chance is not None and world.model == "treatment":
         statements |= {target: average(target) for target in ("treated", "untreated", "overlap")}
     return _growing(task, world, data), statements
 

@@ -127,10 +127,6 @@ def _blocks(rng: Generator, n: int) -> pd.DataFrame:
     return rows.assign(w=1 * (np.arange(n) % 5 < np.where(x > 0, 3, 1)), dose=rows["dose"] + level / 2)
 
 
-def _block_chance(rows: pd.DataFrame) -> Floats:
-    return np.where(rows["x"] > 0, 3 / 5, 1 / 5)
-
-
 def _panel(rng: Generator, n: int) -> pd.DataFrame:
     """Eight years, staggered adoption that is earlier in units with high levels, and persistent noise."""
     units = _independent(rng, n // 8)
@@ -175,8 +171,8 @@ DESIGNS = {
     "few_clusters": Sampling("12 clusters", _clustered(12, 6), _SITES, treated_share=0.5),
     "few_treated": Sampling("3 of 40 clusters treated", _clustered(40, 3), _SITES, treated_share=3 / 40),
     "one_treated": Sampling("1 of 40 clusters treated", _clustered(40, 1), _SITES, treated_share=1 / 40),
-    "pairs": Sampling("Matched pairs", _pairs, {}, _BLOCKS, treated_share=0.5),
-    "blocks": Sampling("Blocks of five", _blocks, {}, _BLOCKS, _block_chance, ("bend",)),
+    "pairs": Sampling("Matched pairs", _pairs, {}, _BLOCKS),
+    "blocks": Sampling("Blocks of five", _blocks, {}, _BLOCKS),
     "panel": Sampling(
         "Staggered panel", _panel, {"cluster": "unit"}, {"fixed_effects": ["unit", "year"]}, adjusted=()
     ),
