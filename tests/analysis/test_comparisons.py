@@ -10,6 +10,7 @@ from statsmodels.stats.multitest import multipletests
 
 import momentforest as mf
 from momentforest.analysis.averages import average
+from momentforest.analysis.effects import Effects
 from momentforest.data.design import Design
 from momentforest.inference.row_scores import RowScores
 
@@ -22,7 +23,7 @@ def irm(df, **design):
 
 def means(values, groups, clusters=None):
     scores = RowScores(("w",), values[:, None], Design(np.ones(len(values)), clusters))
-    return average(scores, pd.DataFrame({"g": groups}))
+    return average(Effects(scores), pd.DataFrame({"g": groups}))
 
 
 def test_scores_are_the_doubly_robust_ones_on_the_training_index():

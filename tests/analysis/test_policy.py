@@ -8,8 +8,9 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 import momentforest as mf
+from momentforest.analysis.effects import Effects
 from momentforest.analysis.policy._growing import Settings
-from momentforest.analysis.policy._value import held_out_value
+from momentforest.analysis.policy._value import Aim, held_out_value
 from momentforest.data.design import Design
 from momentforest.inference.row_scores import RowScores
 
@@ -151,11 +152,10 @@ def test_scores_that_count_rows_unequally_are_refused(score):
 
 def first_gain(effects, values, design, seed, budget=None):
     """From scores made by hand, with one column for each arm but the base."""
-    rewards, arms = np.column_stack([np.zeros(len(effects)), effects]), pd.Series(range(effects.shape[1] + 1))
-    scores, n_levels = RowScores((), effects, design), np.zeros(values.shape[1], np.int64)
-    return (
-        held_out_value(scores, rewards, values, n_levels, arms, Settings(1, budget, 1), seed).tidy().iloc[0]
-    )
+    k, n_levels = effects.shape[1], np.zeros(values.shape[1], np.int64)
+    aim = Aim(Effects(RowScores(("w",) * k, effects, design)), list(range(k)), 1.0, np.zeros(k + 1))
+    value = held_out_value(aim, values, n_levels, pd.Series(range(k + 1)), Settings(1, budget, 1), seed)
+    return value.tidy().iloc[0]
 
 
 @pytest.mark.filterwarnings("ignore::momentforest.DataWarning")

@@ -6,6 +6,7 @@ import pytest
 from forest_data import forest, trial
 
 import momentforest as mf
+from momentforest.analysis.effects import Effects
 from momentforest.analysis.ranking import given_ranking
 from momentforest.analysis.targeting import targeting
 from momentforest.data.design import Design
@@ -17,7 +18,7 @@ WEIGHTINGS = pytest.mark.parametrize("weighting", ["autoc", "qini"])
 def gain(values, priority, weighting="autoc", weights=None, clusters=None):
     weights = np.ones(len(values)) if weights is None else weights / weights.mean()
     scores = RowScores(("w",), values[:, None], Design(weights, clusters))
-    return targeting(scores, given_ranking(pd.DataFrame({"s": priority}), ("w",)), weighting)
+    return targeting(Effects(scores), given_ranking(pd.DataFrame({"s": priority}), ("w",)), weighting)
 
 
 def by_definition(values, priority, weighting):

@@ -10,6 +10,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import momentforest as mf
 from momentforest.analysis.averages import average
+from momentforest.analysis.effects import Effects
 from momentforest.analysis.projection import project
 from momentforest.data.design import Design
 from momentforest.data.sample import select_rows
@@ -144,7 +145,7 @@ def test_a_single_treated_row_gives_no_interval_and_two_a_wide_one():
 def scores_of(data, cluster):
     riesz = (data.w / data.w.mean() - (1 - data.w) / (1 - data.w.mean())).to_numpy()[:, None]
     design = select_rows(data, [], cluster=cluster).design
-    return RowScores(("w",), riesz * data[["y"]].to_numpy(), design, riesz, data.w.to_numpy())
+    return Effects(RowScores(("w",), riesz * data[["y"]].to_numpy(), design, riesz, data.w.to_numpy()))
 
 
 def test_a_projection_on_the_cluster_column_has_no_standard_errors():
@@ -259,7 +260,7 @@ def test_dml_expands_counts_and_keeps_its_row_scores(tmp_path):
     pd.testing.assert_frame_equal(fit.tidy(), expanded.tidy())
     fit.save(tmp_path / "fit.mf")
     loaded = mf.load(tmp_path / "fit.mf")
-    mean = average(loaded._row_scores, data.iloc[loaded._rows, :0]).tidy()
+    mean = loaded.average().tidy()
     pd.testing.assert_frame_equal(mean.drop(columns="n"), fit.tidy())
 
 

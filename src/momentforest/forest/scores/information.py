@@ -56,23 +56,19 @@ def weak_notes(corrections: Corrections) -> tuple[Caution, ...]:
     return (Caution("overlap", note),) * (n_weak > WEAK_SHARE * n_rows)
 
 
-def with_index(corrections: Corrections, training: Training, theta: Floats) -> Corrections:
+def with_index(corrections: Corrections, training: Training) -> Corrections:
     """Able to finish a logit's, probit's or Poisson model's steps.
 
-    A baseline that was learnt under the wrong slopes acts as an omitted variable. So it may be rescaled, and
-    may move with what centring took out of the regressors, wherever these vary enough to matter.
+    A baseline that was learnt under the wrong slopes holds their error times the regressors' means, which
+    would act as an omitted variable. So it may move with those means, where they vary by more than noise.
     """
     rows, linearised, weights = training.rows, training.linearised, training.design.weights
     assert isinstance(rows, LinearRows) and linearised is not None and training.outcome is not None
     unit = float(rows.scale.factor[0] * rows.spread[0])
     guess = linearised.working - unit * corrections.residual[:, 0, 0]
     index = Index(training.outcome, guess, rows.weights / weights / linearised.exposure, unit)
-    slopes = rows.demean(rows.targets)
-    baseline = guess[:, None] - explained(slopes, theta)
-    guides = np.hstack([baseline, (linearised.targets - slopes) / rows.spread])
-    guides = centred(guides, rows.weights)
-    size = np.sqrt(np.average(guides**2, axis=0, weights=rows.weights))
-    guides = (guides / np.maximum(size, 0.1))[:, (size > 0.1) & rows.has_intercept]
+    means = centred(linearised.targets - rows.targets, rows.weights) / rows.spread
+    guides = means[:, (np.average(means**2, axis=0, weights=rows.weights) > 0.1) & rows.has_intercept]
     own = rows.weights / weights / np.average(rows.weights / weights, weights=weights)
     lever = np.hstack([(own[:, None] * guides)[:, :, None], corrections.lever])
     return replace(

@@ -66,7 +66,7 @@ def robust_scores(engine: Engine, training: Training, theta: Floats, scoring: Sc
         corrections = correct(
             rows, theta, centring, training.kind == "rdd", linearised and linearised.exposure
         )
-        corrections = with_index(corrections, training, theta) if linearised else corrections
+        corrections = with_index(corrections, training) if linearised else corrections
         scores = _corrected(rows, theta, corrections, None, weak_notes(corrections))
     precision = scores.precision if training.precision is None else scores.precision * training.precision
     return replace(scores, precision=precision, notes=(*scores.notes, *training.cautions))
