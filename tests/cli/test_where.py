@@ -39,6 +39,10 @@ DATA = pd.DataFrame(
         ("seen <= 2021-03-02", [0, 1]),
         ("seen > '2021-03-05 12:00'", [4, 5]),
         ("month >= 2021-02", [3, 4, 5]),
+        ("month <= 2021Q1", [0, 1, 2, 3, 4]),
+        ("month > 2020", [2, 3, 4, 5]),
+        ("month == 2021-02-15", [3]),
+        ("seen in (2021-03-01, '2021-03-03 18:00', '2021-03-04 17:00')", [0, 2]),
         ("id == 100000000000000001", [1]),
         ("share == 0.1", [0, 3, 5]),
     ],
@@ -46,6 +50,40 @@ DATA = pd.DataFrame(
 def test_a_condition_keeps_the_rows_where_it_is_true(condition, rows):
     kept, dropped = filter_rows(DATA, [condition])
     assert list(kept.index) == rows and sum(dropped.values()) == 6 - len(rows)
+
+
+DAYS = pd.Series(pd.date_range("2019-12-01", "2022-01-31"))
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        DAYS,
+        (DAYS + pd.Timedelta("23:59:59")).dt.tz_localize("Asia/Tokyo"),
+        DAYS.dt.strftime("%d/%m/%Y"),
+        (DAYS + pd.Timedelta(hours=23)).dt.to_period("h"),
+    ],
+    ids=["dates", "zoned", "text", "hours"],
+)
+@pytest.mark.parametrize(
+    ("span", "first", "last"),
+    [
+        ("2020", "2020-01-01", "2020-12-31"),
+        ("2021H1", "2021-01-01", "2021-06-30"),
+        ("2020:Q4", "2020-10-01", "2020-12-31"),
+        ("'Feb 2020'", "2020-02-01", "2020-02-29"),
+        ("2021-02", "2021-02-01", "2021-02-28"),
+        ("2021-W05", "2021-02-01", "2021-02-07"),
+        ("2021-02-03", "2021-02-03", "2021-02-03"),
+    ],
+)
+def test_a_written_period_is_all_of_its_span(column, span, first, last):
+    before, after = DAYS.lt(first), DAYS.gt(last)
+    within = ~before & ~after
+    expected = {"<": before, "<=": ~after, ">": after, ">=": ~before, "==": within, "!=": ~within}
+    for sign, rows in (expected | {"in": within, "not in": ~within}).items():
+        condition = f"t {sign} ({span})" if "in" in sign else f"t {sign} {span}"
+        assert filter_rows(column.to_frame("t"), [condition])[0].index.equals(DAYS.index[rows]), condition
 
 
 def test_gaps_are_counted_apart():

@@ -165,8 +165,14 @@ def _compare(column: pd.Series, sign: str, texts: list[str]) -> Any:
         return pd.array(gaps, dtype="boolean")
     cells, values = _comparable(column[~gaps], texts, ordered=sign in _ORDERS)
     result = np.zeros(len(column), bool)
-    result[~gaps] = reduce(operator.or_, (_ORDERS.get(sign, operator.eq)(cells, value) for value in values))
+    result[~gaps] = reduce(operator.or_, (_holds(cells, sign, value) for value in values))
     return pd.arrays.BooleanArray(result, gaps)
+
+
+def _holds(cells: pd.Series, sign: str, value: Any) -> Any:
+    if isinstance(value, tuple):  # a span of time, which each cell is before (-1), within (0) or after (1)
+        cells, value = np.searchsorted(value, cells, side="right") - 1, 0
+    return _ORDERS.get(sign, operator.eq)(cells, value)
 
 
 def _comparable(column: pd.Series, texts: list[str], ordered: bool) -> tuple[pd.Series, list[Any]]:
@@ -174,10 +180,7 @@ def _comparable(column: pd.Series, texts: list[str], ordered: bool) -> tuple[pd.
     name = column.name
     if holds_times(times := column.astype(object) if column.dtype == "category" else column):
         clock = Clock.of(times)
-        cells, values = clock.numbers(times), [_time(name, text, clock) for text in texts]
-        # A day without a time stands for the whole day.
-        whole_days = clock.kind == "datetime" and not any(":" in text for text in texts)
-        return pd.Series(np.floor(cells) if whole_days else cells), values
+        return pd.Series(clock.numbers(times)), [_span(name, text, clock) for text in texts]
     if column.dtype.kind in "iuf":
         numbers = [_number(name, text) for text in texts]
         # In single precision, 0.1 is not the double 0.1.
@@ -218,9 +221,9 @@ def _number(name: object, text: str) -> float:
     )
 
 
-def _time(name: object, text: str, clock: Clock) -> float:
+def _span(name: object, text: str, clock: Clock) -> tuple[float, float]:
     try:
-        return float(clock.numbers(pd.Series([text], name=name))[0])
+        return clock.span(text)
     except InputError:
         raise InputError(
             f"In `where`, column {name!r} holds {clock.noun}; write one like {clock.text(0)}, not {text!r}."

@@ -143,6 +143,14 @@ def looks_like_time(text: str) -> bool:
     return _recognise(text) is not None
 
 
+def length_of(text: str) -> tuple[int, str] | None:
+    """How long the day, week, month, quarter or half-year is, in NumPy's units; None for an instant."""
+    if not (written := _recognise(text)):
+        return None
+    lengths = {"week": (7, "D"), "month": (1, "M"), "quarter": (3, "M"), "half": (6, "M")}
+    return lengths.get(written.kind, None if ":" in text else (1, "D"))
+
+
 class WrittenTimes:
     """The distinct texts of a column, read as dates, times of day or periods."""
 

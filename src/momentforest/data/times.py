@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from momentforest.core.errors import InputError, listing, warn
 from momentforest.core.types import Floats
-from momentforest.data._written_times import WrittenTimes, looks_like_time
+from momentforest.data._written_times import WrittenTimes, length_of, looks_like_time
 from momentforest.data.tables import native
 
 #: Stata and SAS count from here, so a month or a quarter has the number that it has in their files.
@@ -162,6 +163,20 @@ class Clock:
             return np.where(times.isna(), np.nan, ordinals - float(EPOCH.to_period(self.frequency).ordinal))
         stamps = times if times.dtype.kind == "M" else times.dt.to_timestamp()
         return (stamps.to_numpy().astype("datetime64[us]") - EPOCH.to_datetime64()) / _DAY
+
+    def span(self, text: str) -> tuple[float, float]:
+        """The numbers that a written time covers, without the second. A year, month or day is all of it."""
+        year = re.fullmatch("[0-9]{4}", text)
+        written, length = pd.Series([f"{text}-01" if year else text]), (1, "Y") if year else length_of(text)
+        start = float(self.numbers(written)[0])
+        if length is None:
+            return start, math.nextafter(start, math.inf)
+        days = Clock("date", order=self.order)
+        first = np.datetime64(days.text(days.numbers(written)[0])).astype(f"datetime64[{length[1]}]")
+        after = (first + np.timedelta64(*length)).astype("datetime64[us]")
+        if self.frequency:  # every period that it touches
+            return start, float(self.numbers(pd.Series([after - np.timedelta64(1, "us")]))[0]) + 1
+        return start, float(self.numbers(pd.Series([after]))[0])
 
     def value(self, number: float) -> Any:
         """The time that a number stands for. A date or a period is the last one at or before it."""
