@@ -3,6 +3,7 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -268,6 +269,26 @@ def test_a_failed_run_leaves_the_earlier_results(file, quick, monkeypatch):
     monkeypatch.setattr("os.fsync", full_disk)
     assert "Error: No space left" in quick("fit", file, outcome="x", treatment="w").stderr
     assert {path.name: path.read_bytes() for path in out.iterdir()} == before
+
+
+def test_a_folder_changes_whole_wherever_the_writing_fails(file, quick, monkeypatch):
+    out = quick("fit", file, **TRIAL, export="md").out
+    (out / "mine.txt").write_text("mine")
+    before = {path.name: path.read_bytes() for path in out.iterdir()}
+    replace = Path.replace
+
+    def locked(source, target):
+        if Path(target).name == "report.html" and "partial" in source.name:
+            raise PermissionError(13, "Permission denied", str(source))
+        return replace(source, target)
+
+    with monkeypatch.context() as patched:
+        patched.setattr(Path, "replace", locked)
+        failed = quick("fit", file, outcome="x", treatment="w", export="tex")
+    assert failed.stderr == f"Error: Permission denied: {out / 'report.html'}.\n"
+    assert {path.name: path.read_bytes() for path in out.iterdir()} == before
+    quick("fit", file, outcome="x", treatment="w")
+    assert {path.name for path in out.iterdir()} == set(before) - {"summary.md"}
 
 
 def test_predict_refuses_what_is_no_forest(file, quick, tmp_path):

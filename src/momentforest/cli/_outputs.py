@@ -10,9 +10,9 @@ import pandas as pd
 from momentforest.cli._settings import Analysis
 from momentforest.cli._stages import State
 from momentforest.core.errors import InputError
-from momentforest.core.files import atomic_path, write_text
+from momentforest.core.files import all_or_nothing, atomic_path, write_text
 from momentforest.data import save
-from momentforest.reporting.tables import write_table
+from momentforest.reporting.tables import TABLE_SUFFIXES, write_table
 
 RESULT, CONTENTS = "result.mf", "contents.csv"
 #: What they hold depends on the findings, and is listed in `CONTENTS`.
@@ -44,12 +44,13 @@ def check_folder(analysis: Analysis, folder: Path, source: Path) -> None:
 
 
 def _listed(folder: Path) -> list[Path]:
-    """The tables and figures of the last run in this folder. No other file there is ever removed."""
+    """The tables, figures and exports of the last run in this folder. No other file there is ever removed."""
     if not (folder / CONTENTS).is_file():
         return []
     with (folder / CONTENTS).open(encoding="utf-8-sig", errors="replace", newline="") as file:
         paths = [Path(row[0]) for row in csv.reader(file) if row]
-    return [folder / path for path in paths if len(path.parts) == 2 and path.parts[0] in SUBFOLDERS]
+    exports = [Path(f"summary{suffix}") for suffix in TABLE_SUFFIXES if suffix != ".csv"]
+    return [folder / path for path in paths if str(path.parent) in SUBFOLDERS or path in exports]
 
 
 def write_outputs(analysis: Analysis, state: State, folder: Path) -> None:
@@ -59,7 +60,6 @@ def write_outputs(analysis: Analysis, state: State, folder: Path) -> None:
     record = {"File's SHA-256": state["sha256"]} if state["sha256"] else {}
     record["Seed"] = str(analysis.get("seed", 0))
     kinds = [kind for kind in analysis.get("figures", ["pdf", "svg"]) if kind != "none"]
-    # The page is made first and written last: a failure leaves the old results, and a report means success.
     page, exhibits = render_report(findings, state["warnings"], analysis.command_line(), record, kinds)
     tables, figures, titles = {}, {}, {}
     for name, title, section, images, _ in exhibits:
@@ -73,19 +73,19 @@ def write_outputs(analysis: Analysis, state: State, folder: Path) -> None:
 
     result, estimates, *summaries, contents, report = output_files(analysis, folder)
     sizes = findings.parts["sample"]["sizes"]
-    save(state["result"], result)
-    write_table(findings.estimates, estimates)
-    for summary in summaries:
-        write_table(findings.summary, summary)
-    for stale in set(_listed(folder)) - {folder / path for path in titles}:
-        stale.unlink(missing_ok=True)
-    write_table(pd.DataFrame({"file": list(titles), "title": list(titles.values())}), contents)
-    for path, table in tables.items():
-        _write_with_sizes(table, sizes, folder / path)
-    for path, image in figures.items():
-        with atomic_path(folder / path) as temporary:
-            temporary.write_bytes(image)
-    write_text(report, page)
+    titles |= {summary.name: "Summary" for summary in summaries[1:]}
+    with all_or_nothing(obsolete=set(_listed(folder)) - {folder / path for path in titles}):
+        save(state["result"], result)
+        write_table(findings.estimates, estimates)
+        for summary in summaries:
+            write_table(findings.summary, summary)
+        write_table(pd.DataFrame({"file": list(titles), "title": list(titles.values())}), contents)
+        for path, table in tables.items():
+            _write_with_sizes(table, sizes, folder / path)
+        for path, image in figures.items():
+            with atomic_path(folder / path) as temporary:
+                temporary.write_bytes(image)
+        write_text(report, page)  # last, so that a report means success
 
 
 def _write_with_sizes(table: pd.DataFrame, sizes: dict[str, int], path: Path) -> None:
