@@ -37,7 +37,7 @@ class Run(NamedTuple):
 
     def table(self, name="estimates.csv"):
         assert self.status == 0, self.stderr
-        return pd.read_csv(self.out / name if self.out.is_dir() else self.out)
+        return pd.read_csv(self.out / name if self.out.is_dir() else self.out, float_precision="round_trip")
 
 
 def command(*words, out, **options):

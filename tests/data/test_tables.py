@@ -7,6 +7,7 @@ import pytest
 from sklearn.linear_model import Ridge
 
 import momentforest as mf
+from momentforest.data.sample import select_rows
 
 pl = pytest.importorskip("polars")
 
@@ -114,3 +115,10 @@ def test_the_table_given_is_not_changed_and_other_objects_are_refused():
     for data in (POLARS["y"], PLAIN.y, PLAIN.to_numpy()):
         with pytest.raises(mf.InputError, match="Polars or Arrow table"):
             mf.Treatment("y", "w").fit(data)
+
+
+def test_a_sample_keeps_its_values_when_the_table_is_edited():
+    data = pd.DataFrame({"y": [1.0, 2.0]})
+    sample = select_rows(data, ["y"])
+    data.loc[0, "y"] = 9.0
+    assert list(sample.frame["y"]) == [1.0, 2.0]

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from storage import cases, fixtures
 from storage.questions import plain, questions_for
@@ -34,7 +35,7 @@ def assert_same(found, recorded, where):
         for position, pair in enumerate(zip(found, recorded, strict=True)):
             assert_same(*pair, f"{where}[{position}]")
     elif isinstance(recorded, float):
-        both_missing = found != found and recorded != recorded
+        both_missing = pd.isna(found) and pd.isna(recorded)  # in pandas 2, a gap in text is None
         assert (
             found == recorded or both_missing or abs(found - recorded) <= 1e-9 * max(abs(recorded), 0.01)
         ), f"{where} is {found}, and was {recorded}"

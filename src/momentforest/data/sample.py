@@ -12,7 +12,7 @@ from momentforest.core.errors import InputError, warn
 from momentforest.core.types import Bools, Floats, Ints, PerRow
 from momentforest.data.columns import factorize, quantity, require_columns
 from momentforest.data.design import Design, nested
-from momentforest.data.tables import as_column, as_frame, is_table
+from momentforest.data.tables import as_column, as_frame, is_table, snapshot
 
 #: Rows that counts may expand to: with 20 columns, several copies of them still fit in 8 GB.
 MAX_EXPANDED = 10_000_000
@@ -74,7 +74,7 @@ def select_rows(
     frequency: PerRow = None,
 ) -> Sample:
     """Drop rows of zero weight or count, and with a warning those with a gap in a cluster or `complete`."""
-    data = as_frame(data)
+    data = snapshot(as_frame(data))
     require_columns(data, complete)
     n_rows = len(data)
     if n_rows == 0:

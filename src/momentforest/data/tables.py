@@ -37,6 +37,11 @@ def as_frame(data: Any) -> pd.DataFrame:
     return data
 
 
+def snapshot(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table that shares no later edit with this one. From pandas 3 on, that takes no memory."""
+    return frame.copy(deep=pd.__version__.startswith("2."))
+
+
 def as_features(features: Any) -> Any:
     """What a learner was given, as a DataFrame if it is another library's table. An index is no feature."""
     return as_frame(features) if is_table(features) and not isinstance(features, pd.DataFrame) else features
