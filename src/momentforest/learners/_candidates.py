@@ -1,7 +1,7 @@
 """The models that the default learner blends, each tuned on held-out rows."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import expit
@@ -171,10 +171,16 @@ class _LeastSquares:
         if not selected.any() or np.ptp(self.train.target) == 0:
             return self.linear(slopes)
         strength = max(penalty * self.mean * (1 - self.mean), 1.0)
-        model = LogisticRegression(C=1 / strength, solver="newton-cholesky", tol=1e-3)
+        model = ridge_logit(strength, solver="newton-cholesky", tol=1e-3)
         model.fit(self.columns[:, selected], self.train.target, sample_weight=self.train.weights)
         slopes[selected] = model.coef_[0]
         return Additive(self.scaling, model.intercept_[0] - self.means @ slopes, slopes, logistic=True)
+
+
+def ridge_logit(strength: float, **options: Any) -> LogisticRegression:
+    """From scikit-learn 1.10 on, the penalty is `alpha`; before, it is the inverse of `C`."""
+    model = LogisticRegression(**options)
+    return model.set_params(**({"alpha": strength} if hasattr(model, "alpha") else {"C": 1 / strength}))
 
 
 def _at_most(part: Part, n_rows: int, seed: int) -> Part:
