@@ -1,3 +1,5 @@
+import io
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,3 +41,11 @@ def test_a_result_shows_as_its_summary_in_which_text_stays_text():
     assert repr(result) == repr(result.summary()) == result.summary()
     assert repr(result).count(r"<b>\x1b[2J") == 6 and "0.1235" in repr(result)
     assert result._repr_html_().count(r"&lt;b&gt;\x1b[2J") == 6
+
+
+@pytest.mark.parametrize(("encoding", "shown"), [("cp1252", r"é >= \u5e74"), ("utf-8", "é ≥ 年")])
+def test_a_summary_prints_in_any_encoding(encoding, shown):
+    result = Result("é ≥ 年")
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), encoding)) as out:
+        print(result, result.summary(), f"{result.summary()}", flush=True)
+    assert out.buffer.getvalue().decode(encoding).count(shown) == 18

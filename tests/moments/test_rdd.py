@@ -132,7 +132,7 @@ def test_a_cutoff_in_time(data, cutoff, tmp_path):
     save(model, tmp_path / "model.mf")
     fit = mf.load(tmp_path / "model.mf").fit(dated)
     assert_allclose(fit.estimates, mf.RDD("y", "days", bandwidth=70).fit(dated).estimates)
-    assert "≥ 2021-03-01" in fit.description
+    assert ">= 2021-03-01" in fit.description
     assert "70 days" in fit.notes[0]
     with pytest.raises(mf.InputError, match="duration"):
         replace(model, running="days", cutoff=0).fit(dated)

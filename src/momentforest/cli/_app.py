@@ -113,8 +113,9 @@ def _tell(kind: str, message: str) -> None:
 
 
 def _show(text: str) -> None:
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, errors="backslashreplace").decode(encoding))
+    from momentforest.core.display import printable
+
+    print(printable(text))
 
 
 def _analyse(analysis: Analysis, out: str, n_jobs: int) -> None:

@@ -3,6 +3,7 @@
 import html
 import math
 import re
+import sys
 import textwrap
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
@@ -11,12 +12,20 @@ from typing import Any
 import pandas as pd
 
 MAX_ROWS = 30
+_SIGNS = {"≥": ">=", "≤": "<=", "−": "-", "…": "...", "“": '"', "”": '"', "²": "^2"}
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
 
 def visible(text: object) -> str:
     """Text on one line, with control characters spelled out so that they cannot steer a terminal."""
     return _CONTROL.sub(lambda match: repr(match.group())[1:-1], str(text))
+
+
+def printable(text: str) -> str:
+    """With a stand-in for each character that standard output cannot encode, as often on Windows."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    signs = {ord(sign): plain for sign, plain in _SIGNS.items() if not sign.encode(encoding, "ignore")}
+    return text.translate(signs).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def format_value(value: Any, column: object = None, digits: int = 4) -> str:
@@ -93,7 +102,9 @@ class Summary(str):
     _html: str
 
     def __repr__(self) -> str:
-        return str.__str__(self)
+        return printable(self)
+
+    __str__ = __repr__
 
     def _repr_html_(self) -> str:
         # The classes keep a notebook from typesetting what stands between two dollar signs.
@@ -143,7 +154,7 @@ class Printable:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return str.__str__(self.summary())
+        return printable(self.summary())
 
     def _repr_html_(self) -> str:
         summary = self.summary()

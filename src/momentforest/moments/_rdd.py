@@ -29,10 +29,10 @@ from momentforest.moments.solve import subtract_controls
 FAR = 20  # median distances from the cutoff; a normal running variable never comes near it
 #: Each rule's test of the distance from the cutoff, and its sign in a description.
 SIDES = {
-    "above": (np.greater_equal, "≥"),
+    "above": (np.greater_equal, ">="),
     "below": (np.less, "<"),
     "strictly_above": (np.greater, ">"),
-    "at_or_below": (np.less_equal, "≤"),
+    "at_or_below": (np.less_equal, "<="),
 }
 
 
