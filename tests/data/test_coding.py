@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,6 +67,26 @@ def test_a_guessed_base_is_announced(trial, name, levels):
     with pytest.warns(mf.DataWarning, match="`base`") as caught:
         FITS[name].fit(trial.assign(w=np.where(trial.w, *levels)))
     assert all(repr(level) in str(caught[0].message) for level in levels)
+
+
+@pytest.mark.parametrize(
+    ("base", "others", "sure"),
+    [
+        ("No E-Mail", ["Mens E-Mail", "Womens E-Mail"], True),
+        ("no_email", ["mens", "womens"], True),
+        ("Not contacted", ["Door", "Phone"], True),
+        ("No phone call", ["Early", "Late"], True),
+        ("No deadline", ["Long deadline", "Short deadline"], True),
+        ("No-interest loan", ["Grant", "Loan"], False),
+        ("No answer", ["Door", "Phone"], False),
+    ],
+)
+def test_one_of_several_arms_goes_without(trial, base, others, sure):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit = mf.Treatment("y", "w").fit(trial.assign(w=np.resize([*others, base], 400)))
+    assert bool(caught) != sure
+    assert f"Each of the 2 other arms of 'w' is compared with the base level {base!r}." in fit.notes
 
 
 def test_a_base_or_an_order_settles_the_guess(trial):

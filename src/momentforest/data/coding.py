@@ -47,7 +47,11 @@ class CodedTreatment:
             )
         if not self.levels or (self.levels == (0, 1) and not isinstance(self.levels[0], bool)):
             return None
-        return f"{listing(self.terms)}: {listing(self.levels[1:])} against the base level {self.levels[0]!r}."
+        base, *arms = self.levels
+        if len(arms) == 1:
+            return f"{self.terms[0]!r}: {arms[0]!r} against the base level {base!r}."
+        name = self.terms[0].removesuffix(f"[{arms[0]}]")
+        return f"Each of the {len(arms)} other arms of {name!r} is compared with the base level {base!r}."
 
 
 def code_treatment(column: pd.Series, base: Any = None, quiet: bool = False) -> CodedTreatment:

@@ -33,6 +33,12 @@ _ACTIVE = (
     rf"(?:{_YES})(?: .+)?|treat(?:ed|ment)?|trt|intervention|experiment(?:al)?|active|exposed|program(?:me)?"
     r"|tratamiento|tratamento|traitement|behandlung|post|after"
 )
+# What a control group goes without. Other labels with "no" may be arms, such as a no-interest loan.
+_WITHHELD = (
+    r"(?:e ?)?mail|letter|postcard|flyer|leaflet|sms|text|messag|call|visit|contact|canvass|remind|nudg|prompt"
+    r"|notif|invit|offer|incentiv|discount|coupon|voucher|promo|bonus|cash|transfer|grant|subsid|payment|ads?$"
+    r"|advert|campaign|info|feedback|training|coaching|tutor|program|therap|drug|medic|vaccin|treat|interven"
+)
 _LETTERS = ({"n": 0, "y": 1}, {"f": 0, "t": 1}, {"c": 0, "t": 1})
 
 
@@ -87,13 +93,23 @@ def _likely_base(name: str, words: list[str]) -> Base | None:
                 return Base(letters[words[0]], False)
     for pattern in _LIKELY_BASES:
         if len(found := _matching(pattern, words)) == 1:
-            return Base(found[0], pattern == _LIKELY_BASES[-1] and len(words) > 2)
+            doubtful = pattern == _LIKELY_BASES[-1] and len(words) > 2
+            return Base(found[0], doubtful and not _goes_without(words[found[0]], [name, *words]))
     if len(active := _matching(rf"{_ACTIVE}|(?:treatment|t) ?(?:\d|[a-e])", words)) == len(words) - 1:
         return Base(next(position for position in range(len(words)) if position not in active), False)
     # "Pest control" may well be a treatment.
     if len(found := _matching(r"(?:.+ )?(?:control|placebo|comparison)(?: .+)?", words)) == 1:
         return Base(found[0], True)
     return None
+
+
+def _goes_without(label: str, names: list[str]) -> bool:
+    """Whether a label denies a usual kind of treatment, or a thing that the column or another arm names."""
+    denial = re.fullmatch(r"(?:no|not|without) (.+?)(?: (?:sent|given|group|arm|condition))?", label)
+    if denial is None:
+        return False
+    named = any(f" {denial[1]} " in f" {name} " for name in names if name != label)
+    return named or bool(re.fullmatch(rf"(?:phone |text |home )?(?:{_WITHHELD})\w*", denial[1]))
 
 
 def spelling_key(label: str) -> str:
