@@ -154,6 +154,14 @@ def test_a_coarse_running_variable_is_warned_of(data):
         assert mf.RDD("y", "r").fit(data.assign(r=data.r.round(1))).details["inference"] == "robust"
 
 
+@pytest.mark.parametrize("options", [{}, {"inference": "robust"}, {"order": 0}, {"kernel": "epanechnikov"}])
+def test_so_is_a_given_window_with_few_values(data, options):
+    with pytest.warns(mf.DataWarning, match="only 4 distinct values") as caught:
+        fit = mf.RDD("y", "r", bandwidth=5, **options).fit(data.assign(r=(10 * data.r).round()))
+    assert len(caught) == 1 and str(caught[0].message) in fit.notes
+    assert fit.summary().isascii()
+
+
 def test_too_few_values_for_a_correction(data):
     coarse = data.assign(r=np.floor(2 * data.r) + 0.5)
     with pytest.warns(mf.DataWarning, match="ignores smoothing bias"):
@@ -219,3 +227,14 @@ def test_density_test_says_why_there_is_none(data):
     line = mf.RDDChecks(mf.RDD("y", "r"), data.assign(r=np.floor(3 * data.r))).density_test().iloc[0]
     assert np.isnan(line.p_value)
     assert "too few values" in line.note
+
+
+@pytest.mark.filterwarnings("ignore::momentforest.DataWarning")
+def test_density_test_says_when_heaping_decided_it():
+    def line(running):
+        return mf.RDDChecks(mf.RDD("y", "r"), pd.DataFrame({"r": running, "y": 0.0})).density_test().iloc[0]
+
+    values = np.arange(-40, 41)
+    heaped = line(values.repeat(np.where(values % 5, 100, 400)))
+    assert heaped.p_value > 0.05 and "otherwise p < 0.001" in heaped.note
+    assert line(values.repeat(100)).note == ""

@@ -35,6 +35,7 @@ class Jump(NamedTuple):
     below: float
     above: float
     se: float
+    plain_se: float  # if heaping did not count as noise
     bandwidth: float
     fitted: Floats  # at each bin; NaN outside the bandwidth
 
@@ -86,6 +87,7 @@ def density_jump(bins: Histogram, distance: Floats, design: Design) -> Jump:
     # A winner's and a loser's margins mirror each other, so sums by cluster alone can cancel to nothing.
     independent, inside = sum_of_squares(terms, None, design.copies), np.flatnonzero(weights)
     variance = max(independent, sum_of_squares(terms, design.groups, design.copies))
+    plain_se = float(np.sqrt(variance))
     if len(np.unique(distance)) < 0.8 * design.n_observations:  # rdrobust's sign of mass points
         # Ages and head counts heap on round numbers, at the cutoff as elsewhere. Scatter about the curve
         # that lies two standard deviations beyond chance counts as noise.
@@ -94,7 +96,7 @@ def density_jump(bins: Histogram, distance: Floats, design: Design) -> Jump:
         if excess > 1 + 2 * np.sqrt(2 / freedom):
             variance = max(variance, excess * independent)
     limits = [float(levers[side] @ bins.heights[side]) for side in (~above, above)]
-    return Jump(limits[0], limits[1], float(np.sqrt(variance)), float(bandwidth), fitted)
+    return Jump(limits[0], limits[1], float(np.sqrt(variance)), plain_se, float(bandwidth), fitted)
 
 
 def _grid_step(distance: Floats) -> float:

@@ -27,6 +27,7 @@ from momentforest.moments.pooled import PooledFit
 from momentforest.moments.solve import subtract_controls
 
 FAR = 20  # median distances from the cutoff; a normal running variable never comes near it
+FEW_VALUES = "The estimate leans on the polynomial's shape, and the interval may be too narrow."
 #: Each rule's test of the distance from the cutoff, and its sign in a description.
 SIDES = {
     "above": (np.greater_equal, ">="),
@@ -167,19 +168,31 @@ class RDD(Model):
             equations = replace(equations, notes=(reading, *equations.notes))
         if self.treatment is not None:
             equations = self._fuzzy(equations, self.treatment)
-        if not self._robust:
-            return equations
         try:
-            return self._corrected(equations, rows, bandwidth, bias_bandwidth)
+            if self._robust:
+                equations = self._corrected(equations, rows, bandwidth, bias_bandwidth)
         except Unidentified as cause:
             if self.inference == "robust":
                 raise InputError(
                     f"No robust interval exists here: {cause}. Widen the bandwidth, lower the order, or "
                     "pass inference='conventional'."
                 ) from None
-            note = f"The interval ignores smoothing bias, and may be too narrow: {cause}."
-            warn(note)
-            return replace(equations, notes=(*equations.notes, note))
+            doubts = [f"The interval ignores smoothing bias, and may be too narrow: {cause}."]
+        else:
+            doubts = self._few_values(rows, bandwidth)
+        for doubt in doubts:
+            warn(doubt)
+        return replace(equations, notes=(*equations.notes, *doubts))
+
+    def _few_values(self, rows: Located, bandwidth: float) -> list[str]:
+        inside = kernel_weights(self.kernel, rows.distance, bandwidth) > 0
+        values = min(len(np.unique(rows.distance[inside & side])) for side in (rows.assigned, ~rows.assigned))
+        if values >= MIN_VALUES:  # with fewer, a sharply bent curve was covered in 87% of robust intervals
+            return []
+        return [
+            f"Column {self.running!r} has only {values} distinct value{'s' * (values > 1)} on one side of the "
+            f"window. {FEW_VALUES}"
+        ]
 
     def _sharp(self, rows: Located, bandwidth: float, note: str) -> LinearEquations:
         closeness = kernel_weights(self.kernel, rows.distance, bandwidth)
@@ -264,15 +277,7 @@ class RDD(Model):
             "corrected_freedom": corrected.freedom,
         }
         terms = side_powers(distance[narrow > 0], assigned[narrow > 0], self.order + 1)[:, -2:]
-        notes = equations.notes
-        values = min(len(np.unique(distance[(narrow > 0) & side])) for side in (assigned, ~assigned))
-        if values < MIN_VALUES:  # a sharply bent curve on such a grid was covered in 87% of simulations
-            notes += (
-                f"Column {self.running!r} has only {values} distinct values on one side of the window. "
-                "The estimate leans on the polynomial's shape, and the interval may be too narrow.",
-            )
-            warn(notes[-1])
-        return replace(equations, bias_terms=terms, notes=notes, details=equations.details | details)
+        return replace(equations, bias_terms=terms, details=equations.details | details)
 
     def _treatment_of(self, sample: Sample, equations: LinearEquations) -> Floats:
         """The treatment in the wider window, which must be read there as it was in the narrower."""

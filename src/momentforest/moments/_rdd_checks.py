@@ -173,19 +173,27 @@ class RDDChecks:
             {"side": np.where(bins.middles > 0, "above", "below"), **columns, "fitted": fitted}
         )
 
-    def density_test(self) -> pd.DataFrame:
+    def density_test(self, level: float = 0.95) -> pd.DataFrame:
         """One line that tests whether the running variable's density is continuous at the cutoff.
 
         Columns: below, above (the density's two limits), se (of their difference), statistic, p_value,
         bandwidth and note. Where no test is possible, the numbers are missing and the note says why.
+        It also says if the test would reject at 1 − `level` but for its allowance for heaping.
         """
         from scipy.special import ndtr
 
+        check_between("level", level, 0, 1)
         columns = ["below", "above", "se", "statistic", "p_value", "bandwidth", "note"]
         try:
             jump = self._jump()
         except Unidentified as cause:
             return pd.DataFrame([[*[np.nan] * 6, f"No density test: {cause}."]], columns=columns)
         statistic = (jump.above - jump.below) / jump.se
-        line = [jump.below, jump.above, jump.se, statistic, 2 * ndtr(-abs(statistic)), jump.bandwidth, ""]
+        p_value, plain = (2 * ndtr(-abs(z)) for z in (statistic, (jump.above - jump.below) / jump.plain_se))
+        note = (
+            "The density test finds no jump only because it counts heaps on single values as noise; "
+            f"otherwise p {'< 0.001' if plain < 0.001 else f'= {plain:.3f}'}. Check in the histogram that "
+            "the heaps are no larger beside the cutoff than elsewhere."
+        ) * bool(plain < 1 - level <= p_value)
+        line = [jump.below, jump.above, jump.se, statistic, p_value, jump.bandwidth, note]
         return pd.DataFrame([line], columns=columns)

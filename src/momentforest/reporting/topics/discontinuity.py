@@ -13,6 +13,7 @@ from momentforest.core.errors import InputError
 from momentforest.core.types import Floats
 from momentforest.data.columns import factorize, numeric
 from momentforest.moments import RDD, RDDChecks
+from momentforest.moments._rdd import FEW_VALUES
 from momentforest.reporting import _rdd_plots as rdd_plots
 from momentforest.reporting.comparison import SIDES, cutoff_text
 from momentforest.reporting.findings import Findings
@@ -69,7 +70,7 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         "curves": curves,
         "bandwidths": checks.bandwidths(level=level),
         "density": checks.density(),
-        "density_test": checks.density_test(),
+        "density_test": checks.density_test(level),
         "covariates": _covariate_jumps(subject),
     }
 
@@ -126,6 +127,9 @@ def caution(part: Part, findings: Findings) -> Iterator[str]:
     size = 1 - findings.level
     if (p_value := part["density_test"]["p_value"].iloc[0]) < size:
         yield f"Rows bunch on one side of the cutoff ({p_text(p_value)}), which casts doubt on the design."
+    elif p_value >= size and (heaping := part["density_test"]["note"].iloc[0]):
+        yield heaping
+    yield from (note for note in findings.notes if note.endswith(FEW_VALUES))
     if (jumps := part["covariates"]) is not None and (
         jumping := jumps["column"][jumps["p_adjusted"] < size]
     ).size:
@@ -166,7 +170,9 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
         guide += test["note"].iloc[0]
     else:
         verdict = "jumps" if p_value < 1 - findings.level else "shows no clear jump"
-        guide += f"Here the density {verdict} at the cutoff ({p_text(p_value)})."
+        guide += (
+            f"Here the density {verdict} at the cutoff ({p_text(p_value)}). {test['note'].iloc[0]}".rstrip()
+        )
     figure = partial(rdd_plots.plot_density, part["density"], running)
     table = None if np.isnan(p_value) else test.drop(columns="note")
     yield Section("density", "Density at the cutoff", guide, figure, table)
