@@ -1,6 +1,6 @@
 """Difference-in-differences with one or staggered dates of adoption."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from momentforest.moments._regressors import adjusted_for
 from momentforest.moments.did.adjustment import Adjustment
 from momentforest.moments.did.cells import Cell, find_cells
 from momentforest.moments.did.contrasts import Sides, mean_effects, sum_sides
-from momentforest.moments.did.panel import Panel, read_panel
+from momentforest.moments.did.panel import CONTROLS_MOVE, WEIGHTS_MOVE, Panel, read_panel
 from momentforest.moments.equations import Equations, LinearEquations
 from momentforest.moments.model import Model, Splitting
 from momentforest.moments.pooled import PooledFit
@@ -105,7 +105,8 @@ class DiD(Model):
             raise InputError("A panel has one row for each unit and period; use weights, not frequency.")
         require_columns(data, self.columns)
         panel = read_panel(data, self.variables, self.base, weights, cluster)
-        return panel, *find_cells(panel, self.comparison == "never_treated", self.horizon, leads)
+        cells, warnings = find_cells(panel, self.comparison == "never_treated", self.horizon, leads)
+        return replace(panel, notes=(*panel.notes, *_moving(panel, cells, self.controls))), cells, warnings
 
     def _bind(
         self,
@@ -217,6 +218,22 @@ def unit_folds(panel: Panel, n_folds: int, seed: int, repeat: int) -> Ints:
     """Each unit's fold, with clusters kept whole and each cohort spread evenly."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(repeat,)))
     return draw_folds(len(panel.grid), n_folds, rng, panel.design.clusters, panel.adoption)
+
+
+def _moving(panel: Panel, cells: Sequence[Cell], controls: Sequence[str]) -> Iterator[str]:
+    """Notes on the controls and weights that differ between a comparison's two periods."""
+    after = [cell for cell in cells if cell.period >= cell.cohort]
+
+    def moves(column: pd.Series) -> bool:
+        codes = pd.factorize(column)[0]
+        pairs = ((codes[cell.rows], codes[cell.base_rows]) for cell in after)
+        return any(((now != then) & (now >= 0) & (then >= 0)).any() for now, then in pairs)
+
+    if names := [name for name in controls if moves(panel.sample.frame[name])]:
+        yield f"{listing(names)} change{'s' * (len(names) == 1)} within units after adoption. {CONTROLS_MOVE}"
+    weights = panel.sample.weights
+    if not all(np.allclose(weights[cell.rows], weights[cell.base_rows], atol=0) for cell in cells):
+        yield f"The weights change within units over time. {WEIGHTS_MOVE}"
 
 
 def _changing(panel: Panel, by: Sequence[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """A long table read as a panel: who is seen when, and when each unit adopts the treatment."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,9 +13,15 @@ from momentforest.data.coding import code_outcome, code_treatment, outcome_notes
 from momentforest.data.columns import factorize, is_categorical, is_ordered, quantity
 from momentforest.data.design import Design, nested
 from momentforest.data.sample import Sample, select_rows
-from momentforest.data.times import as_times, holds_times
+from momentforest.data.times import Clock, as_times, holds_times
 
 MAX_GRID = 100_000_000  # units × periods: 400 MB
+#: How the notes end that qualify a panel's estimates. The first bears on event time alone.
+UNEVEN = "Event time counts periods, whatever their length."
+CONTROLS_MOVE = (
+    "Controls are read before adoption, so the effect includes whatever their later changes cause."
+)
+WEIGHTS_MOVE = "Each comparison weighs a unit by its row in the period whose effect is estimated."
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,9 +125,25 @@ def _periods(column: pd.Series) -> tuple[Ints, tuple[Any, ...], tuple[str, ...]]
     codes, periods = factorize(column)
     if len(periods) < 2:
         raise InputError(f"Column {name!r} has one period; difference-in-differences needs at least two.")
-    steps = np.diff(np.unique(column.to_numpy())) if column.dtype.kind in "iufM" else np.ones(1)
-    note = f"The periods of {name!r} are unevenly spaced. Event time counts periods, whatever their length."
-    return codes, periods, (note,) * bool(steps.max() / steps.min() > 1.2)  # months differ by less
+    note = f"The periods of {name!r} are unevenly spaced. {UNEVEN}"
+    return codes, periods, (note,) * _uneven(column.drop_duplicates())
+
+
+def _uneven(periods: pd.Series) -> bool:
+    periods = periods.astype(object) if isinstance(periods.dtype, pd.CategoricalDtype) else periods
+    try:
+        places = Clock.of(periods).numbers(periods) if holds_times(periods) else periods.astype(float)
+    except (ValueError, TypeError):  # labels that have only an order
+        return False
+    steps = np.diff(np.sort(places))
+    return bool(steps.max() > 1.2 * steps.min())  # months differ by less
+
+
+def qualifying(notes: Iterable[str], event_time: bool) -> tuple[str, ...]:
+    """Those of a fit's notes that every mean of its comparisons inherits."""
+    return tuple(
+        note for note in notes if note.endswith((CONTROLS_MOVE, WEIGHTS_MOVE, *[UNEVEN] * event_time))
+    )
 
 
 def _treated(column: pd.Series, base: Any) -> tuple[Bools, tuple[str, ...]]:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from momentforest.core.errors import InputError
+from momentforest.moments.did.panel import qualifying
 from momentforest.reporting._event_plot import plot_event_study
 from momentforest.reporting.findings import Findings
 from momentforest.reporting.section import Section
@@ -39,7 +40,10 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         "cohorts": cohorts.tidy(level).drop(columns="term"),
         "cells": cells.tidy(level).drop(columns="term"),
         "p_value": p_value,
-        "cautions": [note for note in study.notes if note not in panel.notes],
+        "cautions": [
+            *qualifying(panel.notes, True),
+            *(note for note in study.notes if note not in panel.notes),
+        ],
         "opening": {label: fact for label, fact in panel.facts().items() if label in PANEL_FACTS},
         "facts": {"Test of pre-trends": tested},
         "saved": {"event_study": study},
@@ -58,6 +62,7 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
 
 
 def caution(part: Part, findings: Findings) -> Iterator[str]:
+    yield from qualifying(part["cautions"], event_time=True)
     if np.isnan(p_value := part["p_value"]):
         yield "This assumes parallel trends, which these data cannot test."
     elif p_value < 1 - findings.level:
