@@ -326,3 +326,15 @@ def test_a_clusters_name_may_hold_commas(tmp_path, monkeypatch, cluster, column)
         "fit", tmp_path / "d.csv", out=tmp_path / "out", outcome="y", treatment="w", cluster=cluster
     )
     assert done.table("summary.csv")[column][0] == data["age"].nunique()
+
+
+def test_an_outcome_that_costs_another_rows_is_named_and_each_is_given_alone(tmp_path):
+    data = trial().assign(later=lambda rows: rows.x.where(rows.index >= 100), w=lambda rows: rows.w[10:])
+    data.to_csv(tmp_path / "d.csv", index=False)
+    run = command(
+        "fit", tmp_path / "d.csv", out=tmp_path / "out", outcome="y,later", treatment="w", figures="none"
+    )
+    assert "gaps in “later” cost “y” 90 of its 390 rows" in " ".join(run.stdout.split())
+    own = run.table("tables/own_rows.csv").set_index("outcome")
+    assert list(own["n"]) == [390, 300] and list(run.table("summary.csv")["n"]) == [300, 300]
+    assert own["estimate"]["y"] == pytest.approx(data.groupby("w").y.mean().diff().iloc[1])

@@ -1,6 +1,6 @@
 """Choosing the rows that a fit uses, with their weights and clusters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -27,6 +27,7 @@ class Sample:
     design: Design
     n_given: int
     dropped: dict[str, int]  # reason -> rows
+    notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -48,7 +49,9 @@ class Sample:
         if not mask.any():
             causes = "; ".join(f"{count} with {cause}" for cause, count in dropped.items())
             raise InputError(f"No usable rows are left of {self.n_given}: {causes}.")
-        return Sample(self.frame[mask], self.rows[mask], self.design.take(mask), self.n_given, dropped)
+        return replace(
+            self, frame=self.frame[mask], rows=self.rows[mask], design=self.design.take(mask), dropped=dropped
+        )
 
     def expanded(self) -> "Sample":
         """With each row repeated as often as its count says, for methods that split or resample rows."""
@@ -63,7 +66,7 @@ class Sample:
             )
         copies = np.repeat(np.arange(len(self)), counts)
         design = replace(self.design, weights=self.weights / counts, counts=None).take(copies)
-        return Sample(self.frame.take(copies), self.rows[copies], design, self.n_given, self.dropped)
+        return replace(self, frame=self.frame.take(copies), rows=self.rows[copies], design=design)
 
 
 def select_rows(
@@ -72,8 +75,12 @@ def select_rows(
     weights: PerRow = None,
     cluster: PerRow = None,
     frequency: PerRow = None,
+    outcomes: Sequence[str] = (),
 ) -> Sample:
-    """Drop rows of zero weight or count, and with a warning those with a gap in a cluster or `complete`."""
+    """Drop rows of zero weight or count, and with a warning those with a gap in a cluster or `complete`.
+
+    Of these, the `outcomes` could each be fitted alone, so rows that one costs another get a note.
+    """
     data = snapshot(as_frame(data))
     require_columns(data, complete)
     n_rows = len(data)
@@ -88,7 +95,7 @@ def select_rows(
         sample = sample.keep(counts[sample.rows] > 0, "zero frequency")
         counted = sample.weights * sample.design.copies
         sample = replace(sample, design=replace(sample.design, weights=counted / counted.mean()))
-    before = len(sample)
+    before, weighted = len(sample), sample.rows
     for name in complete:
         sample = sample.keep(~pd.isna(sample.frame[name].array), f"missing {name!r}")
     for label, codes in clusters:
@@ -96,7 +103,27 @@ def select_rows(
     if len(sample) < before:
         causes = ", ".join(f"{n} {cause}" for cause, n in sample.dropped.items() if "missing" in cause)
         warn(f"Dropped {before - len(sample)} of {n_rows} rows with missing values: {causes}.")
+        usable = data[[name for name in complete if name not in outcomes]].notna().all(axis=1).to_numpy()
+        usable = np.logical_and.reduce([usable, *(codes >= 0 for _, codes in clusters)])
+        if cost := rows_lost(data[list(outcomes)].take(weighted[usable[weighted]])):
+            sample = replace(sample, notes=(f"{cost} To keep each outcome's own rows, fit it alone.",))
+            warn(sample.notes[0])
     return _clustered(sample, clusters) if clusters else sample
+
+
+def rows_lost(outcomes: pd.DataFrame, quoted: Callable[[str], str] = repr) -> str:
+    """Which outcomes' gaps cost the others rows, as a sentence; empty if none do."""
+    known = outcomes.notna()
+    partial = known[known.any(axis=1) & ~known.all(axis=1)]
+    if partial.empty:
+        return ""
+    culprits = ", ".join(quoted(name) for name in partial if not partial[name].all())
+    losses = ", ".join(
+        f"{quoted(name)} {lost:,} of its {known[name].sum():,} rows"
+        for name, lost in partial.sum().items()
+        if lost
+    )
+    return f"The outcomes are fitted on the rows that have them all, so gaps in {culprits} cost {losses}."
 
 
 def cluster_columns(data: pd.DataFrame, cluster: Any) -> list[pd.Series]:

@@ -1,17 +1,21 @@
 """What was analysed: the rows, each column's role and how it was read, and the arms."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from momentforest.core.errors import InputError
 from momentforest.data.coding import code_outcome
 from momentforest.data.columns import factorize
 from momentforest.data.describing import how_read, value_range
+from momentforest.data.sample import rows_lost, select_rows
 from momentforest.reporting.comparison import counted_side
-from momentforest.reporting.findings import Findings
+from momentforest.reporting.findings import STATISTICS, Findings
 from momentforest.reporting.section import Section
-from momentforest.reporting.subject import Subject
+from momentforest.reporting.subject import Subject, quietly
 from momentforest.reporting.topics import Part, Parts
 from momentforest.reporting.wording import (
     level_text,
@@ -40,7 +44,26 @@ def compute(subject: Subject, earlier: Parts) -> Part:
         "clusters": {name: _cluster_sizes(subject, name) for name in subject.columns("cluster")},
         "weighted": "weights" in subject.sampling,
         "absorbed": [subject.quoted(name) for name in subject.columns("fixed effect")],
+        **_own_rows(subject),
     }
+
+
+def _own_rows(subject: Subject) -> Part:
+    """If one outcome's gaps cost another rows: a sentence on that, and each outcome's pooled fit alone."""
+    if len(outcomes := subject.columns("outcome")) < 2:
+        return {}
+    model, tables = subject.model, []
+    with quietly():
+        others = [name for name in model.columns if name not in outcomes]
+        usable = select_rows(subject.data, others, **subject.sampling).frame
+        if not (lost := rows_lost(usable[outcomes], subject.quoted)):
+            return {}
+        for name in outcomes:
+            with suppress(InputError):  # its further rows may hold what the model cannot use
+                fit = replace(model, outcome=name).fit(subject.data, **subject.sampling)
+                table = fit.tidy(subject.level).assign(outcome=name, n=fit.n)
+                tables.append(table[["outcome", *STATISTICS, "n"]])
+    return {"rows_lost": lost, "own_rows": pd.concat(tables, ignore_index=True) if tables else None}
 
 
 def describe_columns(subject: Subject, names: list[str]) -> pd.DataFrame:
@@ -109,6 +132,12 @@ def _arms(subject: Subject) -> pd.DataFrame | None:
     return pd.DataFrame(lines)
 
 
+def caution(part: Part, findings: Findings) -> Iterator[str]:
+    if "rows_lost" in part:
+        yield part["rows_lost"]
+        yield "tables/own_rows.csv has each outcome on its own rows; for a whole report on one, name it alone."
+
+
 def show(part: Part, findings: Findings) -> Iterator[Section]:
     facts = {"Rows": f"{findings.n_used:,} used, of {findings.n_given:,} in the file"}
     if part["sizes"]["n"] != findings.n_used:
@@ -127,3 +156,6 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
                 f"The estimate compares rows within levels of {series(part['absorbed'])}; these means do not."
             )
         yield Section("arms", "", guide, table=part["arms"])
+    if "rows_lost" in part:
+        guide = f"{part['rows_lost']} These are the pooled estimates with one outcome at a time."
+        yield Section("own_rows", "Each outcome on its own rows", guide, table=part["own_rows"])
