@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from momentforest.cli._app import app
 
+_EXACT = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}  # the default since
 SMALL_FOREST = {"n_trees": 20, "n_draws": 4, "draw_trees": 4}
 
 
@@ -37,7 +38,7 @@ class Run(NamedTuple):
 
     def table(self, name="estimates.csv"):
         assert self.status == 0, self.stderr
-        return pd.read_csv(self.out / name if self.out.is_dir() else self.out, float_precision="round_trip")
+        return pd.read_csv(self.out / name if self.out.is_dir() else self.out, **_EXACT)
 
 
 def command(*words, out, **options):

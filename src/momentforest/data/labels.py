@@ -35,9 +35,10 @@ _ACTIVE = (
 )
 # What a control group goes without. Other labels with "no" may be arms, such as a no-interest loan.
 _WITHHELD = (
-    r"(?:e ?)?mail|letter|postcard|flyer|leaflet|sms|text|messag|call|visit|contact|canvass|remind|nudg|prompt"
-    r"|notif|invit|offer|incentiv|discount|coupon|voucher|promo|bonus|cash|transfer|grant|subsid|payment|ads?$"
-    r"|advert|campaign|info|feedback|training|coaching|tutor|program|therap|drug|medic|vaccin|treat|interven"
+    r"(?:e ?)?mail|letter|postcard|flyer|leaflet|sms|text|messag|call|visit|contact|canvass|remind|nudg"
+    r"|prompt|notif|invit|offer|incentiv|discount|coupon|voucher|promo|bonus|cash|transfer|grant|subsid"
+    r"|payment|ads?$|advert|campaign|info|feedback|training|coaching|tutor|program|therap|drug|medic|vaccin"
+    r"|treat|interven"
 )
 _LETTERS = ({"n": 0, "y": 1}, {"f": 0, "t": 1}, {"c": 0, "t": 1})
 

@@ -1,7 +1,7 @@
 """The models that the default learner blends, each tuned on held-out rows."""
 
 from dataclasses import dataclass
-from typing import Any, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import expit

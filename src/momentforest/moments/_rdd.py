@@ -190,8 +190,8 @@ class RDD(Model):
         if values >= MIN_VALUES:  # with fewer, a sharply bent curve was covered in 87% of robust intervals
             return []
         return [
-            f"Column {self.running!r} has only {values} distinct value{'s' * (values > 1)} on one side of the "
-            f"window. {FEW_VALUES}"
+            f"Column {self.running!r} has only {values} distinct value{'s' * (values > 1)} on one side of "
+            f"the window. {FEW_VALUES}"
         ]
 
     def _sharp(self, rows: Located, bandwidth: float, note: str) -> LinearEquations:

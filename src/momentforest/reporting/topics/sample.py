@@ -135,7 +135,7 @@ def _arms(subject: Subject) -> pd.DataFrame | None:
 def caution(part: Part, findings: Findings) -> Iterator[str]:
     if "rows_lost" in part:
         yield part["rows_lost"]
-        yield "tables/own_rows.csv has each outcome on its own rows; for a whole report on one, name it alone."
+        yield "tables/own_rows.csv has each outcome on its own rows; for a report on one, name it alone."
 
 
 def show(part: Part, findings: Findings) -> Iterator[Section]:
