@@ -1,7 +1,10 @@
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
 from command_line import trial
+from matplotlib.text import Text
 
 import momentforest as mf
 from momentforest.reporting.style import figure_bytes
@@ -83,3 +86,18 @@ def test_the_wrong_input_names_the_right_one(fit):
         mf.plot.calibration(fit)
     with pytest.raises(mf.InputError, match=r"tidy\(data\)"):
         mf.plot.effects(fit.bootstrap(n_draws=2, n_trees=2))
+
+
+@pytest.mark.parametrize("name", ["averages", "calibration", "estimates"])
+def test_long_names_are_neither_clipped_nor_crowded(name):
+    offer = "segment[A personalised e-mail with a discount on this season's merchandise for {}]"
+    table = pd.DataFrame({"term": [offer.format(whom) for whom in ("men", "women")] * 4})
+    table = table.assign(estimate=0.05, lower=-0.035, upper=0.145, predicted=np.linspace(0.001, 0.0025, 8))
+    figure = getattr(mf.plot, name)(table.assign(region="The far north and the islands"))
+    figure.draw_without_rendering()
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        corners = axis.label.get_window_extent().corners() if axis.label.get_text() else ()
+        assert all(figure.bbox.contains(*corner) for corner in corners)
+        boxes = [label.get_window_extent() for label in axis.get_ticklabels()]
+        assert not any(first.overlaps(second) for first, second in pairwise(boxes))
+    assert any("women]" in text.get_text() for text in figure.findobj(Text))

@@ -5,13 +5,14 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from momentforest.reporting._fitting import fitted
 from momentforest.reporting._plots import _legend, _table
-from momentforest.reporting.style import BLUE, GREY, REFERENCE, SKY, new_figure, styled
+from momentforest.reporting.style import BLUE, GREY, REFERENCE, SKY, new_figure
 
 _REFERENCE_TIME = -1
 
 
-@styled()
+@fitted
 def plot_event_study(result: Any, band: Any = None) -> Figure:
     """Effects before and after adoption, from ``fit.event_study()`` or its ``tidy()``.
 

@@ -9,6 +9,7 @@ from matplotlib.ticker import PercentFormatter
 
 from momentforest.core.display import format_value
 from momentforest.core.errors import InputError
+from momentforest.reporting._fitting import fitted
 from momentforest.reporting._plots import (
     _INTERVAL,
     _legend,
@@ -18,12 +19,12 @@ from momentforest.reporting._plots import (
     _table,
     _whiskers,
 )
-from momentforest.reporting.style import BLUE, REFERENCE, SKY, styled
+from momentforest.reporting.style import BLUE, REFERENCE, SKY
 
 _MOST_TRAITS = 15
 
 
-@styled()
+@fitted
 def plot_contrasts(table: pd.DataFrame) -> Figure:
     """The differences between groups' averages, from ``fit.average(by=...).contrasts()``."""
     table = _table(table, ("group", "versus", *_INTERVAL), "average(by=...).contrasts()")
@@ -41,7 +42,7 @@ def plot_targeting(result: Any, level: float = 0.95) -> Figure:
     return plot_gains(result.curve(level), result.tidy(level), result.weighting)
 
 
-@styled()
+@fitted
 def plot_gains(curve: pd.DataFrame, areas: pd.DataFrame, weighting: str) -> Figure:
     figure, panels = _panels(curve)
     qini = weighting == "qini"
@@ -64,7 +65,7 @@ def plot_gains(curve: pd.DataFrame, areas: pd.DataFrame, weighting: str) -> Figu
     return figure
 
 
-@styled()
+@fitted
 def plot_profile(table: pd.DataFrame) -> Figure:
     """The columns in which the most and the least affected differ most, from ``fit.profile()``."""
     table = _table(table, ("term", "column", "least", "most", "standardized"), "profile()")

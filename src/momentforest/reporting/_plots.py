@@ -15,6 +15,7 @@ from matplotlib.ticker import PercentFormatter
 
 from momentforest.core.display import format_value, visible
 from momentforest.core.errors import InputError, listing
+from momentforest.reporting._fitting import fitted
 from momentforest.reporting.style import (
     BLUE,
     COLORS,
@@ -27,7 +28,6 @@ from momentforest.reporting.style import (
     WIDTH,
     new_figure,
     plain_log_ticks,
-    styled,
 )
 from momentforest.reporting.tree_plot import plot_tree as plot_tree
 
@@ -53,7 +53,11 @@ def _table(result: Any, columns: Sequence[str], source: str) -> pd.DataFrame:
 
 
 def _label(text: object, width: int = 36) -> str:
-    return textwrap.fill(visible(text), width, max_lines=2, placeholder=" …")
+    """On two lines at most. The middle is left out, as long names often differ only at the end."""
+    lines = textwrap.wrap(visible(text), width)
+    if len(lines) > 2:
+        lines = [lines[0], "… " + " ".join(lines[1:])[2 - width :].split(" ", 1)[-1]]
+    return "\n".join(lines)
 
 
 def _panels(
@@ -101,7 +105,7 @@ def _list_height(n_rows: int) -> float:
     return 0.9 + 0.26 * min(n_rows, 4 * _MAX_LABELS)
 
 
-@styled()
+@fitted
 def plot_effects(table: pd.DataFrame) -> Figure:
     """Each row's estimate in ascending order, with its interval, from ``fit.bootstrap().tidy(data)``."""
     figure, panels = _panels(_table(table, _INTERVAL, "bootstrap().tidy(data)"))
@@ -122,7 +126,7 @@ def plot_effects(table: pd.DataFrame) -> Figure:
     return figure
 
 
-@styled()
+@fitted
 def plot_estimates(result: Any) -> Figure:
     """Each term's estimate and interval, from any result with a ``tidy()`` or from that table."""
     table = _table(result, _INTERVAL, "tidy()")
@@ -132,7 +136,7 @@ def plot_estimates(result: Any) -> Figure:
     return figure
 
 
-@styled()
+@fitted
 def plot_averages(result: Any) -> Figure:
     """The average effect in each group, from ``fit.average(by=...)`` or its ``tidy()``."""
     table = _table(result, _INTERVAL, "average(by=...).tidy()")
@@ -145,7 +149,7 @@ def plot_averages(result: Any) -> Figure:
     return figure
 
 
-@styled()
+@fitted
 def plot_projection(result: Any) -> Figure:
     """The best linear description of the effect, from ``fit.projection(columns)`` or its ``tidy()``."""
     table = _table(result, ("column", *_INTERVAL), "projection(columns).tidy()")
@@ -156,7 +160,7 @@ def plot_projection(result: Any) -> Figure:
     return figure
 
 
-@styled()
+@fitted
 def plot_calibration(table: pd.DataFrame) -> Figure:
     """Effects measured in groups against the forest's held-out predictions, from ``fit.calibration()``."""
     figure, panels = _panels(_table(table, ("predicted", *_INTERVAL), "calibration()"))
@@ -172,7 +176,7 @@ def plot_calibration(table: pd.DataFrame) -> Figure:
     return figure
 
 
-@styled()
+@fitted
 def plot_targeting_curve(table: pd.DataFrame) -> Figure:
     """The gain from treating the rows predicted to respond most, from ``fit.targeting_curve()``."""
     figure, panels = _panels(_table(table, ("share", *_INTERVAL), "targeting_curve()"))
@@ -188,7 +192,7 @@ def plot_targeting_curve(table: pd.DataFrame) -> Figure:
     return figure
 
 
-@styled()
+@fitted
 def plot_heterogeneity(predictions: pd.DataFrame, test: pd.DataFrame | None = None) -> Figure:
     """The spread of ``fit.predict_oob()``, headed by ``fit.heterogeneity_test()`` if given."""
     if not isinstance(predictions, pd.DataFrame) or any(dtype.kind != "f" for dtype in predictions.dtypes):
@@ -220,7 +224,7 @@ def _histogram(axes: Axes, values: np.ndarray) -> None:
     axes.yaxis.set_major_formatter(PercentFormatter(1))
 
 
-@styled()
+@fitted
 def plot_importance(importance: pd.Series | pd.DataFrame) -> Figure:
     """What each column adds, from ``fit.importance_table()``; or its share, from ``importance()``."""
     if isinstance(importance, pd.DataFrame):
@@ -246,7 +250,7 @@ def plot_importance(importance: pd.Series | pd.DataFrame) -> Figure:
     return figure
 
 
-@styled()
+@fitted
 def plot_propensities(table: pd.DataFrame, column: str) -> Figure:
     """Each arm's histogram of propensities, from lines of term, arm, left, right, n, floor and ceiling.
 
@@ -263,7 +267,7 @@ def plot_propensities(table: pd.DataFrame, column: str) -> Figure:
         for zone in ((low, max(first["floor"], low)), (min(first["ceiling"], high), high)):
             axes.axvspan(*zone, color=PALE, alpha=0.7, linewidth=0, zorder=0)
         axes.set(xscale="logit", yscale="log", ylabel="Rows", xlabel=f"Chance that {_label(column)} = {term}")
-        axes.set_xticks([low, 0.001, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999, high])
+        axes.set_xticks([low, 0.01, 0.1, 0.5, 0.9, 0.99, high])
         axes.set_xticklabels([f"≤ {low:.4f}", *map(str, axes.get_xticks()[1:-1]), f"≥ {high:.4g}"])
         axes.set_xticks([], minor=True)
         axes.set_xlim(low, high)
@@ -273,7 +277,7 @@ def plot_propensities(table: pd.DataFrame, column: str) -> Figure:
     return figure
 
 
-@styled()
+@fitted
 def plot_partial_dependence(table: pd.DataFrame, column: str = "Value", categorical: bool = False) -> Figure:
     """The mean prediction as one column varies, from ``fit.partial_dependence(column)``.
 
@@ -305,7 +309,7 @@ def plot_partial_dependence(table: pd.DataFrame, column: str = "Value", categori
     return figure
 
 
-@styled()
+@fitted
 def plot_bootstrap(bootstrap: Any, level: float = 0.95, method: str = "percentile") -> Figure:
     """A DML bootstrap's draws, rescaled by the scheme's constant c, with the estimate and its interval."""
     if not isinstance(getattr(bootstrap, "draws", None), pd.DataFrame):

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from momentforest.reporting._fitting import fitted
 from momentforest.reporting._plots import _label, _legend, _panels, _table
-from momentforest.reporting.style import BLUE, INK, REFERENCE, SKY, VERMILION, new_figure, styled
+from momentforest.reporting.style import BLUE, INK, REFERENCE, SKY, VERMILION, new_figure
 
 
-@styled()
+@fitted
 def plot_discontinuity(bins: pd.DataFrame, curves: pd.DataFrame, running: str = "Running variable") -> Figure:
     """Binned means and the fit on each side, from ``checks.bins()`` and ``checks.curves()``."""
     bins = _table(bins, ("variable", "distance", "mean"), "RDDChecks.bins()")
@@ -25,7 +26,7 @@ def plot_discontinuity(bins: pd.DataFrame, curves: pd.DataFrame, running: str = 
     return figure
 
 
-@styled()
+@fitted
 def plot_bandwidths(table: pd.DataFrame, chosen: float | None = None) -> Figure:
     """The estimate and its interval at each bandwidth, from ``checks.bandwidths()``."""
     table = _table(table, ("bandwidth", "estimate", "lower", "upper"), "RDDChecks.bandwidths()")
@@ -45,7 +46,7 @@ def plot_bandwidths(table: pd.DataFrame, chosen: float | None = None) -> Figure:
     return figure
 
 
-@styled()
+@fitted
 def plot_density(table: pd.DataFrame, running: str = "Running variable") -> Figure:
     """The running variable's histogram and the density test's fit, from ``checks.density()``."""
     table = _table(table, ("side", "distance", "width", "density", "fitted"), "RDDChecks.density()")
