@@ -143,7 +143,7 @@ def looks_like_time(text: str) -> bool:
     return _recognise(text) is not None
 
 
-def length_of(text: str) -> tuple[int, str] | None:
+def length_of(text: str) -> tuple[int, Any] | None:
     """How long the day, week, month, quarter or half-year is, in NumPy's units; None for an instant."""
     if not (written := _recognise(text)):
         return None

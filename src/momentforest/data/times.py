@@ -167,7 +167,8 @@ class Clock:
     def span(self, text: str) -> tuple[float, float]:
         """The numbers that a written time covers, without the second. A year, month or day is all of it."""
         year = re.fullmatch("[0-9]{4}", text)
-        written, length = pd.Series([f"{text}-01" if year else text]), (1, "Y") if year else length_of(text)
+        written = pd.Series([f"{text}-01" if year else text])
+        length: tuple[int, Any] | None = (1, "Y") if year else length_of(text)
         start = float(self.numbers(written)[0])
         if length is None:
             return start, math.nextafter(start, math.inf)
