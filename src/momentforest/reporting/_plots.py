@@ -143,7 +143,7 @@ def plot_averages(result: Any) -> Figure:
     groups = [name for name in table.columns if name not in _STATISTICS]
     figure, panels = _panels(table, _list_height(table["term"].value_counts().max()))
     for axes, term, rows in panels:
-        levels = rows[groups].astype(object).fillna("missing").to_numpy()
+        levels = np.where(rows[groups].isna(), "missing", rows[groups].astype(object))
         _whiskers(axes, [", ".join(map(str, level)) or "All rows" for level in levels], rows)
         axes.set(xlabel=f"Average effect and interval: {term}", title=_label(", ".join(map(str, groups))))
     return figure
