@@ -270,6 +270,26 @@ def test_a_failed_run_leaves_the_earlier_results(file, quick, monkeypatch):
     assert {path.name: path.read_bytes() for path in out.iterdir()} == before
 
 
+def test_a_folder_changes_whole_wherever_the_writing_fails(file, quick, monkeypatch):
+    out = quick("fit", file, **TRIAL, export="md").out
+    (out / "mine.txt").write_text("mine")
+    before = {path.name: path.read_bytes() for path in out.iterdir()}
+    replace = Path.replace
+
+    def locked(source, target):
+        if Path(target).name == "report.html" and "partial" in source.name:
+            raise PermissionError(13, "Permission denied", str(source))
+        return replace(source, target)
+
+    with monkeypatch.context() as patched:
+        patched.setattr(Path, "replace", locked)
+        failed = quick("fit", file, outcome="x", treatment="w", export="tex")
+    assert failed.stderr == f"Error: Permission denied: {out / 'report.html'}.\n"
+    assert {path.name: path.read_bytes() for path in out.iterdir()} == before
+    quick("fit", file, outcome="x", treatment="w")
+    assert {path.name for path in out.iterdir()} == set(before) - {"summary.md"}
+
+
 def test_predict_refuses_what_is_no_forest(file, quick, tmp_path):
     out = quick("fit", file, **TRIAL).out
     assert "holds no forest" in quick("predict", out, file, out=tmp_path / "p.csv").stderr
@@ -305,3 +325,15 @@ def test_a_clusters_name_may_hold_commas(tmp_path, monkeypatch, cluster, column)
         "fit", tmp_path / "d.csv", out=tmp_path / "out", outcome="y", treatment="w", cluster=cluster
     )
     assert done.table("summary.csv")[column][0] == data["age"].nunique()
+
+
+def test_an_outcome_that_costs_another_rows_is_named_and_each_is_given_alone(tmp_path):
+    data = trial().assign(later=lambda rows: rows.x.where(rows.index >= 100), w=lambda rows: rows.w[10:])
+    data.to_csv(tmp_path / "d.csv", index=False)
+    run = command(
+        "fit", tmp_path / "d.csv", out=tmp_path / "out", outcome="y,later", treatment="w", figures="none"
+    )
+    assert "gaps in “later” cost “y” 90 of its 390 rows" in " ".join(run.stdout.split())
+    own = run.table("tables/own_rows.csv").set_index("outcome")
+    assert list(own["n"]) == [390, 300] and list(run.table("summary.csv")["n"]) == [300, 300]
+    assert own["estimate"]["y"] == pytest.approx(data.groupby("w").y.mean().diff().iloc[1])

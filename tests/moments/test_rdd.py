@@ -132,7 +132,7 @@ def test_a_cutoff_in_time(data, cutoff, tmp_path):
     save(model, tmp_path / "model.mf")
     fit = mf.load(tmp_path / "model.mf").fit(dated)
     assert_allclose(fit.estimates, mf.RDD("y", "days", bandwidth=70).fit(dated).estimates)
-    assert "≥ 2021-03-01" in fit.description
+    assert ">= 2021-03-01" in fit.description
     assert "70 days" in fit.notes[0]
     with pytest.raises(mf.InputError, match="duration"):
         replace(model, running="days", cutoff=0).fit(dated)
@@ -152,6 +152,14 @@ def test_copies_as_neighbours_do_not_give_a_zero_standard_error(data):
 def test_a_coarse_running_variable_is_warned_of(data):
     with pytest.warns(mf.DataWarning, match=r"only \d distinct values"):
         assert mf.RDD("y", "r").fit(data.assign(r=data.r.round(1))).details["inference"] == "robust"
+
+
+@pytest.mark.parametrize("options", [{}, {"inference": "robust"}, {"order": 0}, {"kernel": "epanechnikov"}])
+def test_so_is_a_given_window_with_few_values(data, options):
+    with pytest.warns(mf.DataWarning, match="only 4 distinct values") as caught:
+        fit = mf.RDD("y", "r", bandwidth=5, **options).fit(data.assign(r=(10 * data.r).round()))
+    assert len(caught) == 1 and str(caught[0].message) in fit.notes
+    assert fit.summary().isascii()
 
 
 def test_too_few_values_for_a_correction(data):
@@ -219,3 +227,14 @@ def test_density_test_says_why_there_is_none(data):
     line = mf.RDDChecks(mf.RDD("y", "r"), data.assign(r=np.floor(3 * data.r))).density_test().iloc[0]
     assert np.isnan(line.p_value)
     assert "too few values" in line.note
+
+
+@pytest.mark.filterwarnings("ignore::momentforest.DataWarning")
+def test_density_test_says_when_heaping_decided_it():
+    def line(running):
+        return mf.RDDChecks(mf.RDD("y", "r"), pd.DataFrame({"r": running, "y": 0.0})).density_test().iloc[0]
+
+    values = np.arange(-40, 41)
+    heaped = line(values.repeat(np.where(values % 5, 100, 400)))
+    assert heaped.p_value > 0.05 and "otherwise p < 0.001" in heaped.note
+    assert line(values.repeat(100)).note == ""
