@@ -139,8 +139,8 @@ TOPICS = (
     Topic("sample", "pooled forest dml"),
     Topic("estimates", "pooled forest dml", (
         Setting("target", "text", "summarize", FIT,
-                "Over whom to average (default: all, unless overlap is poor).",
-                ("all", "treated", "untreated", "overlap"), needs="by"),
+                "Over whom to average (default: all, unless overlap is poor; with an instrument, compliers).",
+                ("all", "treated", "untreated", "overlap", "compliers"), needs="by"),
     )),
     Topic("overlap", "forest dml"),
     Topic("discontinuity", "pooled forest"),

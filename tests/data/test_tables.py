@@ -122,3 +122,10 @@ def test_a_sample_keeps_its_values_when_the_table_is_edited():
     sample = select_rows(data, ["y"])
     data.loc[0, "y"] = 9.0
     assert list(sample.frame["y"]) == [1.0, 2.0]
+
+
+def test_a_warning_names_the_outcome_that_costs_another_rows():
+    data = pd.DataFrame({"w": [0, 1] * 20, "y": np.arange(40.0)}).assign(later=lambda rows: rows.y[10:] % 7)
+    with pytest.warns(mf.DataWarning) as caught:
+        fit = mf.Treatment(["y", "later"], "w").fit(data)
+    assert "gaps in 'later' cost 'y' 10 of its 40 rows" in fit.notes[0] == str(caught[-1].message)

@@ -32,3 +32,11 @@ def test_controls_and_weights_that_move_are_noted():
 def test_uneven_periods_are_noted_however_they_are_written(written):
     assert "unevenly" in notes(PANEL.assign(year=written(PANEL.year + 2 * (PANEL.year > 4))))
     assert "unevenly" not in notes(PANEL.assign(year=written(PANEL.year)))
+
+
+def test_the_event_study_keeps_the_notes_that_bear_on_it():
+    data = PANEL.assign(x0=PANEL.x0 + PANEL.w, year=PANEL.year + 2 * (PANEL.year > 4))
+    fit = mf.DML(DESIGN, n_jobs=1).fit(data)
+    study, cohorts = (" ".join(each.notes) for each in (fit.event_study(), fit.by_cohort()))
+    assert "unevenly" in study and "unevenly" not in cohorts
+    assert "'x0' changes" in study and "'x0' changes" in cohorts

@@ -138,7 +138,7 @@ class Effects:
                     "needs; fit it again."
                 )
             self._check_size(n_groups)
-            answer = self.weighted(1.0 * (groups[:, None] == np.arange(n_groups)))
+            answer = self.weighted(groups[:, None] == np.arange(n_groups))
         else:
             answer = self._group_by_group(groups)
         known = answer.known & np.array([np.bincount(groups, each != 0) > 0 for each in self._members.T]).T
@@ -161,11 +161,12 @@ class Effects:
             known[group] = solved.known[0]
         return Answer(replace(self.scores, values=values), groups, known)
 
-    def weighted(self, loadings: Floats, term: int | None = None) -> Answer:
+    def weighted(self, loadings: Floats | Bools, term: int | None = None) -> Answer:
         """The mean effect under each of the (rows, any) `loadings`, of one `term` or of each in turn.
 
         The values alone average to the mean of loading × effect, so a loading may be of either sign.
         """
+        loadings = loadings.astype(np.float64)
         own = list(range(len(self.terms))) if term is None else [term]
         scores, each = self.scores.of_terms(own), loadings[:, :, None]
         slopes = each * self._members[:, None, own]
@@ -176,7 +177,8 @@ class Effects:
             assert self.corrections is not None and self.theta is not None
             self._check_size(loadings.shape[1])
             solved = self.corrections.solve(loadings, self._members, self.design.weights, self.scoring)
-            step, errors, riesz, known = (part[..., own] for part in solved)
+            step, errors, riesz = (part[..., own] for part in solved[:3])
+            known = solved.known[:, own]
             values = slopes * (self.theta[:, own] + step)[:, None] + errors
         values, riesz, slopes = (part.reshape(len(scores), -1) for part in (values, riesz, slopes))
         names = scores.terms * loadings.shape[1]

@@ -141,7 +141,7 @@ class HeldOut:
 
 def _contrasts(effects: Effects, term: int, chosen: Bools, signs: Floats) -> tuple[Floats, Floats, Floats]:
     """Sums, with `signs`, of the mean effects in each column's `chosen` rows; their errors and freedom."""
-    (scores, _, known), weights = effects.weighted(1.0 * chosen, term), effects.design.weights
+    (scores, _, known), weights = effects.weighted(chosen, term), effects.design.weights
     assert scores.slopes is not None and scores.riesz is not None
     shares = np.where(known[:, 0], np.average(scores.slopes, axis=0, weights=weights), np.inf)
     means = np.average(scores.values, axis=0, weights=weights) / shares

@@ -54,7 +54,7 @@ def arm_weights(arms: Ints, chance: Floats, target: str = "all", floor: Floats |
         members, thin = assigned[:, :1], (arms == 0) & low[:, 1:].any(axis=1)
         own, base = chance[:, :1] / np.maximum(chance, floor)[:, 1:], np.ones_like(members)
     riesz = assigned[:, 1:] * own - assigned[:, :1] * base
-    return Weights(riesz, np.broadcast_to(members, riesz.shape), members * (own + base), thin)
+    return Weights(riesz, np.broadcast_to(members, riesz.shape), members * (own + base), np.asarray(thin))
 
 
 def in_blocks(arms: Ints, chance: Floats, factors: Sequence[Ints], weights: Floats, floor: Floats) -> Floats:

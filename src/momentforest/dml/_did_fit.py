@@ -16,6 +16,7 @@ from momentforest.dml._fit import CrossFitted, DMLFit
 from momentforest.inference.solution import Solution
 from momentforest.inference.variance import describe_clusters, describe_freedom
 from momentforest.moments.did.contrasts import Contrast, mean_effects
+from momentforest.moments.did.panel import qualifying
 from momentforest.resampling import Scheme
 from momentforest.resampling.intervals import p_value, standardize
 
@@ -103,6 +104,7 @@ class DiDFit(CrossFitted):
         labels.insert(0, "term", self.terms[0])
         labels["n"] = [self._n_treated([cells[at] for at in each]) for each in members]
         solution = mean_effects(self._contrasts, members, self._design, labels)
+        solution = replace(solution, notes=(*qualifying(self.notes, "event_time" in names), *solution.notes))
         if n_undated := self._n_treated([each for each in cells if not each.dated]):
             note = (
                 f"A gap hides when {n_undated:,} of the treated units adopted. They count in the overall "

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -111,7 +111,7 @@ class DML:
         """
         data = as_frame(data)
         if isinstance(self.score, DiD):
-            return fit_did(self, data, weights, cluster, frequency, folds, predictions)
+            return cast(DMLFit, fit_did(self, data, weights, cluster, frequency, folds, predictions))
         require_columns(data, [*self.score.variables, *self.score.controls])
         sample = select_rows(data, self.score.variables, weights, cluster, frequency).expanded()
         splits = None if folds is None else supplied_folds(data, folds, sample)

@@ -4,7 +4,7 @@ A first forest lets every parameter vary, and gives the tests and the common val
 out of the moments, and a second forest is grown for the other parameters alone.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,14 @@ from momentforest.analysis.effects import Effects
 from momentforest.core.blas import one_blas_thread
 from momentforest.core.display import format_value
 from momentforest.core.errors import InputError, listing, suggestion
-from momentforest.core.types import Bools, Floats, Ints
+from momentforest.core.types import Bools, Floats
 from momentforest.forest._bootstrap import ForestBootstrap
 from momentforest.forest._fit import ForestFit
-from momentforest.forest.components.blend import Predictor
+from momentforest.forest._intervals import bootstrap_forest
+from momentforest.forest.components.blend import Held, Predictor
 from momentforest.forest.components.shrinkage import Shrinkage
 from momentforest.forest.engine.options import Options
-from momentforest.forest.engine.rows import LinearRows, Rows, Scale
+from momentforest.forest.engine.rows import LinearRows, Rows
 from momentforest.forest.engine.space import subkey
 from momentforest.forest.prepare.overlap import has_arms
 from momentforest.forest.prepare.training import Training
@@ -112,8 +113,11 @@ class Common:
     def options(self, options: Options) -> Options:
         return replace(options, max_depth=0, trend=False, products=False) if self.held.all() else options
 
-    def widen(self, predictor: Predictor) -> "CommonPredictor":
-        return CommonPredictor(predictor, self.regrown, self.held, np.where(self.held, self.values, 0.0))
+    def widen(self, predictor: Predictor, moved: Floats | float = 0.0) -> Predictor:
+        """The regrown terms' predictor, as one of all terms."""
+        return replace(
+            predictor, held=Held(self.regrown, self.held, np.where(self.held, self.values, 0.0) + moved)
+        )
 
     def note(self, terms: tuple[str, ...]) -> str:
         tested = f"test of heterogeneity at {SIGNIFICANCE:.0%}, after Holm's correction"
@@ -143,41 +147,6 @@ def _mean(effects: Effects, emphasis: Floats) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True, eq=False)
-class CommonPredictor:
-    """Stands for a `Predictor` of all terms: the second forest's, and constants for those held."""
-
-    varying: Predictor
-    regrown: Bools
-    held: Bools
-    offset: Floats  # a held term's value, or what is added to the others
-
-    def __getattr__(self, name: str) -> Any:
-        """The trees and other components are the second forest's."""
-        if name.startswith("_") or name == "varying":
-            raise AttributeError(name)
-        return getattr(self.varying, name)
-
-    @property
-    def scale(self) -> Scale:
-        layout, offset, factor = self.varying.scale
-        return Scale(layout, self._widen(offset[None])[0], self._widen(factor[None])[0] - self.offset)
-
-    def _widen(self, theta: Floats) -> Floats:
-        wide = np.zeros((len(theta), len(self.held)))
-        wide[:, self.regrown] = theta
-        return np.where(self.held, 0.0, wide) + self.offset
-
-    def predict(self, values: Floats, n_jobs: int = 1) -> Floats:
-        return self._widen(self.varying.predict(values, n_jobs))
-
-    def predict_unseen(self, values: Floats, n_jobs: int = 1, rows: Ints | None = None) -> Floats:
-        return self._widen(self.varying.predict_unseen(values, n_jobs, rows))
-
-    def for_prediction(self) -> "CommonPredictor":
-        return replace(self, varying=self.varying.for_prediction())
-
-
-@dataclass(frozen=True, eq=False)
 class CommonFit(ForestFit):
     """A forest fitted with `common`. Its scores, and so its averages and tests, are the first forest's."""
 
@@ -204,38 +173,18 @@ class CommonFit(ForestFit):
         seed: int = 0,
     ) -> ForestBootstrap:
         """As for any forest. The common terms stay common, and their values vary by their errors."""
-        second = self._second().bootstrap(scheme, n_draws, n_trees, seed)
-        estimate: Any = self._common.widen(second._estimate)
-        moves = second.c * self._moves(second.n_draws, int(seed))
-        draws = tuple(
-            replace(estimate, varying=draw, offset=estimate.offset + move)
-            for draw, move in zip(second._draws, moves, strict=True)
-        )
-        return replace(second, terms=self.terms, _estimate=estimate, _draws=draws)
-
-    def _second(self) -> ForestFit:
-        """The second forest, as a fit of its own terms."""
-        common, pooled, kept = self._common, self.pooled, self._common.regrown
-        predictor: Any = self._predictor
-        own = {
-            "options": common.options(self.options),
-            "pooled": replace(
-                pooled,
-                terms=tuple(term for term, regrown in zip(self.terms, kept, strict=True) if regrown),
-                estimates=pooled.estimates[kept],
-                covariance=pooled.covariance[np.ix_(kept, kept)],
-            ),
-            "_predictor": predictor.varying,
-            "_shrinkage": self._second_shrinkage,
-            "_training": common.training(self._data),
-            "_answers": {},
-        }
-        return ForestFit(**{field.name: getattr(self, field.name) for field in fields(ForestFit)} | own)
+        common = self._common
+        found = bootstrap_forest(
+            self.forest, common.training(self._data), common.options(self.options), self.pooled,
+            self._encoding, self._predictor, self._second_shrinkage, scheme, n_draws, n_trees, seed,
+        )  # fmt: skip
+        moves = found.c * self._moves(found.n_draws, int(seed))
+        return replace(found, _draws=tuple(map(common.widen, found._draws, moves)))
 
     def _moves(self, n_draws: int, seed: int) -> Floats:
         """(draws, terms): errors in the common values, and what they do to the other terms' level.
 
-        They are drawn apart from the second forest's weights: an efficient estimate of some terms is
+        They are drawn apart from the trees' weights: an efficient estimate of some terms is
         uncorrelated with that of the others when the first are known.
         """
         common, held = self._common, self._common.held

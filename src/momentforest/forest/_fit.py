@@ -179,19 +179,9 @@ class ForestFit(Saveable, Printable, Cautioned, Questions):
         seed : int
         """
         return bootstrap_forest(
-            engine=self._engine,
-            training=self._data,
-            options=self.options,
-            pooled=self.pooled,
-            encoding=self._encoding,
-            predictor=self._predictor,
-            shrinkage=self._shrinkage,
-            published=self.forest._published,
-            scheme=scheme,
-            n_draws=n_draws,
-            n_trees=n_trees,
-            seed=seed,
-        )
+            self.forest, self._data, self.options, self.pooled, self._encoding, self._predictor,
+            self._shrinkage, scheme, n_draws, n_trees, seed,
+        )  # fmt: skip
 
     @property
     @one_blas_thread

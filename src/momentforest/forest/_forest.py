@@ -330,7 +330,7 @@ class CommonLeaves(Leaves):
 
     def aggregate(self, rule: str | None = None) -> ForestFit:
         second = super().aggregate(rule)
-        predictor: Any = self._common.widen(second._predictor)
+        predictor = self._common.widen(second._predictor)
         whole = replace(
             second, _predictor=predictor, _shrinkage=self._first_shrinkage, _answers=dict(self._answers)
         )

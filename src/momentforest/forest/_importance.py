@@ -60,8 +60,8 @@ def partial_dependence(
 ) -> Floats:
     """(grid, terms): the mean prediction over training rows with one column set to each value."""
     rows = np.random.default_rng(subkey(engine.key, "background")).permutation(len(weights))[:BACKGROUND_ROWS]
-    values, means = engine.space.values[rows], np.empty((len(grid), len(predictor.scale.offset)))
-    for position, value in enumerate(grid):
+    values, means = engine.space.values[rows], []
+    for value in grid:
         values[:, column] = value
-        means[position] = np.average(predictor.predict(values, engine.n_jobs), axis=0, weights=weights[rows])
-    return means
+        means.append(np.average(predictor.predict(values, engine.n_jobs), axis=0, weights=weights[rows]))
+    return np.array(means)

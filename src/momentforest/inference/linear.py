@@ -174,7 +174,7 @@ def projection_scores(
     root = np.sqrt(weights)[:, None]
     outcomes, regressors = (outcomes * root)[order], (regressors * root)[order]
     basis, triangle = require_independent(regressors, names)
-    back, coordinates = np.linalg.inv(triangle), basis.T @ outcomes
+    back, coordinates = np.linalg.inv(triangle).astype(np.float64), basis.T @ outcomes
     return ProjectionScores(layout, basis, back, outcomes - basis @ coordinates, (back @ coordinates).T)
 
 

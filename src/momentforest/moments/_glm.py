@@ -75,7 +75,7 @@ class _IndexModel(Model):
 
     def _equations(self, sample: Sample) -> IndexEquations:
         outcome, row_weights, notes = self._response(sample)
-        block = regression.regressors(sample.frame, self.regressors, self.intercept)
+        block = regression.regressors(sample.frame, self.regressors, self.intercept, self.targets)
         regression.require_variation(block, block.values[:, :0], None, row_weights)
         nuisances, targets = regression.split_targets(block, self.targets)
         return IndexEquations(

@@ -11,6 +11,7 @@ import pandas as pd
 from momentforest.core.errors import InputError, as_names, check_between, check_choice, listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.sample import Sample
+from momentforest.data.tables import snapshot
 from momentforest.moments._differences import differentiate, has_jumps
 from momentforest.moments.equations import FunctionEquations, MomentFunction
 from momentforest.moments.model import Model
@@ -183,7 +184,7 @@ class _Bound:
         theirs = np.empty(len(theta))
         theirs[self.order] = theta
         try:
-            result: Any = getattr(self.model, role)(theirs, frame.copy(deep=False))
+            result: Any = getattr(self.model, role)(theirs, snapshot(frame))
             if result is None:
                 raise TypeError("it returned nothing")
             return np.array(result, dtype=np.float64)  # a copy, in case the function reuses a buffer

@@ -63,7 +63,7 @@ class Linear(Model):
 
     def _equations(self, sample: Sample) -> LinearEquations:
         frame, nothing = sample.frame, np.empty((len(sample), 0))
-        block = regression.regressors(frame, self.regressors, self.intercept)
+        block = regression.regressors(frame, self.regressors, self.intercept, self.targets)
         nuisances, targets = regression.split_targets(block, self.targets)
         controls, notes = regression.bind_controls(frame, self.common, self.fixed_effects, sample.weights)
         if controls is not None and controls.fixed_effects and regression.INTERCEPT in targets.terms:

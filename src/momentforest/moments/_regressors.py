@@ -53,13 +53,14 @@ def treatments(frame: pd.DataFrame, names: Sequence[str], base: Any = None, quie
     return Block(values, terms, sources, tuple(note for column in coded if (note := column.note)), arms)
 
 
-def regressors(frame: pd.DataFrame, names: Sequence[str], intercept: bool) -> Block:
+def regressors(frame: pd.DataFrame, names: Sequence[str], intercept: bool, targets: Sequence[str]) -> Block:
     """The intercept if there is one, then numbers as they are and labels as indicators."""
     blocks = [Block(np.ones((len(frame), 1)), (INTERCEPT,), (INTERCEPT,))] if intercept else []
     for name in names:
         column = frame[name]
         if is_factor(column, MAX_ARMS):  # with more than two levels, the terms' names show the coding
-            blocks.append(treatments(frame, [name], quiet=column.nunique() > 2))
+            reported = name in (targets or names)
+            blocks.append(treatments(frame, [name], quiet=column.nunique() > 2 or not reported))
         else:
             blocks.append(Block(numeric(column)[:, None], (name,), (name,), trend_note(column)))
     return Block(

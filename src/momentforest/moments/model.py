@@ -51,9 +51,10 @@ class Model(ABC):
         splitting: Splitting | None = None,
     ) -> Equations:
         """`expand` repeats counted rows, for methods that split or resample them."""
-        sample = select_rows(data, self.columns, weights, cluster, frequency)
+        outcomes = as_names("outcome", getattr(self, "outcome", ()))
+        sample = select_rows(data, self.columns, weights, cluster, frequency, outcomes)
         equations = self._equations(sample.expanded() if expand else sample)
-        notes = outcome_notes(sample.frame, getattr(self, "outcome", ()))
+        notes = (*sample.notes, *outcome_notes(sample.frame, outcomes))
         return replace(equations, notes=(*notes, *equations.notes)) if notes else equations
 
     def fit(

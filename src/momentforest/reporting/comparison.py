@@ -51,13 +51,20 @@ def _outcome_text(subject: Subject, outcome: str) -> str:
     return f"{name}, in {unit}s," if unit else name
 
 
-def setting(subject: Subject) -> str:
-    """To whom the design itself confines the effect, as the start of a sentence."""
+def setting(subject: Subject, over_rows: bool) -> str:
+    """To whom the design itself confines the effect, as the start of a sentence.
+
+    An average `over_rows` counts every row alike, whether or not an instrument moves it.
+    """
     if subject.columns("running variable"):
         return "At the cutoff" + ", among those whom crossing it moves" * bool(subject.columns("treatment"))
     if subject.columns("period"):
         return "Over the treated units and periods"
-    return "Among those whom the instrument moves" if subject.columns("instrument") else ""
+    if not subject.columns("instrument"):
+        return ""
+    if over_rows:
+        return "If every row responded as similar rows that the instrument moves do"
+    return "Among those whom the instrument moves"
 
 
 def cutoff_text(subject: Subject) -> str:

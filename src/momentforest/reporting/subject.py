@@ -1,9 +1,7 @@
 """A result with the data and settings behind it: what every topic of a report is computed from."""
 
-import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from momentforest.core.errors import DataWarning, InputError
+from momentforest.core.cautions import quietly
+from momentforest.core.errors import InputError
 from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data.coding import CodedTreatment, code_treatment
 from momentforest.data.columns import is_categorical, numeric
@@ -19,14 +18,6 @@ from momentforest.data.describing import variable_labels
 from momentforest.dml import DML
 from momentforest.reporting.findings import STATISTICS, row_estimates
 from momentforest.reporting.support import POOR_OVERLAP, Support, relative_floor
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """For work that repeats part of the fit, whose warnings have been given."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        yield
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,6 +166,8 @@ class Subject:
         asked = self.settings.get("target") or {"average": "all", "treated": "treated"}.get(
             self.settings.get("effect", "")
         )
+        if not asked and self.kind == "forest" and self.columns("instrument") and len(self.fit.terms) == 1:
+            return "compliers"
         return str(asked or ("all" if self.support is None else self.support.widest))
 
     def require_overlap(self, what: str = "It") -> None:

@@ -16,6 +16,7 @@ POPULATIONS = {
     "treated": (" on the treated", "Among the treated"),
     "untreated": (" on the untreated", "Among the untreated"),
     "overlap": (" where arms overlap", "Where the arms overlap"),
+    "compliers": (" among compliers", ""),  # the design's own words name them
 }
 
 

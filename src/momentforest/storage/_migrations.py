@@ -6,6 +6,8 @@ version that wrote the file, so no later change to an estimator can alter a load
 """
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 from momentforest.storage._format_1 import FOREST_STEPS, Build, Fields
 
@@ -13,3 +15,12 @@ from momentforest.storage._format_1 import FOREST_STEPS, Build, Fields
 STEPS: dict[tuple[int, str], Callable[[Fields, Build], Fields]] = {
     (1, tag): step for tag, step in FOREST_STEPS.items()
 }
+
+
+def _common_predictor(fields: Fields, build: Build) -> Any:
+    held = build("held", learnt=fields["regrown"], held=fields["held"], offset=fields["offset"])
+    return replace(fields["varying"], held=held)
+
+
+#: A tag that is no longer written -> the object that stands for it now.
+RETIRED: dict[str, Callable[[Fields, Build], Any]] = {"common-predictor": _common_predictor}

@@ -18,7 +18,7 @@ from momentforest.core.errors import InputError, listing, suggestion
 from momentforest.core.files import PathLike, atomic_path, existing_file
 from momentforest.storage._codecs import CODECS, Codec
 from momentforest.storage._container import FORMAT, PLAIN_KINDS, read_container, write_container
-from momentforest.storage._migrations import STEPS
+from momentforest.storage._migrations import RETIRED, STEPS
 from momentforest.storage.schema import BY_HOME, BY_TAG, Kind
 
 _SCALARS = frozenset({type(None), bool, int, float, str})
@@ -227,7 +227,7 @@ class _Decoder:
         return self.objects[-1]
 
     def _object(self, tag: str, stored: dict[str, Any]) -> Any:
-        if tag not in BY_TAG:
+        if tag not in BY_TAG and tag not in RETIRED:
             raise _Unknown(f"an object of kind {tag!r}")
         fields = {}
         for name, node in stored.items():
@@ -238,7 +238,7 @@ class _Decoder:
         for version in range(self.version, FORMAT):
             if step := STEPS.get((version, tag)):
                 fields = step(fields, _build)
-        return _build(tag, **fields)
+        return RETIRED[tag](fields, _build) if tag in RETIRED else _build(tag, **fields)
 
 
 def _build(tag: str, /, **stored: Any) -> Any:

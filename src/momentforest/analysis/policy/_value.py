@@ -72,10 +72,13 @@ def held_out_value(
     gains, riesz, known = -changes @ aim.costs, np.zeros(changes.shape[:2]), np.ones(n_arms + 1, bool)
     for moved, term in zip(changes.transpose(2, 0, 1)[1:], aim.terms, strict=True):
         answer = aim.effects.weighted(moved, term)
+        assert answer.scores.riesz is not None
         gains, riesz = gains + aim.sign * answer.scores.values, riesz + answer.scores.riesz
         known &= answer.known[:, 0] | ~moved.any(axis=0)
     first = "the best single arm" + (" by lottery" if budget is not None and budget < 1 else "")
     terms = (f"gain over {first}", *(f"gain over {arms.name} = {plain(arm)!r} for all" for arm in arms))
     held = stretches[:, None] >= 0
-    scores = RowScores(terms, gains, design, riesz, slopes=1.0 * held, notes=aim.effects.scores.notes)
+    scores = RowScores(
+        terms, gains, design, riesz, slopes=held.astype(np.float64), notes=aim.effects.scores.notes
+    )
     return Answer(scores.take(held[:, 0] | gains.any(axis=1)), None, known).solution(None)

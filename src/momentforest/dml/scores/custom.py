@@ -13,6 +13,7 @@ from momentforest.core.types import Floats, Ints
 from momentforest.data.columns import factorize, numeric
 from momentforest.data.design import Design
 from momentforest.data.sample import per_row
+from momentforest.data.tables import snapshot
 from momentforest.dml.fitting import BaseScore, Fitting, Problem
 from momentforest.inference.scores import Scores, arrange
 from momentforest.inference.variance import Variance, system_variance
@@ -104,7 +105,7 @@ class Score(BaseScore):
             raise InputError(f"Nuisance {name!r} has the name of a column, which it would hide; rename it.")
         target = self.nuisances[name]
         try:
-            given = target if isinstance(target, str) else target(frame.copy(deep=False))
+            given = target if isinstance(target, str) else target(snapshot(frame))
         except Exception as error:
             raise InputError(
                 f"nuisances[{name!r}](data) failed with {type(error).__name__}: {error}."

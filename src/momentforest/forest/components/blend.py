@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momentforest.core.types import Floats, Ints
+from momentforest.core.types import Bools, Floats, Ints
 from momentforest.forest.components.contract import Base, Component, Recipe
 from momentforest.forest.components.products import PRODUCTS
 from momentforest.forest.components.shrinkage import Shrinkage, grade, shrink, tune
@@ -24,13 +24,27 @@ from momentforest.trees.arrays import LEAF, Sampling, Trees, check_trees
 BASES: dict[str, Recipe] = {"an additive trend": TREND, "a sum of products": PRODUCTS}
 
 
+class Held(NamedTuple):
+    """Terms that have one value for all rows. Arrays run over all terms."""
+
+    learnt: Bools  # the components' terms, of which some may be held all the same
+    held: Bools
+    offset: Floats  # a held term's value, or what is added to the others
+
+    def widen(self, theta: Floats) -> Floats:
+        wide = np.zeros((len(theta), len(self.held)))
+        wide[:, self.learnt] = theta
+        return np.where(self.held, 0.0, wide) + self.offset
+
+
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """θ(z) = the pooled estimate + the sum of the components."""
+    """θ(z) = the pooled estimate + the sum of the components, beside any terms that are `held`."""
 
     ensemble: Ensemble
     bases: dict[str, Base]  # each times its weight
     scale: Scale
+    held: Held | None = None
 
     @property
     def trees(self) -> Trees:
@@ -50,10 +64,11 @@ class Predictor:
         return self._theta([part.predict_unseen(rows, values, n_jobs) for part in self._components])
 
     def _theta(self, deltas: list[Floats]) -> Floats:
-        return self.scale.offset + self.scale.factor * sum(deltas[1:], deltas[0])
+        theta = self.scale.offset + self.scale.factor * sum(deltas[1:], deltas[0])
+        return theta if self.held is None else self.held.widen(theta)
 
     def for_prediction(self) -> "Predictor":
-        return Predictor(self.ensemble.for_prediction(), _for_prediction(self.bases), self.scale)
+        return replace(self, ensemble=self.ensemble.for_prediction(), bases=_for_prediction(self.bases))
 
 
 @dataclass(frozen=True, eq=False)

@@ -114,7 +114,7 @@ def _with_centred(prepared: Prepared, centred: Centred, precision: Floats | None
         and training.design.propensities is None
     ):
         floor = floors(centred.rows)
-        thin = (fitted_propensities(centred.rows) < floor).any(axis=1)
+        thin = (fitted_propensities(centred.rows) - floor).min(axis=1) < 0
         prepared = replace(prepared, notes=(*prepared.notes, *poor_overlap(thin, floor, "all", TOLERATED)))
     absorbed = training.absorbed and replace(training.absorbed, theta=centred.theta)
     return prepared.with_training(

@@ -121,7 +121,7 @@ def prepare(specification: Specification, data: pd.DataFrame, given: Given, ties
     if linear and not has_baseline:
         rows, _ = linearise(subtract_controls(linear), space)
     kept = [sample.frame.columns.get_loc(name) for name in dict.fromkeys((*model.columns, *specification.by))]
-    adjusters = controls and adjusters_of(controls, specification.by, design)
+    adjusters = adjusters_of(controls, specification.by, design) if controls else None
     linearised = None
     if isinstance(equations, IndexEquations) and isinstance(rows, LinearRows):
         linearised = Linearised(rows.outcomes[:, 0], rows.targets, equations.weights / design.weights)

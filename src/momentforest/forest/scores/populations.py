@@ -83,7 +83,7 @@ def _among_arms(
     found, n_outcomes = assignment_weights(rows, training, target, centring), rows.outcomes.shape[1]
     notes = (*found.notes, *training.cautions)
     if corrections is not None and corrections.blocks is not None:
-        free = None if target == "overlap" else ~found.members.any(axis=1)
+        free = None if target == "overlap" else found.members.sum(axis=1) == 0
         corrections = replace(corrections, blocks=corrections.blocks._replace(free=free))
         reweighed = corrections.reweighed(found.riesz, found.members, effects.design.weights)
         return _among(effects, found.members, reweighed, notes)

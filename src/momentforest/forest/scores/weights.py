@@ -47,7 +47,7 @@ def assignment_weights(rows: LinearRows, training: Training, target: str, centri
     else:
         found = _of_arms(rows, training, target)
         raw = counted = indicators(rows)[:, 1:]
-        free = ~found.members.any(axis=1) if target in ("treated", "untreated") else None
+        free = found.members.sum(axis=1) == 0 if target in ("treated", "untreated") else None
     if not factors:
         return found
     riesz = calibrate(

@@ -41,11 +41,12 @@ def summary_tree(
     def mean_effect(rows: Ints) -> Estimate:
         # The other half gets a mean of its own, so that its outcomes, which chose the node, stay out of it.
         inside = np.isin(np.arange(len(space)), rows)
-        scores, _, known = effects.weighted(1.0 * np.column_stack([inside, estimation]))
+        scores, _, known = effects.weighted(np.column_stack([inside, estimation]))
         if not known[0].all() and len(rows) < estimation.sum():
             raise Unidentified("the node's rows do not identify its effect")
         scores = scores.of_terms(list(range(len(effects.terms))))
         scores = replace(scores, arms=effects.scores.arms).take(inside | scores.values.any(axis=1))
+        assert scores.slopes is not None
         mean = scores.design.weights @ scores.values / (scores.design.weights @ scores.slopes)
         return Estimate(mean, mean, len(rows), scores.variance())
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from momentforest.core.cautions import quietly
 from momentforest.core.errors import InputError
 from momentforest.core.types import Floats
 from momentforest.data.columns import factorize, numeric
@@ -18,7 +19,7 @@ from momentforest.reporting import _rdd_plots as rdd_plots
 from momentforest.reporting.comparison import SIDES, cutoff_text
 from momentforest.reporting.findings import Findings
 from momentforest.reporting.section import Section
-from momentforest.reporting.subject import Subject, quietly
+from momentforest.reporting.subject import Subject
 from momentforest.reporting.topics import Part, Parts
 from momentforest.reporting.topics.differences import holm
 from momentforest.reporting.wording import (

@@ -34,6 +34,7 @@ _ROWS = {
     "treated": "treated rows",
     "untreated": "untreated rows",
     "overlap": "rows with counterparts",
+    "compliers": "rows",
 }
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from momentforest.core.cautions import cautions_among, quietly
 from momentforest.core.display import format_value
 from momentforest.core.errors import InputError
 from momentforest.inference.variance import describe_freedom
@@ -15,7 +16,7 @@ from momentforest.reporting import _plots as plots
 from momentforest.reporting.comparison import comparisons, setting
 from momentforest.reporting.findings import Findings, stacked
 from momentforest.reporting.section import Section, of_term
-from momentforest.reporting.subject import Subject, quietly
+from momentforest.reporting.subject import Subject
 from momentforest.reporting.topics import Part, Parts
 from momentforest.reporting.wording import (
     POPULATIONS,
@@ -34,7 +35,7 @@ def compute(subject: Subject, earlier: Parts) -> Part:
     part = {"pooled": _pooled, "forest": _forest, "dml": _dml}[subject.kind](subject)
     return part | {
         "comparisons": comparisons(subject),
-        "setting": setting(subject),
+        "setting": setting(subject, subject.kind == "forest" and part["headline"] == "average"),
         "guide": "panel" if subject.panel else subject.kind,
     }
 
@@ -47,7 +48,19 @@ def _pooled(subject: Subject) -> Part:
     if pooled.j_freedom:
         facts["Hansen's J"] = f"{pooled.j_statistic:.2f}, {p_text(pooled.j_p_value)}"
     lines = [subject.lines("pooled", pooled.tidy(subject.level))]
-    return {"lines": lines, "facts": facts, "headline": "pooled", "target": "all", "noun": "estimated"}
+    return {
+        "lines": lines,
+        "facts": facts,
+        "headline": "pooled",
+        "target": "all",
+        "noun": "estimated",
+    } | _doubts(pooled)
+
+
+def _doubts(headline: Any) -> Part:
+    """The cautions that change what the headline means. Overlap has a topic of its own."""
+    kinds = ("estimand", "confounding", "weak_instrument")
+    return {"cautions": [each for each in cautions_among(headline.notes) if each.kind in kinds]}
 
 
 def _uncertainty(subject: Subject, headline: Any) -> dict[str, str]:
@@ -80,7 +93,7 @@ def _forest(subject: Subject) -> Part:
         if target == subject.target and (
             target != "all" or not subject.columns("running variable", "period")
         ):
-            part |= {"headline": quantity, "target": target, "noun": "average"}
+            part |= {"headline": quantity, "target": target, "noun": "average"} | _doubts(average)
             part["facts"] |= _uncertainty(subject, average)
         if support is not None and poor:
             part["lines"][-1]["note"] = "" if support.holds(target) else EXTRAPOLATED
@@ -120,7 +133,7 @@ def _dml(subject: Subject) -> Part:
     if subject.support is not None and not subject.support.holds("treated" if effect == "treated" else "all"):
         for asked in lines[: 1 + (draws is not None)]:
             asked["note"] = EXTRAPOLATED
-    return part | {"lines": lines}
+    return part | {"lines": lines} | _doubts(fit)
 
 
 def headline(findings: Findings) -> pd.DataFrame:
@@ -135,6 +148,10 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
     yield interval_text(row, findings.level)
     if findings.kind == "forest" and "differences" not in findings.parts:
         yield "Whether it differs between rows could not be tested; the notes say why."
+
+
+def caution(part: Part, findings: Findings) -> Iterator[str]:
+    yield from part.get("cautions", ())
 
 
 _GUIDES = {

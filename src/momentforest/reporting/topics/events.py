@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from momentforest.core.cautions import quietly
 from momentforest.core.errors import InputError
 from momentforest.moments.did.panel import qualifying
 from momentforest.reporting._event_plot import plot_event_study
 from momentforest.reporting.findings import Findings
 from momentforest.reporting.section import Section
-from momentforest.reporting.subject import Subject, quietly
+from momentforest.reporting.subject import Subject
 from momentforest.reporting.topics import Part, Parts
 from momentforest.reporting.topics.estimates import PANEL_FACTS
 from momentforest.reporting.wording import number, p_text, percent

@@ -9,6 +9,7 @@ import pandas as pd
 
 from momentforest.analysis.averages import Averages
 from momentforest.analysis.comparisons import holm
+from momentforest.core.cautions import quietly
 from momentforest.core.errors import InputError, listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.columns import factorize, numeric
@@ -16,7 +17,7 @@ from momentforest.data.times import Clock, holds_times
 from momentforest.reporting import _plots as plots
 from momentforest.reporting.findings import STATISTICS, Findings
 from momentforest.reporting.section import Section, few_terms, of_term
-from momentforest.reporting.subject import Subject, quietly
+from momentforest.reporting.subject import Subject
 from momentforest.reporting.topics import Part, Parts
 from momentforest.reporting.topics.estimates import EXTRAPOLATED
 from momentforest.reporting.topics.importance import leading

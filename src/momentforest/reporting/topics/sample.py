@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from momentforest.core.cautions import quietly
 from momentforest.core.errors import InputError
 from momentforest.data.coding import code_outcome
 from momentforest.data.columns import factorize
@@ -15,7 +16,7 @@ from momentforest.data.sample import rows_lost, select_rows
 from momentforest.reporting.comparison import counted_side
 from momentforest.reporting.findings import STATISTICS, Findings
 from momentforest.reporting.section import Section
-from momentforest.reporting.subject import Subject, quietly
+from momentforest.reporting.subject import Subject
 from momentforest.reporting.topics import Part, Parts
 from momentforest.reporting.wording import (
     level_text,

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from functools import partial
 
+from momentforest.core.cautions import quietly
 from momentforest.dml.scores.irm import IRM
 from momentforest.dml.scores.plr import PLR
 from momentforest.reporting._plots import MAX_PANELS
 from momentforest.reporting._sensitivity_plot import plot_sensitivity
 from momentforest.reporting.findings import Findings
 from momentforest.reporting.section import Section, few_terms
-from momentforest.reporting.subject import Subject, quietly
+from momentforest.reporting.subject import Subject
 from momentforest.reporting.topics import Part, Parts
 from momentforest.reporting.wording import number
 

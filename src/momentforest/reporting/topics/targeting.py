@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from functools import partial
 
+from momentforest.core.cautions import quietly
 from momentforest.reporting._group_plots import plot_gains, plot_profile
 from momentforest.reporting.findings import Findings
 from momentforest.reporting.section import Section, few_terms, of_term
-from momentforest.reporting.subject import Subject, quietly
+from momentforest.reporting.subject import Subject
 from momentforest.reporting.topics import Part, Parts
 from momentforest.reporting.topics.differences import differing
 from momentforest.reporting.wording import number, p_text

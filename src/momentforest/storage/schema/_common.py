@@ -7,7 +7,7 @@ _FIT, _LEAVES = (next(kind for kind in _forest.KINDS if kind.tag == tag) for tag
 
 KINDS = (
     Kind("common", "forest._common:Common", "held values covariance p_values adjusted n_outcomes"),
-    Kind("common-predictor", "forest._common:CommonPredictor", "varying regrown held offset"),
+    Kind("held", "forest.components.blend:Held", "learnt held offset"),
     Kind("common-fit", "forest._common:CommonFit", f"{_FIT.fields} _common _second_shrinkage"),
     Kind(
         "common-leaves", "forest._forest:CommonLeaves", f"{_LEAVES.fields} _common _first_shrinkage _answers"

@@ -49,7 +49,7 @@ KINDS = (
     Kind("products", "forest.components.products:Products", "bins sums loadings offset centre factor folds"),
     Kind("sampling", "trees.arrays:Sampling", "key unit_of_row n_units n_structure n_estimation replace"),
     Kind("ensemble", "forest.components.trees:Ensemble", "trees table rule layout sampling"),
-    Kind("predictor", "forest.components.blend:Predictor", "ensemble bases scale"),
+    Kind("predictor", "forest.components.blend:Predictor", "ensemble bases scale held", added={"held": None}),
     Kind("shrinkage", "forest.components.shrinkage:Shrinkage", "weights shares bases strengths"),
     Kind("estimated", "forest.components.blend:Estimated", "trees values scale sampling bases shrinkage"),
     Kind(

@@ -148,7 +148,9 @@ def _common(task: Task, world: World, data: pd.DataFrame) -> Plan:
 
 
 def _debiasing(task: Task, world: World, data: pd.DataFrame) -> Callable[[], Any]:
-    from sklearn.linear_model import LinearRegression, LogisticRegression
+    from sklearn.linear_model import LinearRegression
+
+    from momentforest.learners._candidates import ridge_logit
 
     modelling, fitting = dict(world.sampling.modelling), dict(world.sampling.fitting)
     if known := modelling.pop("propensity", None):
@@ -158,9 +160,9 @@ def _debiasing(task: Task, world: World, data: pd.DataFrame) -> Callable[[], Any
         learner = LinearRegression()
         # Least squares serves for every nuisance but the probabilities that a score divides by.
         if world.model.startswith(("irm", "qte")) and not known:
-            learner = {"outcome": learner, "treatment": LogisticRegression(C=100)}
+            learner = {"outcome": learner, "treatment": ridge_logit(0.01)}
         elif world.model == "iivm":
-            learner = {"outcome": learner, "treatment": learner, "instrument": LogisticRegression(C=100)}
+            learner = {"outcome": learner, "treatment": learner, "instrument": ridge_logit(0.01)}
     controls = COVARIATES if learner is None else ["x", "bend", "minority"]
     dml = mf.DML(world.subject.build(controls, **modelling), learner, seed=task.seed, n_jobs=1)
     return partial(dml.fit, data, **fitting)
