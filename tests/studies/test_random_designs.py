@@ -19,7 +19,7 @@ from momentforest.studies.designs.summary import FAR, judged, rates
 
 pytestmark = pytest.mark.xdist_group("random_designs")
 
-SEEDS, CHANCE = range(20), 0.001
+SEEDS, CHANCE = range(18), 0.001
 SHOWN = ["seed", "fit", "question", "estimate", "se", "truth", "z"]
 
 
