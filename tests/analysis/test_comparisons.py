@@ -111,8 +111,8 @@ def test_groups_that_cut_across_pairs_are_compared_at_their_whole_difference():
     pairs = forest(mf.Treatment("y", "w", fixed_effects=["pair"]), ["a"]).fit(df).average("g").contrasts()
     assert (np.abs(pairs["estimate"] - [1, 0, -1]) < 3 * pairs["se"]).all() and (pairs["se"] < 0.1).all()
     fit = mf.DML(mf.PLR("y", "w", fixed_effects=["pair"])).fit(df)
-    with pytest.raises(mf.InputError, match="cut across the fixed effects"):
-        fit.average("g")
+    pairs = fit.average("g").contrasts()
+    assert (np.abs(pairs["estimate"] - [1, 0, -1]) < 3 * pairs["se"]).all() and (pairs["se"] < 0.1).all()
     assert len(fit.average(df["pair"] < 200).contrasts()) == 1
 
 

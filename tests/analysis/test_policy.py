@@ -121,12 +121,15 @@ def test_a_discontinuity_is_refused():
         forest(mf.RDD("y", running="r", bandwidth=1), df).policy()
 
 
-def test_a_rule_that_parts_a_pair_comes_with_a_warning():
-    df = trial(400).assign(pair=np.arange(400) // 2, w=np.arange(400) % 2)
-    fit = forest(mf.Treatment("y", "w", fixed_effects=["pair"]), df)
-    with pytest.warns(mf.DataWarning, match="understated"):
-        fit.policy(depth=1)
-    assert not any("understated" in note for note in fit.policy("pair", depth=1).value.notes)
+def test_a_rule_that_parts_a_pair_is_valued_at_its_whole_gain():
+    rng, df = np.random.default_rng(1), trial(2000).assign(pair=np.arange(2000) // 2, w=np.arange(2000) % 2)
+    df["old"] = rng.integers(2, size=2000)
+    df["y"] = 2 * df["old"] * df["w"] + 3 * rng.normal(size=1000)[df["pair"]] + 0.3 * rng.normal(size=2000)
+    fit = forest(mf.Treatment("y", "w", fixed_effects=["pair"]), df, cluster="pair")
+    policy = fit.policy("old", depth=1, cost=1)
+    assert abs(policy.value.estimate[1] - 0.5) < 3 * policy.value.se[1] < 0.1
+    assert any("may miss" in note for note in policy.notes)
+    assert not any("may miss" in note for note in fit.policy("pair", depth=1).notes)
 
 
 def test_dml_finds_the_best_tree_for_its_scores_also_after_saving(tmp_path):

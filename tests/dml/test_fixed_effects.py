@@ -139,10 +139,13 @@ def test_pipelines_keep_their_columns_and_classifiers_give_way():
 
 @pytest.mark.filterwarnings("ignore:Poor overlap")
 @pytest.mark.parametrize("categorical", [["unit"], []])
-@pytest.mark.parametrize("score", [mf.IRM, mf.QTE])
-def test_other_scores_warn_with_the_remedy(score, categorical):
-    with pytest.warns(mf.DataWarning, match="not adjusted for.*`fixed_effects`"):
-        fit(score("y_arm", "arm", ["x", "unit"], categorical=categorical), panel(), cluster="unit")
+def test_irm_absorbs_the_levels_and_a_quantile_effect_warns(categorical):
+    data, controls = panel(), {"controls": ["x", "unit"], "categorical": categorical}
+    with pytest.warns(mf.DataWarning, match="weighted mean"):
+        result = fit(mf.IRM("y_arm", "arm", **controls), data, cluster="unit")
+    assert abs(result.estimate[0] - 1) < 2.5 * result.se[0] < 0.8
+    with pytest.warns(mf.DataWarning, match="not adjusted for.*describe its levels"):
+        fit(mf.QTE("y_arm", "arm", **controls), data, cluster="unit")
 
 
 def test_a_treatment_that_never_varies_within_the_levels():

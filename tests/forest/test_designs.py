@@ -53,14 +53,20 @@ def test_a_panel_s_average_is_close_to_two_way_fixed_effects():
         row = fit.average(target=target).tidy().iloc[0]
         assert row["estimate"] == pytest.approx(plain.params["w"], abs=0.5 * plain.bse["w"])
         assert row["se"] == pytest.approx(plain.bse["w"], rel=0.2)
-    with pytest.raises(mf.InputError, match="Propensities need"):
-        fit.propensities()
 
 
-def test_staggered_adoption_warns_of_negative_weights():
-    fit = forest(TWO_WAY, XZ).fit(panel([1, 3, 5]), cluster="unit")
-    with pytest.warns(mf.DataWarning, match="negative weights"):
-        fit.average()
+def test_staggered_adoption_shows_the_mean_on_the_treated_and_says_so_of_any_other():
+    df = panel([1, 3, 5, 9], 600)
+    effect = df.groupby("unit")["w"].cumsum()
+    df["y"] += effect - df["w"]
+    fit = forest(TWO_WAY, XZ).fit(df, cluster="unit")
+    with pytest.warns(mf.DataWarning, match="weighted mean.*target='treated'"):
+        assert [each.kind for each in fit.average().cautions] == ["estimand"]
+    treated = fit.average(target="treated")
+    assert_near(treated, effect[df["w"] == 1].mean())
+    assert not treated.cautions
+    early = df.groupby("unit")["w"].transform("sum") > 3
+    assert_near(fit.average(early, "treated"), effect[df["w"] == 1].groupby(early).mean().to_numpy())
 
 
 def test_pairs_stay_together_in_every_tree():
@@ -130,14 +136,14 @@ def test_each_of_two_doses_gets_its_own_local_information():
     np.testing.assert_allclose(table["se"], np.ravel(plain), rtol=0.25)
 
 
-def test_a_group_whose_dose_never_varies_gets_no_standard_error():
+def test_a_group_whose_dose_never_varies_is_left_blank():
     rng, df = normals(600)
     df["g"] = rng.random(600) < 0.2
     df["d"] = np.where(df["g"], 1.0, rng.normal(size=600))
     df["y"] = df["d"] + rng.normal(size=600)
-    with pytest.warns(mf.DataWarning, match="no standard error"):
+    with pytest.warns(mf.DataWarning, match="left blank"):
         table = forest(mf.Treatment("y", "d"), XZ).fit(df).average("g").tidy()
-    assert table["se"].isna().tolist() == [False, True]
+    assert table["se"].isna().tolist() == table["estimate"].isna().tolist() == [False, True]
 
 
 def logit_moments(theta, data):

@@ -1,6 +1,7 @@
 """The schema agrees with the classes, and every part of it has a fixture."""
 
 import dataclasses
+import inspect
 
 import pytest
 from storage import fixtures
@@ -41,7 +42,7 @@ def test_whatever_offers_to_be_saved_or_may_be_inside_a_result_is_listed():
     while pending:
         cls = pending.pop()
         pending += cls.__subclasses__()
-        if cls is not Saveable and cls.__module__.startswith("momentforest."):
+        if cls is not Saveable and not inspect.isabstract(cls) and cls.__module__.startswith("momentforest."):
             classes.append(cls)
     classes += [cls for cls in public if isinstance(cls, type) and dataclasses.is_dataclass(cls)]
     listed = {kind.cls for kind in BY_TAG.values()}

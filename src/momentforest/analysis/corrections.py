@@ -16,7 +16,7 @@ from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data.design import ENOUGH_BLOCKS, Design, renumber
 from momentforest.inference._leverage import orthonormal
 from momentforest.inference.variance import inflation
-from momentforest.moments.algebra import absorb, centred, standardize
+from momentforest.moments.algebra import absorb, centred
 
 #: (index, outcome) -> each row's information and score.
 Scoring = Callable[[Floats, Floats], tuple[Floats, Floats]]
@@ -156,27 +156,31 @@ class Corrections:
 
     def _basis(self, loadings: Floats, shares: Floats) -> Floats:
         """Orthonormal columns that span the loadings, a constant and, given enough blocks, their traits."""
-        columns = [np.ones((len(shares), 1)), loadings]
+        columns, root = [np.ones((len(shares), 1)), loadings], np.sqrt(shares)[:, None]
         if self.blocks is not None and max(map(np.max, self.blocks.factors)) + 1 >= ENOUGH_BLOCKS:
             columns.append(self.blocks.traits)
-        root = np.sqrt(shares)[:, None]
-        spanning = standardize(np.hstack(columns), shares).columns
-        return orthonormal(spanning * root) / root
+        return orthonormal(np.hstack(columns) * root) / root
 
     def _on(self, basis: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """The lever and regressors of parameters that are linear in the basis, column by column."""
         lever, regressors, n_rows = self.lever, self.regressors, len(basis)
         blocks = self.blocks if basis.shape[1] > 1 else None
-        if blocks is not None:  # the baseline may differ along the basis too, and within the blocks
-            free = np.ones(n_rows) if blocks.free is None else blocks.free
-            lever = np.hstack([free[:, None, None], lever[:, -self.factor.shape[1] :]])
-            regressors = np.column_stack([np.ones(n_rows), blocks.targets])[:, None]
+        if blocks is not None:
+            lever, regressors = lever[:, -self.factor.shape[1] :], blocks.targets[:, None]
         lever = (basis[:, :, None, None] * lever[:, None]).reshape(n_rows, -1, lever.shape[2])
         regressors = (basis[:, None, :, None] * regressors[:, :, None]).reshape(n_rows, lever.shape[2], -1)
-        if blocks is not None:
-            lever = without_levels(lever[:, :, 0], blocks.factors, weights, blocks.free)[:, :, None]
-            regressors = absorb(regressors[:, 0], blocks.factors, weights)[:, None]
-        return lever, regressors
+        if blocks is None:
+            return lever, regressors
+        # The baseline may differ along the basis too, so each column gets an intercept before its targets.
+        baseline = absorb(basis, blocks.factors, weights)[:, :, None]
+        lever, regressors = (
+            np.dstack([baseline, part.reshape(*basis.shape, -1)]).reshape(n_rows, -1)
+            for part in (
+                without_levels(lever[:, :, 0], blocks.factors, weights, blocks.free),
+                absorb(regressors[:, 0], blocks.factors, weights),
+            )
+        )
+        return lever[:, :, None], regressors[:, None]
 
     def _newton(
         self, weighted: Floats, regressors: Floats, scoring: Scoring | None

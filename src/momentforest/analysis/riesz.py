@@ -1,7 +1,7 @@
 """Riesz weights: how much each row's residual counts toward a mean effect over a target population.
 
 A term's weights γ are right if Σ w·γ·f = 0 for any baseline f, while Σ w·γ·treatment·h = Σ w·member·h for any
-effect h. Inverse propensities do that on average. `calibrate` makes it exact for the levels of fixed effects.
+effect h. Inverse propensities do that on average. Calibration makes it exact for the levels of fixed effects.
 """
 
 from collections.abc import Sequence
@@ -11,10 +11,15 @@ import numpy as np
 
 from momentforest.core.cautions import Caution
 from momentforest.core.types import Bools, Floats, Ints
+from momentforest.data.adjusters import tail_between
+from momentforest.data.design import Design, nested
 from momentforest.moments.algebra import absorb, sums_by
 
-#: A level counts in full if its treatment varies by this share of what one average row's does. Any level
-#: with two arms does; the bound keeps a dose that barely varies from getting an enormous weight.
+#: An arm's least propensity, as a share of its overall frequency. In a balanced design that is 0.025, and no
+#: row then weighs more than 20 average ones.
+CLIP = 0.05
+#: A level counts in full if its dose varies by this share of what one average row's does. The
+#: bound keeps a dose that barely varies from getting an enormous weight.
 LEAST_VARIATION = 0.2
 MISPLACED = 0.02  # the share of a population's weight that may go to other rows without a caution
 #: Crossed factors may ask for totals that only wild weights meet. Such directions are given up.
@@ -57,53 +62,85 @@ def arm_weights(arms: Ints, chance: Floats, target: str = "all", floor: Floats |
     return Weights(riesz, np.broadcast_to(members, riesz.shape), members * (own + base), np.asarray(thin))
 
 
-def in_blocks(arms: Ints, chance: Floats, factors: Sequence[Ints], weights: Floats, floor: Floats) -> Floats:
-    """(rows, arms): each block's own shares of the arms, tilted by how `chance` differs within it."""
-    finest, assigned = [max(factors, key=np.max)], np.eye(chance.shape[1])[arms]
-    overall = np.average(assigned, axis=0, weights=weights)
-    tilt = np.maximum(overall + absorb(chance, finest, weights), floor) / overall
-    tilted = (assigned - absorb(assigned, finest, weights)).round(12) * tilt
-    return tilted / tilted.sum(axis=1, keepdims=True)
+def in_blocks(arms: Ints, chance: Floats, factors: Sequence[Ints], floor: Floats) -> tuple[Floats, Floats]:
+    """(rows, arms): each block's own shares of the arms, tilted by how `chance` differs within it.
+
+    Also the chances that this tilt would give in an average block. Sampling weights have no part in either.
+    """
+    finest, assigned, ones = [max(factors, key=np.max)], np.eye(chance.shape[1])[arms], np.ones(len(arms))
+    typical = assigned.mean(axis=0) + absorb(chance, finest, ones)
+    tilted = (assigned - absorb(assigned, finest, ones)) * np.maximum(typical, floor) / assigned.mean(axis=0)
+    return tilted / tilted.sum(axis=1, keepdims=True), typical
 
 
-def calibrate(
-    start: Floats, members: Floats, varied: Floats, assigned: Floats, factors: Sequence[Ints], weights: Floats
+def arms_within(
+    arms: Ints, chance: Floats, target: str, floor: Floats, factors: Sequence[Ints], design: Design
+) -> tuple[Weights, tuple[Caution, ...]]:
+    """`arm_weights` under fixed effects, and a caution if these leave another mean than the target's."""
+    weights, assigned = design.weights, np.eye(chance.shape[1])[arms, 1:]
+    known = design.propensities is not None
+    own, typical = (chance, chance) if known else in_blocks(arms, chance, factors, floor)
+    riesz, members, contrasts, _ = arm_weights(arms, own, target, floor)
+    levels = [_Levels.of(codes, assigned, weights) for codes in factors]
+    counted = np.min([each.shown > 0 for each in levels], axis=0)
+    riesz = _calibrated(riesz * counted, members * counted, levels, weights, gently=False)
+    riesz = without_levels(riesz, factors, weights, outside(members, target))
+    # Where each unit is assigned by itself, and alike in all levels, a level lacks an arm by chance alone.
+    lacking = [each.codes for each in levels if not each.shown.all()]
+    by_chance = known or (bool(lacking) and all(_at_random(arms, codes, design) for codes in lacking))
+    notes = () if by_chance else _misplaced(riesz * assigned, members, factors, weights)
+    return Weights(riesz, members, contrasts, arm_weights(arms, typical, target, floor).thin), notes
+
+
+def doses_within(
+    start: Floats, varied: Floats, raw: Floats, factors: Sequence[Ints], weights: Floats
+) -> tuple[Floats, tuple[Caution, ...]]:
+    """The same for the weights `start` of doses, whose `raw` values are `varied` once centred."""
+    size = np.sqrt(np.average(absorb(varied, factors, weights) ** 2, axis=0, weights=weights))
+    size, ones = np.where(size > 0, size, 1.0), np.ones_like(start)
+    levels = [_Levels.of(codes, varied / size, weights) for codes in factors]
+    levels = [
+        each._replace(shown=np.minimum(each.shown, _Levels.of(each.codes, raw / size, weights).shown))
+        for each in levels
+    ]
+    riesz = absorb(_calibrated(start * size, ones, levels, weights, gently=True) / size, factors, weights)
+    return riesz, _misplaced(riesz * varied, ones, factors, weights)
+
+
+def outside(members: Floats, target: str) -> Bools | None:
+    """The rows that stand in for the population, if it is an arm. Its own weights are right as they are."""
+    return members.sum(axis=1) == 0 if target in ("treated", "untreated") else None
+
+
+def _calibrated(
+    start: Floats, members: Floats, levels: Sequence["_Levels"], weights: Floats, gently: bool
 ) -> Floats:
     """The weights nearest to `start` under which each level counts by its members, and has no intercept.
 
-    Arrays are (rows, k). `assigned` are the treatments, and `varied` the part of them whose effects are to
-    be counted. A level that cannot show a term's effect is left out of that term.
+    If `gently`, a level whose treatment barely varies goes only part of the way.
     """
     from scipy import sparse
 
     (n_rows, k), root = start.shape, np.sqrt(weights)[:, None]
-    size = np.sqrt(np.average(absorb(varied, factors, weights) ** 2, axis=0, weights=weights))
-    size = np.where(size > 0, size, 1.0)
-    levels = [_Levels.of(codes, varied / size, weights) for codes in factors]
-    shown = [each.shown for each in levels]
-    if assigned is not varied:
-        shown += [_Levels.of(codes, assigned / size, weights).shown for codes in factors]
-    counted = np.min(shown, axis=0)
-    start, constraints, wanted = start * counted * size * root, [], []
-    for codes, each in zip(factors, levels, strict=True):
-        totals = sums_by(codes, weights[:, None] * members * counted)
-        wanted.append(np.concatenate([0 * totals[:, None], each.whitening * totals[:, None]], axis=1))
-        lines = np.column_stack(
-            [
-                np.bincount(codes, weights)[codes] ** -0.5,
-                np.einsum("ijk,ik->ij", each.whitening[codes], each.within),
-            ]
-        )
+    constraints, gaps = [], []
+    for codes, within, whitening, shown in levels:
+        whitened = np.einsum("ijk,ik->ij", whitening[codes], within)
+        lines = np.column_stack([np.bincount(codes, weights)[codes] ** -0.5, whitened])
         places = (codes[:, None] * (k + 1) + np.arange(k + 1)).ravel(), np.arange(n_rows).repeat(k + 1)
         constraints.append(sparse.csr_array(((lines * root).ravel(), places)))
+        gap = -(constraints[-1] @ (start * root)).reshape(-1, k + 1, k)
+        gap[:, 1:] += whitening * sums_by(codes, weights[:, None] * members)[:, None]
+        if gently:
+            gap[:, 1:] *= (sums_by(codes, shown) / np.bincount(codes)[:, None])[:, None]
+        gaps.append(gap.reshape(-1, k))
     matrix = sparse.vstack(constraints, format="csr")
-    gaps = np.concatenate(wanted).reshape(-1, k) - matrix @ start
-    return (start + _least(matrix, gaps, DAMPING * (len(factors) > 1))) / root / size
+    return start + _least(matrix, np.concatenate(gaps), DAMPING * (len(levels) > 1)) / root
 
 
 class _Levels(NamedTuple):
     """How the treatments vary within each level of one factor."""
 
+    codes: Ints
     within: Floats  # (rows, k)
     whitening: Floats  # (levels, k, k): the inverse root of their Gram matrix, where it has one
     shown: Floats  # (rows, k) in [0, 1]: how far the row's level identifies each term
@@ -120,7 +157,7 @@ class _Levels(NamedTuple):
         whitening = axes * np.sqrt(inverse)[:, None] @ axes.transpose(0, 2, 1)
         identified = np.einsum("ljk,lk->lj", axes**2, 1.0 * kept) > 1 - 1e-6
         noise = np.einsum("ljk,lk->lj", axes**2, inverse) * least
-        return cls(within, whitening, (identified / np.maximum(LEAST_VARIATION * noise, 1.0))[codes])
+        return cls(codes, within, whitening, (identified / np.maximum(LEAST_VARIATION * noise, 1.0))[codes])
 
 
 def without_levels(columns: Floats, factors: Sequence[Ints], weights: Floats, free: Bools | None) -> Floats:
@@ -147,13 +184,22 @@ def _least(matrix: Any, gaps: Floats, damping: float) -> Floats:
     return np.column_stack([lsqr(matrix, gap, damping, 1e-13, 1e-13, iter_lim=3000)[0] for gap in gaps.T])
 
 
-def misplaced(
-    riesz: Floats, members: Floats, varied: Floats, factors: Sequence[Ints], weights: Floats
+def _at_random(arms: Ints, codes: Ints, design: Design) -> bool:
+    """Whether the arms' shares differ between levels as much as chance explains, and no more or less."""
+    rows = np.arange(len(arms))
+    if design.clusters is not None and nested(design.clusters, arms):
+        rows = np.unique(design.clusters, return_index=True)[1]
+    tails = [tail_between(1.0 * (arms[rows] == arm), codes[rows]) for arm in range(1, arms.max() + 1)]
+    return all(0.02 < tail < 0.999 for tail in tails)
+
+
+def _misplaced(
+    effects: Floats, members: Floats, factors: Sequence[Ints], weights: Floats
 ) -> tuple[Caution, ...]:
-    """A caution if the levels' effects do not count as their members do, so that the mean is another one."""
+    """A caution if the rows' `effects` do not count as their membership does, level by level."""
     share = 0.0
     for codes in factors:
-        got, wanted = (sums_by(codes, weights[:, None] * each) for each in (riesz * varied, members))
+        got, wanted = (sums_by(codes, weights[:, None] * each) for each in (effects, members))
         total = got.sum(axis=0)
         apart = np.abs(got / np.where(total == 0, np.inf, total) - wanted / wanted.sum(axis=0))
         share = max(share, apart.sum(axis=0).max() / 2)

@@ -140,13 +140,13 @@ def _identifies_clusters(column: pd.Series, codes: Ints, design: Design) -> bool
     )
 
 
-def varies_between(values: Floats, codes: Ints) -> bool:
-    """Whether the levels' means differ by more than chance explains once in a thousand times."""
-    from scipy.special import fdtri
+def tail_between(values: Floats, codes: Ints) -> float:
+    """The chance that levels with nothing to tell them apart would have means this different."""
+    from scipy.special import fdtrc
 
     codes = np.unique(codes, return_inverse=True)[1]
     means, n_levels = (np.bincount(codes, values) / np.bincount(codes))[codes], int(codes.max()) + 1
     if not 1 < n_levels < len(values) or np.ptp(values) == 0:
-        return False
+        return 1.0
     between, within = means.var() / (n_levels - 1), (values - means).var() / (len(values) - n_levels)
-    return bool(between > within * fdtri(n_levels - 1, len(values) - n_levels, 0.999))
+    return float(fdtrc(n_levels - 1, len(values) - n_levels, between / within)) if within else 0.0

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from momentforest.analysis.riesz import CLIP
 from momentforest.core.types import Bools, Floats, Ints
-from momentforest.forest.prepare.overlap import CLIP
 
 #: How every warning about overlap begins.
 POOR_OVERLAP = "Poor overlap"

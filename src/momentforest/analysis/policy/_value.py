@@ -68,7 +68,9 @@ def held_out_value(
     policy, rival = np.zeros((2, *rewards.shape))
     for stretch, chances in enumerate(map_threads(choose, range(len(STARTS)), settings.n_jobs, "Valuing")):
         policy[stretches == stretch], rival[stretches == stretch] = chances
-    changes = np.stack([policy - rival, *(policy - arm for arm in one_hot)], axis=1)  # (rows, lines, arms)
+    held = stretches[:, None] >= 0
+    # (rows, lines, arms)
+    changes = np.stack([policy - rival, *(policy - held * arm for arm in one_hot)], axis=1)
     gains, riesz, known = -changes @ aim.costs, np.zeros(changes.shape[:2]), np.ones(n_arms + 1, bool)
     for moved, term in zip(changes.transpose(2, 0, 1)[1:], aim.terms, strict=True):
         answer = aim.effects.weighted(moved, term)
@@ -77,7 +79,6 @@ def held_out_value(
         known &= answer.known[:, 0] | ~moved.any(axis=0)
     first = "the best single arm" + (" by lottery" if budget is not None and budget < 1 else "")
     terms = (f"gain over {first}", *(f"gain over {arms.name} = {plain(arm)!r} for all" for arm in arms))
-    held = stretches[:, None] >= 0
     scores = RowScores(
         terms, gains, design, riesz, slopes=held.astype(np.float64), notes=aim.effects.scores.notes
     )

@@ -39,6 +39,8 @@ def with_benchmarks(
     without: Callable[[tuple[str, ...]], Sensitivity],
 ) -> Sensitivity:
     """Measure each group of controls by what the `long` fit gains over the fit `without` them."""
+    if not groups:
+        return result
     tables = [_gains(long, without(names)).assign(benchmark=label) for label, names in groups.items()]
     table = pd.concat(tables, ignore_index=True)
     return replace(result, _benchmarks=table[["benchmark", *table.columns[:-1]]])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.analysis.corrections import Corrections
-from momentforest.analysis.riesz import Weights, arm_weights, calibrate, in_blocks, misplaced, without_levels
+from momentforest.analysis.riesz import CLIP, Weights, arm_weights, arms_within, outside
 from momentforest.core.errors import InputError
 from momentforest.core.types import Floats
 from momentforest.data.coding import CodedTreatment, code_treatment
@@ -58,27 +58,17 @@ def within_levels(
     """
     design, absorbed = fitting.sample.design, fitting.absorbed
     assert absorbed is not None
-    factors, weights, codes, assigned = (
-        absorbed.fixed_effects,
-        design.weights,
-        arm.astype(np.int64),
-        arm[:, None],
-    )
-    floor = np.full(2, 0.05) * np.bincount(codes, weights) / weights.sum()
-    chance = in_blocks(codes, np.column_stack([1 - m, m]), factors, weights, floor)
-    riesz, members, *_ = arm_weights(codes, chance, target, floor)
-    free = None if target == "all" else arm == 0
-    riesz = without_levels(
-        calibrate(riesz, members, assigned, assigned, factors, weights), factors, weights, free
-    )
-    fitting.warnings += misplaced(riesz, members, assigned, factors, weights)
+    factors, weights = absorbed.fixed_effects, design.weights
+    chance, floor = np.column_stack([1 - m, m]), CLIP * np.array([1 - arm.mean(), arm.mean()])
+    (riesz, members, *_), notes = arms_within(arm.astype(np.int64), chance, target, floor, factors, design)
+    fitting.warnings += notes
     corrections = Corrections.of(
         absorbed.residualize(riesz, weights), treatment[:, None], residuals[:, None], design, factors
     )
     if treatment is not arm:  # the population is those whom the instrument moves
         members = corrections.lever[:, 0] * corrections.regressors[:, 0]
     assert corrections.blocks is not None
-    corrections = replace(corrections, blocks=corrections.blocks._replace(free=free))
+    corrections = replace(corrections, blocks=corrections.blocks._replace(free=outside(members, target)))
     corrections = corrections.reweighed(corrections.lever[:, :, 0], members, weights)
     fitting.guess = Guess(theta[:, None], corrections)
     step, errors, *_ = corrections.solve(np.ones((len(arm), 1)), members, weights, None)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from momentforest.core.cautions import Caution
 from momentforest.core.types import Floats, Ints
-from momentforest.data.adjusters import Factor, unlearnable, varies_between
+from momentforest.data.adjusters import Factor, tail_between, unlearnable
 from momentforest.data.design import SMALL_BLOCK, Design, nested
 from momentforest.data.encoding import MAX_LEVELS
 from momentforest.forest.engine.space import Space
@@ -78,7 +78,7 @@ def to_absorb(
             found.append(each)
             factors.append(each.codes)
             notes.append(f"{each.finding('column')} It was absorbed as a fixed effect.")
-        elif any(varies_between(column, each.codes) for column in assigned.T):
+        elif any(tail_between(column, each.codes) < 0.001 for column in assigned.T):
             doubt = "This model cannot absorb them, so they bias the estimates if they confound; use Linear."
             notes.append(Caution("confounding", f"{each.finding('column')} {doubt}"))
     return found, tuple(notes)

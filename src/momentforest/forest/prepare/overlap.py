@@ -2,14 +2,12 @@
 
 import numpy as np
 
+from momentforest.analysis.riesz import CLIP
 from momentforest.core.cautions import Caution
 from momentforest.core.types import Bools, Floats
 from momentforest.forest.engine.rows import LinearRows, Rows
 from momentforest.moments.equations import Controls
 
-#: An arm's least propensity, as a share of its overall frequency. In a balanced design that is 0.025, and no
-#: row then weighs more than 20 average ones.
-CLIP = 0.05
 TOLERATED = 0.01  # the share of rows that may lack overlap before a fit warns
 
 

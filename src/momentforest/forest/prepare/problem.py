@@ -8,7 +8,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from momentforest.data.design import TINY_BLOCK
+from momentforest.core.types import Ints
+from momentforest.data.design import ENOUGH_BLOCKS, TINY_BLOCK
 from momentforest.data.encoding import Encoding, learn_encoding
 from momentforest.data.row_table import WholeTable
 from momentforest.forest.components.shrinkage import Shrinkage
@@ -104,9 +105,7 @@ def prepare(specification: Specification, data: pd.DataFrame, given: Given, ties
     if (
         ties == "all" and centres
     ):  # larger levels stay apart, so that trees can learn how their effects differ
-        design = design.tied_by(
-            [each.codes for each in found if len(sample) <= TINY_BLOCK * (each.codes.max() + 1)]
-        )
+        design = design.tied_by([each.codes for each in found if _are_tiny(each.codes)])
     controls = controls and settle_controls(controls, model.columns)
     controls = with_factors(controls, found) if found else controls
     if linear and centres:
@@ -153,6 +152,10 @@ def prepare(specification: Specification, data: pd.DataFrame, given: Given, ties
     return Prepared(
         specification, equations, encoding, training, options, bound, pooled, unsolved, notes=notes
     )
+
+
+def _are_tiny(codes: Ints) -> bool:
+    return bool(codes.max() + 1 >= max(ENOUGH_BLOCKS, len(codes) / TINY_BLOCK))
 
 
 def _absorbed(

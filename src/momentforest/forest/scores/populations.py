@@ -7,6 +7,7 @@ import pandas as pd
 
 from momentforest.analysis.corrections import Blocks, Corrections, Scoring
 from momentforest.analysis.effects import Effects
+from momentforest.analysis.riesz import outside
 from momentforest.core.cautions import Caution
 from momentforest.core.errors import InputError, check_choice
 from momentforest.core.types import Floats
@@ -83,8 +84,8 @@ def _among_arms(
     found, n_outcomes = assignment_weights(rows, training, target, centring), rows.outcomes.shape[1]
     notes = (*found.notes, *training.cautions)
     if corrections is not None and corrections.blocks is not None:
-        free = None if target == "overlap" else found.members.sum(axis=1) == 0
-        corrections = replace(corrections, blocks=corrections.blocks._replace(free=free))
+        blocks = corrections.blocks._replace(free=outside(found.members, target))
+        corrections = replace(corrections, blocks=blocks)
         reweighed = corrections.reweighed(found.riesz, found.members, effects.design.weights)
         return _among(effects, found.members, reweighed, notes)
     assert found.contrasts is not None

@@ -147,7 +147,7 @@ def _within(training: Training, theta: Floats, further: Floats, centring: Centri
     fitted = None
     if has_arms(rows, training.kind) and (fitted := design.propensities) is None:
         assert rows.arms is not None
-        fitted = in_blocks(rows.arms, fitted_propensities(rows), factors, weights, np.full(1, 1e-6))
+        fitted = in_blocks(rows.arms, fitted_propensities(rows), factors, np.full(1, 1e-6))[0]
     return _corrected(rows, theta + further, replace(corrections, information=information), fitted, notes)
 
 

@@ -5,13 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from momentforest.analysis.riesz import arm_weights, calibrate, in_blocks, misplaced, without_levels
+from momentforest.analysis.riesz import arm_weights, arms_within, doses_within
 from momentforest.core.cautions import Caution
-from momentforest.core.types import Floats
-from momentforest.data.adjusters import varies_between
+from momentforest.core.types import Floats, Ints
+from momentforest.data.adjusters import tail_between
 from momentforest.forest.engine.rows import LinearRows
 from momentforest.forest.prepare.centring import Centring
-from momentforest.forest.prepare.overlap import fitted_propensities, floors, indicators, poor_overlap
+from momentforest.forest.prepare.overlap import (
+    TOLERATED,
+    fitted_propensities,
+    floors,
+    poor_overlap,
+)
 from momentforest.forest.prepare.training import Training
 from momentforest.forest.scores.information import correct, weak_notes
 
@@ -38,45 +43,30 @@ def assignment_weights(rows: LinearRows, training: Training, target: str, centri
     if rows.instruments.size:
         offers = rows.standardized[1] if arms is None else rows.instruments
         rows = replace(rows, targets=offers, instruments=offers[:, :0])
-    varied = rows.demean(rows.targets)
-    if arms is None:
-        local = correct(rows, np.tile(rows.scale.offset, (len(varied), 1)), centring, training.kind == "rdd")
-        riesz, varied = local.lever[:, -k:, 0] / rows.spread, local.regressors[:, 0, -k:] * rows.spread
-        found = Assignment(riesz, np.ones_like(riesz), varied, local.information, None, weak_notes(local))
-        counted, free = varied, None
-    else:
-        found = _of_arms(rows, training, target)
-        raw = counted = indicators(rows)[:, 1:]
-        free = found.members.sum(axis=1) == 0 if target in ("treated", "untreated") else None
-    if not factors:
-        return found
-    riesz = calibrate(
-        found.riesz, found.members, counted, counted if raw is None else raw, factors, design.weights
-    )
-    riesz = without_levels(riesz, factors, design.weights, free)
-    # With known propensities a block lacks an arm by chance alone.
-    moved = (
-        misplaced(riesz, found.members, counted, factors, design.weights)
-        if design.propensities is None
-        else ()
-    )
-    return found._replace(riesz=riesz, contrasts=None, notes=moved or found.notes)
+    if arms is not None:
+        return _of_arms(rows, training, target, factors)
+    local = correct(rows, np.tile(rows.scale.offset, (len(design), 1)), centring, training.kind == "rdd")
+    riesz, varied = local.lever[:, -k:, 0] / rows.spread, local.regressors[:, 0, -k:] * rows.spread
+    notes: tuple[Caution, ...] = ()
+    if factors:
+        riesz, notes = doses_within(riesz, varied, varied if raw is None else raw, factors, design.weights)
+    return Assignment(riesz, np.ones_like(riesz), varied, local.information, None, notes or weak_notes(local))
 
 
-def _of_arms(rows: LinearRows, training: Training, target: str) -> Assignment:
+def _of_arms(rows: LinearRows, training: Training, target: str, factors: tuple[Ints, ...]) -> Assignment:
     assert rows.arms is not None
-    known, absorbed = training.design.propensities, training.absorbed
+    known = training.design.propensities
     chance, floor = (fitted_propensities(rows), floors(rows)) if known is None else (known, np.zeros(1))
-    if absorbed is not None and known is None:
-        chance = in_blocks(rows.arms, chance, absorbed.controls.fixed_effects, training.design.weights, floor)
-    weights = arm_weights(rows.arms, chance, target, floor)
-    raised = np.maximum(chance, np.maximum(floor, 1e-12))
+    if factors:
+        weights, notes = arms_within(rows.arms, chance, target, floor, factors, training.design)
+        notes = notes or poor_overlap(weights.thin, floor, target, TOLERATED)
+    else:
+        weights = arm_weights(rows.arms, chance, target, floor)
+        notes = poor_overlap(weights.thin, floor, target)
+    raised = np.maximum(chance, floor)
     information = 1 / (raised.sum(axis=1, keepdims=True) / raised).sum(axis=1)
-    # An arm that a block lacks, or has seldom, is for the calibration to judge.
-    notes = poor_overlap(weights.thin, floor, target) if absorbed is None else ()
-    return Assignment(
-        weights.riesz, weights.members, rows.demean(rows.targets), information, weights.contrasts, notes
-    )
+    varied = rows.demean(rows.targets)
+    return Assignment(weights.riesz, weights.members, varied, information, weights.contrasts, notes)
 
 
 def take_up_notes(training: Training) -> tuple[Caution, ...]:
@@ -85,7 +75,7 @@ def take_up_notes(training: Training) -> tuple[Caution, ...]:
     if arms is None or absorbed is None or adjusters is None:
         return ()
     differs = any(
-        varies_between(column[arms == arm], codes[arms == arm])
+        tail_between(column[arms == arm], codes[arms == arm]) < 0.01
         for codes in adjusters.hidden
         for column in absorbed.targets.T
         for arm in np.unique(arms)

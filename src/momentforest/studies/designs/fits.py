@@ -111,7 +111,7 @@ def _of_oracle(question: Question) -> Question:
 
 
 _SCORES: dict[str, tuple[Any, dict[str, Any], dict[str, Question]]] = {
-    "IRM": (mf.IRM, {}, own("all") | _pick("contrast", "autoc", "qini", "policy value")),
+    "IRM": (mf.IRM, {}, own("all") | _pick("contrast", "projection", "autoc", "qini", "policy value")),
     "IRM treated": (mf.IRM, {"effect": "treated"}, own("treated")),
     "IIVM": (mf.IIVM, {}, own("compliers")),
     "PLR": (mf.PLR, {}, own("all")),
