@@ -214,7 +214,9 @@ def node_variance(batch: Batch, layout: Layout, targets_only: bool) -> float:
     if layout.efficient:
         return 1.0
     solve(batch, batch.left, one, layout, targets_only)
-    if not batch.noise[0] > ROUNDING * outcome_squares(layout, batch.total):
+    # The residual is a difference of sums, and gains are divided by it. Below this share they would have
+    # so few digits that rounding decided which splits survive.
+    if not batch.noise[0] > SAME_NUMBER * outcome_squares(layout, batch.total):
         return 0.0
     return batch.noise[0] / (layout.n_outcomes * max(batch.n_rows[0] - n_parameters(layout), 1.0))
 
