@@ -118,6 +118,16 @@ def test_inference_with_weights_and_clusters(model, world):
     assert_unmoved(answers, simulate(world, 600))
 
 
+def test_gains_where_a_node_is_fitted_all_but_exactly():
+    """Pruning compares gains with fixed penalties, so every gain must keep its digits."""
+
+    def gains(data):
+        return mf.MomentTree(MODELS["treatment"], BY, significance=None).fit(data)._grown.gain
+
+    data = simulate("exact", 600)
+    assert_unmoved(gains, data.assign(y=data.y + 3e-6 * data.c))
+
+
 def test_a_constant_effect_without_noise():
     def answers(data):
         fit = mf.MomentForest(MODELS["dose"], BY, **SMALL).fit(data)
