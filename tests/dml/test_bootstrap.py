@@ -78,7 +78,7 @@ def test_the_bootstrap_equals_a_plain_loop(simulate, name, treatments, solve, n,
 
 @pytest.mark.parametrize("name", NAMES)
 def test_the_quantile_bootstrap_equals_a_search_over_every_outcome(df, name):
-    fit = mf.DML(mf.QTE("y", "d", X, [0.3, 0.5], clip=0), n_folds=2, learner=LinearRegression()).fit(
+    fit = mf.DML(mf.QTE("y", "d", X, [0.3, 0.5], clip=0), LinearRegression(), 2, solve="per_fold").fit(
         df, "w", "site", predictions={"treatment": 0.4}
     )
     draws = fit.bootstrap(scheme := Recorded(name), n_draws=2).draws.to_numpy()

@@ -1,5 +1,7 @@
 """The quantile score, users' scores and the weak-instrument set, against known truths."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,6 +34,28 @@ def test_the_quantile_effect_removes_confounding():
     fit = mf.DML(mf.QTE("y", "d", ["x"]), LogisticRegression()).fit(df)
     assert abs(fit.estimate[0] - 1) < 3 * fit.se[0] < 0.5
     assert df.y[d].median() - df.y[~d].median() > 2
+
+
+@pytest.mark.parametrize("design", ["rare_arm", "weights", "clusters"])
+def test_quantile_intervals_hold_in_a_long_tail_and_at_a_bound(design):
+    lines, site = [], np.arange(1500) // 10
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        noise, d, given = rng.normal(size=1500), rng.random(1500) < 0.1, {}
+        if design == "weights":
+            d, given = rng.random(1500) < 0.3, {"weights": np.exp(0.4 * noise)}
+        if design == "clusters":
+            noise, d, given = 0.8 * noise + 0.6 * rng.normal(size=150)[site], site % 2, {"cluster": site}
+        fit = mf.DML(mf.QTE("y", "d", quantiles=[0.1, 0.9]), n_jobs=1)
+        with warnings.catch_warnings(action="ignore"):
+            lines.append(fit.fit(pd.DataFrame({"d": d, "y": np.exp(noise)}), **given).tidy())
+    for _, table in pd.concat(lines).groupby("term"):
+        assert (table.p_value < 0.05).mean() < 0.09  # three Monte Carlo errors above 5%
+        assert table.se.mean() == pytest.approx(table.estimate.std(), rel=0.25)
+
+
+def test_only_quantiles_are_solved_over_all_folds_by_default():
+    assert (mf.DML(mf.QTE("y", "d")).solve, mf.DML(mf.IRM("y", "d")).solve) == ("pooled", "per_fold")
 
 
 def test_a_mass_point_at_the_quantile_is_flagged(df):

@@ -23,6 +23,7 @@ from momentforest.dml._fit import DMLFit, Overlap
 from momentforest.dml._levels import adjust_for_levels
 from momentforest.dml._supplied import supplied_folds, supplied_predictions
 from momentforest.dml.fitting import BaseScore, Fitting, Problem
+from momentforest.dml.scores.qte import QTE
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Variances, solve_scores
 from momentforest.learners.adapter import Learner, check_learner
@@ -47,9 +48,9 @@ class DML:
         Folds are balanced on a binary treatment or instrument, and keep clusters whole.
     n_repeats : int
         Cross-fit this many times and report the median, with a variance that counts their spread.
-    solve : {"per_fold", "pooled"}
+    solve : {"per_fold", "pooled"}, optional
         Average each fold's solution, or solve once over all rows, which is steadier in small samples.
-        `DiD` is always solved once.
+        The default is "pooled" for `QTE` and "per_fold" for the others. `DiD` is always solved once.
     seed : int
         Fixes the folds, and every learner that has no seed of its own.
     n_jobs : int
@@ -60,7 +61,7 @@ class DML:
     learner: Any = None
     n_folds: int = 5
     n_repeats: int = 1
-    solve: str = "per_fold"
+    solve: str | None = None
     seed: int = 0
     n_jobs: int = -1
 
@@ -80,6 +81,8 @@ class DML:
         check_integer("n_folds", self.n_folds, 2)
         check_integer("n_repeats", self.n_repeats, 1)
         check_integer("seed", self.seed, 0)
+        if self.solve is None:  # one fold's few rows in a tail give a biased quantile
+            object.__setattr__(self, "solve", "pooled" if isinstance(self.score, QTE) else "per_fold")
         check_choice("solve", self.solve, ("per_fold", "pooled"))
         n_workers(self.n_jobs)
 

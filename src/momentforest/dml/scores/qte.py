@@ -20,14 +20,18 @@ from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data.coding import code_outcome
 from momentforest.data.design import Design
 from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name
-from momentforest.dml.scores._arms import by_arm, code_binary
-from momentforest.inference.scores import Scores, arrange, weighted_sums
+from momentforest.dml.scores._arms import by_arm, code_binary, contrast
+from momentforest.inference.scores import Scores, arrange, run_bounds, weighted_sums
 from momentforest.inference.variance import Variance, mean_variance
 from momentforest.learners.cross_fit import Nuisance
 
 # Both only trigger warnings, and are rules of thumb.
 MAX_TIED = 0.05  # a larger share of an arm at its quantile is a mass point
 FEW_BEYOND = 10  # the expected count from which a binomial is usually taken as normal
+WINDOW = 1.96  # standard errors of the score, on each side of a quantile: Woodruff's 95% interval
+#: With more rows than this beyond a quantile, the window widens so that its share of the rows falls as
+#: n^(−1/5), which is the most precise rate for a slope, and not as n^(−1/2).
+MANY_BEYOND = 30
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,8 @@ class QTE(BaseScore):
         def scores(fitting: Fitting) -> Scores:
             fitting.predict(Nuisance("treatment", d))
             m, weights = fitting.clip("treatment", self.clip), fitting.sample.weights
-            inverse = [(1 - d) / (1 - m), d / m]
+            riesz = contrast(np.ones_like(m), d, 0 * m, 0 * m, m)
+            inverse = [(d - 1) * riesz, d * riesz]
             first = [_quantiles(y, weights * each, shares) for each in inverse]
             nuisances = [
                 replace(
@@ -139,18 +144,12 @@ class _Arm(NamedTuple):
     rows: Ints  # the arm's rows, by rising outcome
     mass: Floats  # (rows,), zero outside the arm
     offsets: Floats  # (quantiles, rows)
-    bandwidth: float  # of the kernel estimate of the density, which is the Jacobian
+    bandwidth: float = 0.0  # not read; the file format has this field
 
 
 def _arm(y: Floats, mass: Floats, offsets: Floats) -> _Arm:
     rows = np.flatnonzero(mass)
-    lower, upper = _quantiles(y, mass, np.array([0.25, 0.75]))
-    spread = min(y[rows].std(), (upper - lower) / 1.349 or np.inf)
-    effective_rows = mass.sum() ** 2 / (mass @ mass)
-    bandwidth = 0.9 * spread * effective_rows**-0.2  # Silverman's rule
-    return _Arm(
-        rows[np.argsort(y[rows], kind="stable")], mass, np.ascontiguousarray(offsets.T), float(bandwidth)
-    )
+    return _Arm(rows[np.argsort(y[rows], kind="stable")], mass, np.ascontiguousarray(offsets.T))
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,28 +185,46 @@ class QuantileScores(Scores):
         return treated - untreated
 
     def _standard_errors(self, weights: Floats, theta: Floats) -> Floats:
-        influence = self._influence(self.layout.to_rows(weights), False)
-        return np.sqrt((self.layout.to_units(influence, axis=2) ** 2 @ weights[:, :, None])[:, :, 0])
+        return self._spread(self._influence(weights, False), weights)
+
+    def _spread(self, values: Floats, weights: Floats) -> Floats:
+        """(draws, quantiles): the standard error of each sum of (draws, quantiles, rows) `values`."""
+        return np.sqrt((self.layout.to_units(values, axis=2) ** 2 @ weights[:, :, None])[:, :, 0])
 
     def variance(self, theta: Floats, per_fold: bool, design: Design, arms: Ints | None) -> Variance:
-        influence = self._influence(np.ones((1, len(design))), per_fold)[0].T
+        influence = self._influence(np.ones((1, self.layout.n_units)), per_fold)[0].T
         riesz = (self.arms[1].mass - self.arms[0].mass) / design.weights
         values = influence * len(design) / design.weights[:, None]
         return mean_variance(values, design, riesz=riesz, arms=arms)
 
-    def _influence(self, row_weights: Floats, per_fold: bool) -> Floats:
+    def _influence(self, weights: Floats, per_fold: bool) -> Floats:
         """(draws, quantiles, rows), at the arms' pooled quantiles, which θ does not determine."""
-        influence = np.zeros((len(row_weights), *self.arms[0].offsets.shape))
-        parts = self.layout.row_slices(per_fold)
+        influence = np.zeros((len(weights), *self.arms[0].offsets.shape))
+        parts, row_weights = self.layout.row_slices(per_fold), self.layout.to_rows(weights)
         for sign, arm in zip((1, -1), self.arms, strict=True):
-            if arm.bandwidth > 0:
-                # (draws, quantiles, 1)
-                quantiles = self._arm_quantiles(arm, row_weights, False).swapaxes(1, 2)
-                kernel = np.exp(-0.5 * ((self.outcome[arm.rows] - quantiles) / arm.bandwidth) ** 2)
-                mass = row_weights.take(arm.rows, axis=1) * arm.mass[arm.rows]
-                density = kernel @ mass[:, :, None] / (arm.bandwidth * np.sqrt(2 * np.pi))
-                scores = (arm.mass * (self.outcome <= quantiles) - arm.offsets) * (sign / density)
-                for part in parts:  # each fold has the same say, however little of the arm it holds
-                    share = arm.mass[part].sum() / arm.mass.sum() * len(parts)
-                    influence[..., part] += scores[..., part] / (share or 1)
+            quantiles = self._arm_quantiles(arm, row_weights, False).swapaxes(1, 2)  # (draws, quantiles, 1)
+            scores = arm.mass * (self.outcome <= quantiles) - arm.offsets
+            scores *= sign * self._slopes(arm, row_weights, self._spread(scores, weights))[..., None]
+            for part in parts:  # each fold has the same say, however little of the arm it holds
+                share = arm.mass[part].sum() / arm.mass.sum() * len(parts)
+                influence[..., part] += scores[..., part] / (share or 1)
         return influence
+
+    def _slopes(self, arm: _Arm, row_weights: Floats, spread: Floats) -> Floats:
+        """(draws, quantiles): how far a quantile moves per unit of the score's sum (Woodruff, 1952).
+
+        It is measured over the outcomes that the estimate might have been, given that sum's `spread`.
+        These lie far apart in a long tail and close together at a bound, which no one bandwidth would suit.
+        """
+        outcomes = self.outcome[arm.rows]
+        distinct = run_bounds(outcomes)[:-1]
+        masses = np.add.reduceat(row_weights.take(arm.rows, axis=1) * arm.mass[arm.rows], distinct, axis=1)
+        steps = masses.cumsum(axis=1) - masses / 2  # the middle of each step of the running sum
+        least, most = steps[:, :1], steps[:, -1:]
+        root = np.clip(row_weights @ arm.offsets.T, least, most)
+        beyond = (np.minimum(root - least, most - root) / np.where(spread > 0, spread, np.inf)) ** 2
+        reach = WINDOW * spread * np.maximum(beyond / MANY_BEYOND, 1) ** 0.3
+        ends = np.clip([root - reach, root + reach], least, most).swapaxes(0, 1)  # (draws, 2, quantiles)
+        moved = np.array([np.interp(*each, outcomes[distinct]) for each in zip(ends, steps, strict=True)])
+        rise, run = moved[:, 1] - moved[:, 0], ends[:, 1] - ends[:, 0]
+        return np.divide(rise, run, out=np.zeros_like(rise), where=run > 0)

@@ -25,7 +25,7 @@ def specify(score: str, controls: list[str], options: dict[str, Any], seed: int)
         "qte": lambda: QTE("y", "d", controls),
     }
     learner = make_learner(options["learner"], **options.get("tuning", {}))
-    return DML(scores[score](), learner, options.get("n_folds", 5), seed=seed, n_jobs=1)
+    return DML(scores[score](), learner, options.get("n_folds", 5), solve="per_fold", seed=seed, n_jobs=1)
 
 
 def fit_variants(sample: Draw, score: str, options: dict[str, Any], seed: int) -> dict[str, Solution]:
