@@ -77,7 +77,7 @@ class Design:
         """
         design = self
         for codes in sorted(factors, key=lambda codes: -int(codes.max())):
-            size, joined = len(self) / (codes.max() + 1), _join(design.units, codes)
+            size, joined = len(self) / (codes.max() + 1), join_groups(design.units, codes)
             n_left = int(joined.max()) + 1
             # A factor that crosses the units, as years cross firms, would join them all.
             affordable = n_left >= (
@@ -88,7 +88,7 @@ class Design:
         return design
 
 
-def _join(first: Ints, second: Ints) -> Ints:
+def join_groups(first: Ints, second: Ints) -> Ints:
     """The smallest groups that keep both groupings whole."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components

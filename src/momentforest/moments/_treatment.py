@@ -1,7 +1,7 @@
 """The effect of a treatment: binary, a dose or several arms, on one outcome or several."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ from momentforest.core.errors import InputError, listing
 from momentforest.data.sample import Sample
 from momentforest.moments import _propensity
 from momentforest.moments import _regressors as regression
+from momentforest.moments._known_blocks import for_mean_effect
 from momentforest.moments._stack import Stacked, stack
-from momentforest.moments.equations import LinearEquations
+from momentforest.moments.equations import Equations, LinearEquations
 from momentforest.moments.model import Model
+from momentforest.moments.pooled import PooledFit
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,6 +73,12 @@ class Treatment(Model):
         effects are equal. Fit it with the result's `cluster`, as each row appears several times.
         """
         return stack(self, data)
+
+    def _pooled(self, equations: Equations) -> PooledFit:
+        fit, design = super()._pooled(for_mean_effect(equations)), equations.sample.design
+        return replace(
+            fit, n_clusters=None if design.groups is None else design.n_units
+        )  # as they were given
 
     def _equations(self, sample: Sample) -> LinearEquations:
         frame, ones = sample.frame, np.ones((len(sample), 1))

@@ -93,7 +93,7 @@ class PooledFit(Saveable, Printable):
             first_stage_f=estimate.first_stage_f,
             j_statistic=estimate.j_statistic,
             j_freedom=estimate.j_freedom,
-            notes=(*equations.notes, *warnings),
+            notes=(*equations.notes, *weighting_note(equations), *warnings),
             details=equations.details,
             freedom=estimate.freedom,
             n_crossing=None if design.crossing is None else int(design.crossing.max()) + 1,
@@ -149,6 +149,23 @@ class PooledFit(Saveable, Printable):
         if self.j_freedom:
             facts["Hansen's J"] = f"{self.j_statistic:.2f} on {self.j_freedom} df, p = {self.j_p_value:.3g}"
         return summarize(self.description, facts, table, [*self._dropped_notes(), *self.notes])
+
+
+def weighting_note(equations: Equations, leaves: bool = False) -> tuple[str, ...]:
+    """A sentence on which mean of the effects an adjusted estimate is, unless it is the plain one."""
+    if not isinstance(equations, LinearEquations) or equations.kind not in ("treatment", "iv"):
+        return ()
+    controls, known = equations.controls, equations.sample.design.propensities is not None
+    if controls is None or (known and not (leaves and controls.fixed_effects)):
+        return ()
+    subject = "Each leaf's estimate" if leaves else "The pooled estimate"
+    varying = "instrument" if equations.kind == "iv" else "treatment"
+    mixed = len(controls.fixed_effects) > 1 or equations.targets.shape[1] > 1
+    return (
+        f"{subject} is a regression coefficient: where effects differ, it is a mean weighted by the "
+        f"{varying}'s variance given the controls and fixed effects, and need not be the average over rows"
+        f"{' (some weights can be negative)' if mixed else ''}.",
+    )
 
 
 def evaluate(functions: Mapping[str, Derived], terms: tuple[str, ...], estimates: Floats) -> Floats:

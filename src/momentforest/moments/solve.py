@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from momentforest.core.types import Floats, Ints
+from momentforest.moments._known_blocks import for_mean_effect
 from momentforest.moments._solve_function import solve_function
 from momentforest.moments._solve_index import solve_index
 from momentforest.moments._solve_linear import common_part, solve_linear
@@ -17,7 +18,7 @@ from momentforest.moments.equations import (
 )
 from momentforest.moments.estimate import Estimate
 
-__all__ = ["Estimate", "Unidentified", "solve", "solve_groups", "subtract_controls"]
+__all__ = ["Estimate", "Unidentified", "for_mean_effect", "solve", "solve_groups", "subtract_controls"]
 
 
 def solve(

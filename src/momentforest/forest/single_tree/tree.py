@@ -23,8 +23,8 @@ from momentforest.forest.structure import Growable, Structure
 from momentforest.moments.equations import Equations, LinearEquations
 from momentforest.moments.estimate import Estimate
 from momentforest.moments.model import Model
-from momentforest.moments.pooled import PooledFit
-from momentforest.moments.solve import Unidentified, solve, solve_groups
+from momentforest.moments.pooled import PooledFit, weighting_note
+from momentforest.moments.solve import Unidentified, for_mean_effect, solve, solve_groups
 from momentforest.trees.arrays import LEAF, SAME_NUMBER, Trees
 from momentforest.trees.prune import cut, split_strengths
 from momentforest.trees.route import members
@@ -113,7 +113,7 @@ class MomentTree(Growable[TreeFit]):
 
     def _estimate(self, prepared: Prepared, grown: Trees | None, tuning: pd.DataFrame | None) -> TreeFit:
         prepared = choose_rules(centre(prepared), tuning)
-        engine, equations = prepared.engine, prepared.equations
+        engine, equations = prepared.engine, for_mean_effect(prepared.equations)
         grown = grow_tree(engine, self.significance) if grown is None else grown
         linear, pooled = isinstance(equations, LinearEquations), prepared.pooled
         shared = isinstance(equations, LinearEquations) and equations.controls is not None
@@ -130,6 +130,8 @@ class MomentTree(Growable[TreeFit]):
         )
         if shared:
             _share_controls(equations, grown, nodes, inside)
+            notes = [note for note in pooled.notes if note not in weighting_note(equations)]
+            pooled = replace(pooled, notes=(*notes, *weighting_note(equations, leaves=True)))
         fit = tree_result(self, engine, pooled, prepared.encoding, prepared.tuning, grown, nodes)
         if self.standard_errors and (
             n_thin := _with_few_events(equations, [inside[leaf] for leaf in fit._leaves])
