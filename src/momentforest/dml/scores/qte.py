@@ -21,7 +21,7 @@ from momentforest.data.coding import code_outcome
 from momentforest.data.design import Design
 from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name
 from momentforest.dml.scores._arms import by_arm, code_binary, contrast
-from momentforest.inference.scores import Scores, arrange, run_bounds, weighted_sums
+from momentforest.inference.scores import Scores, arrange, weighted_sums
 from momentforest.inference.variance import Variance, mean_variance
 from momentforest.learners.cross_fit import Nuisance
 
@@ -216,15 +216,14 @@ class QuantileScores(Scores):
         It is measured over the outcomes that the estimate might have been, given that sum's `spread`.
         These lie far apart in a long tail and close together at a bound, which no one bandwidth would suit.
         """
-        outcomes = self.outcome[arm.rows]
-        distinct = run_bounds(outcomes)[:-1]
-        masses = np.add.reduceat(row_weights.take(arm.rows, axis=1) * arm.mass[arm.rows], distinct, axis=1)
+        outcomes, firsts = np.unique(self.outcome[arm.rows], return_index=True)
+        masses = np.add.reduceat(row_weights.take(arm.rows, axis=1) * arm.mass[arm.rows], firsts, axis=1)
         steps = masses.cumsum(axis=1) - masses / 2  # the middle of each step of the running sum
         least, most = steps[:, :1], steps[:, -1:]
         root = np.clip(row_weights @ arm.offsets.T, least, most)
         beyond = (np.minimum(root - least, most - root) / np.where(spread > 0, spread, np.inf)) ** 2
         reach = WINDOW * spread * np.maximum(beyond / MANY_BEYOND, 1) ** 0.3
         ends = np.clip([root - reach, root + reach], least, most).swapaxes(0, 1)  # (draws, 2, quantiles)
-        moved = np.array([np.interp(*each, outcomes[distinct]) for each in zip(ends, steps, strict=True)])
+        moved = np.array([np.interp(*each, outcomes) for each in zip(ends, steps, strict=True)])
         rise, run = moved[:, 1] - moved[:, 0], ends[:, 1] - ends[:, 0]
         return np.divide(rise, run, out=np.zeros_like(rise), where=run > 0)
