@@ -76,9 +76,8 @@ class Treatment(Model):
 
     def _pooled(self, equations: Equations) -> PooledFit:
         fit, design = super()._pooled(for_mean_effect(equations)), equations.sample.design
-        return replace(
-            fit, n_clusters=None if design.groups is None else design.n_units
-        )  # as they were given
+        # The clusters are counted as they were given.
+        return replace(fit, n_clusters=None if design.groups is None else design.n_units)
 
     def _equations(self, sample: Sample) -> LinearEquations:
         frame, ones = sample.frame, np.ones((len(sample), 1))

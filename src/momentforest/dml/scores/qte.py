@@ -20,7 +20,7 @@ from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data.coding import code_outcome
 from momentforest.data.design import Design
 from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name
-from momentforest.dml.scores._arms import by_arm, code_binary, contrast
+from momentforest.dml.scores._arms import by_arm, code_binary, weights_of
 from momentforest.inference.scores import Scores, arrange, weighted_sums
 from momentforest.inference.variance import Variance, mean_variance
 from momentforest.learners.cross_fit import Nuisance
@@ -88,7 +88,7 @@ class QTE(BaseScore):
         def scores(fitting: Fitting) -> Scores:
             fitting.predict(Nuisance("treatment", d))
             m, weights = fitting.clip("treatment", self.clip), fitting.sample.weights
-            riesz = contrast(np.ones_like(m), d, 0 * m, 0 * m, m)
+            riesz = weights_of(d, m).riesz[:, 0]
             inverse = [(d - 1) * riesz, d * riesz]
             first = [_quantiles(y, weights * each, shares) for each in inverse]
             nuisances = [
@@ -144,7 +144,7 @@ class _Arm(NamedTuple):
     rows: Ints  # the arm's rows, by rising outcome
     mass: Floats  # (rows,), zero outside the arm
     offsets: Floats  # (quantiles, rows)
-    bandwidth: float = 0.0  # not read; the file format has this field
+    bandwidth: float = 0.0  # of the kernel density that files of earlier versions have for a slope
 
 
 def _arm(y: Floats, mass: Floats, offsets: Floats) -> _Arm:
@@ -204,7 +204,12 @@ class QuantileScores(Scores):
         for sign, arm in zip((1, -1), self.arms, strict=True):
             quantiles = self._arm_quantiles(arm, row_weights, False).swapaxes(1, 2)  # (draws, quantiles, 1)
             scores = arm.mass * (self.outcome <= quantiles) - arm.offsets
-            scores *= sign * self._slopes(arm, row_weights, self._spread(scores, weights))[..., None]
+            if arm.bandwidth:
+                kernel = np.exp(-0.5 * ((self.outcome[arm.rows] - quantiles) / arm.bandwidth) ** 2)
+                mass = row_weights.take(arm.rows, axis=1) * arm.mass[arm.rows]
+                scores *= sign * arm.bandwidth * np.sqrt(2 * np.pi) / (kernel @ mass[:, :, None])
+            else:
+                scores *= sign * self._slopes(arm, row_weights, self._spread(scores, weights))[..., None]
             for part in parts:  # each fold has the same say, however little of the arm it holds
                 share = arm.mass[part].sum() / arm.mass.sum() * len(parts)
                 influence[..., part] += scores[..., part] / (share or 1)
