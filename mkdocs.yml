@@ -23,13 +23,14 @@ nav:
       - DML: dml.md
       - Panels: panels.md
   - After the fit:
+      - What an average means: averages.md
       - Groups and targeting: decisions.md
       - Whom to treat: policy.md
       - Sensitivity: sensitivity.md
       - Saving and loading: storage.md
   - Switching:
       - From grf, EconML or DoubleML: migrating.md
-      - From version 0.1.0: upgrading.md
+      - From an earlier version: upgrading.md
   - Evidence:
       - Validity: validity.md
       - Benchmarks: benchmarks.md

@@ -337,3 +337,14 @@ def test_an_outcome_that_costs_another_rows_is_named_and_each_is_given_alone(tmp
     own = run.table("tables/own_rows.csv").set_index("outcome")
     assert list(own["n"]) == [390, 300] and list(run.table("summary.csv")["n"]) == [300, 300]
     assert own["estimate"]["y"] == pytest.approx(data.groupby("w").y.mean().diff().iloc[1])
+
+
+def test_an_instrumented_report_leads_with_the_compliers(file, tmp_path):
+    data = pd.read_csv(file).dropna(subset="y")
+    command("fit", file, out=tmp_path, **FOREST, instruments="z", model="iv", seed=3)
+    summary = pd.read_csv(tmp_path / "summary.csv").set_index("quantity")["estimate"]
+    forest = mf.MomentForest(mf.IV("y", "w", ["z"]), ["age", "region"], seed=3, n_trees=20, n_jobs=1)
+    expected = forest.fit(data).average(target="compliers").estimate[0]
+    assert summary["average among compliers"] == pytest.approx(expected, rel=1e-5)
+    page = (tmp_path / "report.html").read_text()
+    assert "Among those whom the instrument moves, the average" in page and f"is {expected:.3g}" in page

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -164,6 +165,23 @@ def dml(score, design=None, **options):
 def small_blocks(data):
     model = mf.Treatment("y", "w", fixed_effects=["school"])
     return {"fit": mf.MomentForest(model, BY, n_trees=12, n_jobs=1).fit(data)}
+
+
+def effects(data):
+    """What solving on a basis needs, with cautions, held terms and the held-out checks."""
+    model = mf.Treatment("y", "w", ["c"], fixed_effects=["school"])
+    lopsided = data.assign(w=data["w"] * (data["school"] < 40))
+    forest = partial(mf.MomentForest, by=BY, n_trees=8, n_jobs=1)
+    blocks = forest(model).fit(lopsided, weights="weight")
+    blocks.calibration()
+    score = mf.IRM("y", "w", ["x", "school"], categorical=["school"])
+    return {
+        "blocks": blocks,
+        "average": blocks.average("region"),
+        "counts": forest(mf.Poisson("visits", ["w"], exposure="weight")).fit(data),
+        "held": forest(mf.Linear("y", ["w", "c"]), common=["c"]).fit(data),
+        "dml": mf.DML(score, LinearRegression(), n_folds=3, n_jobs=1).fit(data),
+    }
 
 
 def pooled(data):
@@ -335,6 +353,7 @@ CASES = {
     "world": world,
     "clocks": clocks,
     "forest-small_blocks": small_blocks,
+    "effects": effects,
     "values": values,
     "command-forest": command_line(
         "fit", "--outcome=y", "--treatment=w", "--by=x,region", "--n-trees=12", "--n-draws=5"

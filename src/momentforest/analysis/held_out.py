@@ -34,6 +34,7 @@ class HeldOut:
     precision: Floats  # (rows,): roughly the inverse of a score's variance
     places: Floats  # (orders, rows) in [0, 1)
     predicted: Floats  # (orders, rows, terms); the rows before the first stretch have none
+    plain: bool = False  # whether the tables are plain means of these scores, as earlier versions saved them
 
     @cached_property
     def _stretches(self) -> Ints:
@@ -105,7 +106,7 @@ class HeldOut:
             raise InputError(
                 f"{n_groups} groups are too many for {sizes.sum()} held-out rows; lower n_groups."
             )
-        lines = []
+        lines, effects = [], Effects(self.scores) if self.plain else effects
         for term, name in enumerate(self.scores.terms):
             chosen = np.floor(self._ranks(term) * n_groups)[:, None] == np.arange(n_groups)
             weights = chosen * effects.design.weights[:, None]
@@ -127,7 +128,7 @@ class HeldOut:
         )
 
     def targeting_curve(self, effects: Effects, level: float) -> pd.DataFrame:
-        lines = []
+        lines, effects = [], Effects(self.scores) if self.plain else effects
         for term, name in enumerate(self.scores.terms):
             ranks = self._ranks(term)
             for share in np.arange(2, 21) / 20:

@@ -83,7 +83,9 @@ def arms_within(
     riesz, members, contrasts, _ = arm_weights(arms, own, target, floor)
     levels = [_Levels.of(codes, assigned, weights) for codes in factors]
     counted = np.min([each.shown > 0 for each in levels], axis=0)
-    riesz = _calibrated(riesz * counted, members * counted, levels, weights, gently=False)
+    # A period in which nobody is treated yet still stands in for the later ones.
+    kept = np.where(members > 0, counted, max(levels, key=lambda each: each.codes.max()).shown > 0)
+    riesz = _calibrated(riesz * kept, members * counted, levels, weights, gently=False)
     riesz = without_levels(riesz, factors, weights, outside(members, target))
     # Where each unit is assigned by itself, and alike in all levels, a level lacks an arm by chance alone.
     lacking = [each.codes for each in levels if not each.shown.all()]

@@ -33,7 +33,12 @@ KINDS = (
         "forest.scores.robust:ForestScores",
         "rows theta correction riesz precision propensities corrections notes",
     ),
-    Kind("held-out", "analysis.held_out:HeldOut", "scores precision places predicted"),
+    Kind(
+        "held-out",
+        "analysis.held_out:HeldOut",
+        "scores precision places predicted plain",
+        added={"plain": True},
+    ),
     Kind("separation", "forest.engine.separation:Separation", "signed"),
     Kind("space", "forest.engine.space:Space", "values n_levels clusters"),
     Kind("basis", "forest.components.trend:Basis", "columns knots"),

@@ -1,0 +1,111 @@
+"""An average is the mean over its rows, however the columns arrive. All data are simulated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from forest_data import forest
+from scipy.special import expit
+from sklearn.linear_model import LinearRegression
+
+import momentforest as mf
+
+pytestmark = pytest.mark.filterwarnings("error::momentforest.DataWarning")
+
+
+def draw(n, seed):
+    rng = np.random.default_rng(seed)
+    return rng, pd.DataFrame({"x": rng.uniform(-1, 1, n), "g": rng.integers(2, size=n)})
+
+
+def assert_near(result, truth, most):
+    table = result.tidy()
+    assert (np.abs(table["estimate"] - truth) < 3 * table["se"]).all() and (table["se"] < most).all(), table
+
+
+def test_two_labels_are_the_same_control_as_zero_and_one():
+    rng, df = draw(1500, 0)
+    confounder = df["x"] * (2 * df["g"] - 1)
+    df["w"] = 1 * (rng.random(1500) < 0.5 + 0.3 * confounder)
+    df = df.assign(y=2 * confounder + rng.normal(size=1500), sex=np.where(df["g"], "m", "f"))
+    text, number = (forest(mf.Treatment("y", "w", [name]), ["x"]).fit(df).average() for name in ("sex", "g"))
+    assert text.estimate == pytest.approx(number.estimate)
+    assert_near(text, 0, 0.08)
+
+
+@pytest.mark.parametrize("argument", ["by", "controls", "fixed_effects", "dml"])
+def test_schools_that_are_the_clusters_are_adjusted_for_under_any_argument(argument):
+    (rng, df), school = draw(2400, 1), np.arange(2400) // 40
+    keen = school % 2
+    df = df.assign(school=school.astype(str), w=1 * (np.arange(2400) % 40 < np.where(keen, 20, 6)))
+    df["y"] = 3 * keen + 2 * keen * df["w"] + df["x"] + rng.normal(size=2400)
+    if argument == "dml":
+        fit = mf.DML(mf.IRM("y", "w", ["x", "school"]), LinearRegression(), n_jobs=1)
+    elif argument == "by":
+        fit = forest(mf.Treatment("y", "w"), ["x", "school"])
+    else:
+        fit = forest(mf.Treatment("y", "w", **{argument: ["school"]}), ["x"])
+    assert_near(fit.fit(df, cluster="school").average(df["school"].astype(int) % 2), [0, 2], 0.11)
+
+
+def test_weights_that_differ_within_pairs_count_in_full():
+    (rng, df), pair = draw(2000, 2), np.arange(2000) // 2
+    df = df.assign(
+        pair=pair, w=rng.permuted(np.tile([0, 1], (1000, 1)), axis=1).ravel(), weight=1 + 3 * df["g"]
+    )
+    df["y"] = 2 * df["g"] * df["w"] + 3 * rng.normal(size=1000)[pair] + 0.3 * rng.normal(size=2000)
+    fit = forest(mf.Treatment("y", "w", fixed_effects=["pair"]), ["x"]).fit(df, weights="weight")
+    assert_near(fit.average(), 1.6, 0.04)
+
+
+def test_a_summary_tree_and_calibration_keep_whole_differences_in_pairs():
+    (rng, df), pair = draw(1600, 3), np.arange(1600) // 2
+    df = df.assign(pair=pair, w=rng.permuted(np.tile([0, 1], (800, 1)), axis=1).ravel())
+    df["y"] = (4 * df["g"] - 1) * df["w"] + 3 * rng.normal(size=800)[pair] + 0.5 * rng.normal(size=1600)
+    fit = forest(mf.Treatment("y", "w", fixed_effects=["pair"]), ["g", "x"]).fit(df)
+    assert fit.summary_tree(1).leaves()["estimate"].tolist() == pytest.approx([-1, 3], abs=0.2)
+    assert fit.calibration(4)["estimate"][[0, 3]].tolist() == pytest.approx([-1, 3], abs=0.25)
+
+
+def test_compliers_count_by_their_number_and_all_rows_alike():
+    rng, df = draw(4000, 4)
+    df["z"] = rng.integers(2, size=4000)
+    df["w"] = df["z"] * (rng.random(4000) < np.where(df["g"], 0.3, 0.9))
+    df["y"] = 4 * df["g"] * df["w"] + 0.5 * rng.normal(size=4000)
+    fit = forest(mf.IV("y", "w", ["z"]), ["g"]).fit(df)
+    assert_near(fit.average(target="compliers"), 1, 0.08)
+    assert_near(fit.average(), 2, 0.08)
+    with pytest.raises(mf.InputError, match="needs an IV"):
+        forest(mf.Treatment("y", "z"), ["g"]).fit(df).average(target="compliers")
+
+
+def test_a_logit_s_groups_outside_by_agree_with_their_own_fits():
+    rng, df = draw(3000, 5)
+    df["price"] = rng.normal(size=3000)
+    df["y"] = 1 * (rng.random(3000) < expit(0.5 * df["x"] + (0.5 + 2 * df["g"]) * df["price"]))
+    found = forest(mf.Logit("y", ["price"]), ["x"]).fit(df).average("g")
+    own = pd.concat(mf.Logit("y", ["price", "x"]).fit(rows).tidy()[:1] for _, rows in df.groupby("g"))
+    assert (np.abs(found.estimate - own["estimate"]) < 0.5 * own["se"]).all()
+    np.testing.assert_allclose(found.se, own["se"], rtol=0.1)
+
+
+def test_an_exposure_is_no_weight():
+    rng, df = draw(3000, 6)
+    df = df.assign(w=rng.integers(2, size=3000), people=np.where(df["g"], 12.0, 3.0))
+    df["y"] = rng.poisson(df["people"] * np.exp(0.6 * (1 - df["g"]) * df["w"]))
+    assert_near(forest(mf.Poisson("y", ["w"], exposure="people"), ["x"]).fit(df).average(), 0.3, 0.02)
+
+
+@pytest.mark.parametrize("kind", ["forest", "dml"])
+def test_cautions_reach_what_is_derived_and_survive_a_file(kind, tmp_path):
+    (rng, df), block = draw(1200, 7), np.arange(1200) // 6
+    df = df.assign(block=block.astype(str), w=np.arange(1200) % 2 * (block < 150), y=rng.normal(size=1200))
+    specification = forest(mf.Treatment("y", "w", ["block"]), ["x"])
+    if kind == "dml":
+        specification = mf.DML(mf.IRM("y", "w", ["x", "block"]), LinearRegression(), n_jobs=1)
+    with pytest.warns(mf.DataWarning, match="weighted mean"):
+        specification.fit(df).save(tmp_path / "fit.mf")
+        fit, x = mf.load(tmp_path / "fit.mf"), df["x"]
+        derived = [fit.average(df["g"]), fit.projection(x), fit.targeting(x), fit.policy(df[["x"]], depth=1)]
+    mf.save(derived, tmp_path / "derived.mf")
+    for result in mf.load(tmp_path / "derived.mf"):
+        assert [each.kind for each in result.cautions] == ["estimand"]
