@@ -57,6 +57,27 @@ def test_weights_that_differ_within_pairs_count_in_full():
     assert_near(fit.average(), 1.6, 0.04)
 
 
+@pytest.mark.parametrize(("size", "estimator"), [(2, "forest"), (2, "dml"), (4, "dml")])
+def test_groups_that_blockmates_tend_to_share_get_their_own_rows_effects(size, estimator):
+    (rng, df), block = draw(6000, 20), np.arange(6000) // size
+    keen = rng.integers(2, size=6000)[block]
+    df["w"] = rng.permuted(np.tile([0, 1], (6000 // size, size // 2)), axis=1).ravel()
+    df = df.assign(block=block.astype(str), g=1 * (rng.random(6000) < 0.2 + 0.6 * keen))
+    df["y"] = 4 * keen * df["w"] + df["g"] + rng.normal(size=6000)[block] + 0.3 * rng.normal(size=6000)
+    fit = forest(mf.Treatment("y", "w", fixed_effects=["block"]), ["x"])
+    if estimator == "dml":
+        fit = mf.DML(mf.IRM("y", "w", ["x", "block"]), LinearRegression(), n_jobs=1)
+    assert_near(fit.fit(df).average("g"), [0.8, 3.2], 0.06)
+
+
+def test_many_short_exposures_count_in_full():
+    rng, df = draw(5000, 21)
+    short = rng.random(5000) < 0.2
+    df = df.assign(w=rng.integers(2, size=5000), days=np.where(short, 4.0, 100.0))
+    df["y"] = rng.poisson(df["days"] * np.exp(0.5 * short * df["w"]))
+    assert_near(forest(mf.Poisson("y", ["w"], exposure="days"), ["x"]).fit(df).average(), 0.1, 0.015)
+
+
 def test_a_summary_tree_and_calibration_keep_whole_differences_in_pairs():
     (rng, df), pair = draw(1600, 3), np.arange(1600) // 2
     df = df.assign(pair=pair, w=rng.permuted(np.tile([0, 1], (800, 1)), axis=1).ravel())

@@ -13,6 +13,7 @@ import numpy as np
 
 from momentforest.analysis.riesz import without_levels
 from momentforest.core.types import Bools, Floats, Ints
+from momentforest.data.adjusters import tail_between
 from momentforest.data.design import ENOUGH_BLOCKS, Design, renumber
 from momentforest.inference._leverage import orthonormal
 from momentforest.inference.variance import inflation
@@ -33,11 +34,38 @@ class Blocks(NamedTuple):
     traits: Floats
     free: Bools | None = None  # the rows whose weights may move, where the others are the population itself
     inflation: float = 1.0  # of errors, for the degrees of freedom that the levels take
+    between: Floats | None = None  # (rows, outcomes): the residuals before absorbing, if `assigned_in_pairs`
+
+    @property
+    def finest(self) -> Ints:
+        return max(self.factors, key=np.max)
+
+    def shared(self, columns: Floats) -> Floats:
+        """The parts within blocks of those columns in which a block's rows are alike, but not equal.
+
+        A row's effect counts partly by its blockmates' values, which in such a column say something of it.
+        """
+        within = absorb(columns, [self.finest], np.ones(len(columns)))
+        varies = np.abs(within).max(axis=0) > 1e-9 * np.abs(columns).max(axis=0)
+        alike = np.array([tail_between(column, self.finest) < 0.001 for column in columns.T], bool)
+        return within[:, varies & alike & (self.finest.max() + 1 >= ENOUGH_BLOCKS)]
 
     def take(self, rows: Ints) -> "Blocks":
         factors = tuple(np.asarray(renumber(codes, rows)) for codes in self.factors)
         free = None if self.free is None else self.free[rows]
-        return Blocks(factors, self.targets[rows], self.traits[rows], free, self.inflation)
+        between = None if self.between is None else self.between[rows]
+        return Blocks(factors, self.targets[rows], self.traits[rows], free, self.inflation, between)
+
+
+def _are_pairs(codes: Ints) -> bool:
+    return bool(np.mean(np.bincount(codes)[codes] <= 2) > 0.5)
+
+
+def assigned_in_pairs(targets: Floats, factors: Sequence[Ints]) -> bool:
+    """Whether the blocks are pairs, and no other factor decides who is treated, as a panel's period does."""
+    finest = max(factors, key=np.max)
+    others = (tail_between(column, codes) for codes in factors if codes is not finest for column in targets.T)
+    return _are_pairs(finest) and all(tail > 0.001 for tail in others)
 
 
 class Index(NamedTuple):
@@ -77,7 +105,13 @@ class Corrections:
 
     @classmethod
     def of(
-        cls, riesz: Floats, targets: Floats, residuals: Floats, design: Design, factors: Sequence[Ints] = ()
+        cls,
+        riesz: Floats,
+        targets: Floats,
+        residuals: Floats,
+        design: Design,
+        factors: Sequence[Ints] = (),
+        between: Floats | None = None,
     ) -> "Corrections":
         """From (rows, k) weights and treatments, and (rows, outcomes) residuals, in their own units."""
         weights, targets = design.weights, centred(targets, design.weights)
@@ -88,7 +122,8 @@ class Corrections:
             known = () if design.propensities is None else design.propensities.T[1:]
             traits = np.column_stack([weights, 1 / np.bincount(finest)[finest], *known])
             traits = traits[:, np.ptp(traits, axis=0) > 1e-9 * traits.max(axis=0)]
-            blocks = Blocks(tuple(factors), targets / size, traits, None, inflation(design, factors) ** 0.5)
+            wider = inflation(design, factors) ** 0.5
+            blocks = Blocks(tuple(factors), targets / size, traits, None, wider, between)
         unscaled = cls(
             riesz[:, :, None],
             absorb(targets / size, factors, weights)[:, None],
@@ -150,15 +185,23 @@ class Corrections:
         size = np.abs(wanted).max(axis=1)
         known = (np.abs(through @ jacobian - wanted).max(axis=1) <= 1e-6 * size) & (size > 0)
         riesz = (through @ lever).reshape(n_rows, n_loadings, k, -1)
-        errors = self.to_terms(riesz @ residual[:, None]) * (self.blocks.inflation if self.blocks else 1.0)
-        step = basis @ self.to_terms(steps.reshape(basis.shape[1], -1, steps.shape[1]))
+        errors, steps = riesz @ residual[:, None], steps.reshape(basis.shape[1], -1, steps.shape[1])
+        if self.blocks is not None:
+            if self.blocks.between is not None and self.blocks.shared(loadings).size:
+                riesz = loadings[:, :, None, None] * self.lever[:, None, -k:]
+                errors = _across_pairs(self.blocks, riesz, residual, basis, steps[:, -k:], weights)
+            errors += (self.blocks.inflation - 1) * (errors - np.tensordot(shares, errors, 1))
+        errors, step = self.to_terms(errors), basis @ self.to_terms(steps)
         return Solved(step, errors, self._sizes(riesz), np.tile(known.reshape(-1, k), len(self.factor)))
 
     def _basis(self, loadings: Floats, shares: Floats) -> Floats:
         """Orthonormal columns that span the loadings, a constant and, given enough blocks, their traits."""
         columns, root = [np.ones((len(shares), 1)), loadings], np.sqrt(shares)[:, None]
-        if self.blocks is not None and max(map(np.max, self.blocks.factors)) + 1 >= ENOUGH_BLOCKS:
-            columns.append(self.blocks.traits)
+        if (blocks := self.blocks) is not None and blocks.finest.max() + 1 >= ENOUGH_BLOCKS:
+            columns.append(blocks.traits)
+            if not _are_pairs(blocks.finest):
+                mates = np.maximum(np.bincount(blocks.finest)[blocks.finest] - 1, 1)
+                columns.append(blocks.shared(np.hstack(columns)) / mates[:, None])
         return orthonormal(np.hstack(columns) * root) / root
 
     def _on(self, basis: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -203,6 +246,22 @@ class Corrections:
             slopes = regressors * (information / index.information)[:, None, None]
             residual = (score / index.information / index.unit)[:, None, None]
         return 0 * steps, 0 * inverse, jacobian, self.residual  # as when a regressor separates the outcomes
+
+
+def _across_pairs(
+    blocks: Blocks, riesz: Floats, residual: Floats, basis: Floats, steps: Floats, weights: Floats
+) -> Floats:
+    """Errors that count the pairs' sums too, since a difference cannot tell whose effect it holds."""
+    assert blocks.between is not None
+    left = blocks.between - np.einsum("ib,ik,bko->io", basis, blocks.targets, steps)
+    left = absorb(left, [codes for codes in blocks.factors if codes is not blocks.finest], weights)
+    left, known = (
+        each - absorb(each, [blocks.finest], weights) for each in (left, np.hstack([basis, blocks.targets]))
+    )
+    root = np.sqrt(weights)[:, None]
+    left -= known @ np.linalg.lstsq(known * root, left * root, rcond=1e-9)[0]
+    errors = riesz @ (residual + left[:, None])[:, None]
+    return errors - absorb(errors.reshape(len(errors), -1), [blocks.finest], weights).reshape(errors.shape)
 
 
 def _inverse(jacobian: Floats) -> Floats:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from momentforest.analysis.effects import Effects
 from momentforest.analysis.ranking import Ranking
+from momentforest.core.cautions import raised
 from momentforest.core.errors import InputError, check_integer, listing, warn
 from momentforest.core.types import Bools, Floats, Ints
 from momentforest.inference.row_scores import RowScores
@@ -99,6 +100,10 @@ class HeldOut:
             ranks[rows] = (np.cumsum(weights) - weights / 2) / weights.sum()
         return np.round(ranks, 11)  # so that a rank on a group's edge falls alike on every processor
 
+    def _asked(self, effects: Effects) -> Effects:
+        raised(*effects.scores.notes)  # a plain table has no notes to carry them
+        return Effects(self.scores) if self.plain else effects
+
     def calibration(self, effects: Effects, n_groups: int, level: float) -> pd.DataFrame:
         check_integer("n_groups", n_groups, 2)
         sizes = np.bincount(self._stretches[0] + 1)[1:]
@@ -106,7 +111,7 @@ class HeldOut:
             raise InputError(
                 f"{n_groups} groups are too many for {sizes.sum()} held-out rows; lower n_groups."
             )
-        lines, effects = [], Effects(self.scores) if self.plain else effects
+        lines, effects = [], self._asked(effects)
         for term, name in enumerate(self.scores.terms):
             chosen = np.floor(self._ranks(term) * n_groups)[:, None] == np.arange(n_groups)
             weights = chosen * effects.design.weights[:, None]
@@ -128,7 +133,7 @@ class HeldOut:
         )
 
     def targeting_curve(self, effects: Effects, level: float) -> pd.DataFrame:
-        lines, effects = [], Effects(self.scores) if self.plain else effects
+        lines, effects = [], self._asked(effects)
         for term, name in enumerate(self.scores.terms):
             ranks = self._ranks(term)
             for share in np.arange(2, 21) / 20:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from momentforest.analysis.corrections import Corrections
+from momentforest.analysis.corrections import Corrections, assigned_in_pairs
 from momentforest.analysis.riesz import CLIP, Weights, arm_weights, arms_within, outside
 from momentforest.core.errors import InputError
 from momentforest.core.types import Floats
@@ -62,9 +62,9 @@ def within_levels(
     chance, floor = np.column_stack([1 - m, m]), CLIP * np.array([1 - arm.mean(), arm.mean()])
     (riesz, members, *_), notes = arms_within(arm.astype(np.int64), chance, target, floor, factors, design)
     fitting.warnings += notes
-    corrections = Corrections.of(
-        absorbed.residualize(riesz, weights), treatment[:, None], residuals[:, None], design, factors
-    )
+    riesz, left = absorbed.residualize(riesz, weights), residuals[:, None]
+    whole = left if assigned_in_pairs(arm[:, None], factors) else None
+    corrections = Corrections.of(riesz, treatment[:, None], left, design, factors, whole)
     if treatment is not arm:  # the population is those whom the instrument moves
         members = corrections.lever[:, 0] * corrections.regressors[:, 0]
     assert corrections.blocks is not None

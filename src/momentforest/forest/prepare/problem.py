@@ -167,7 +167,7 @@ def _absorbed(
     assert isinstance(rows, LinearRows) and adjusters is not None
     if not adjusters.hidden and has_arms(rows, linear.kind) and not effects_rule_out_arms(rows, controls):
         return None
-    return Absorbed(controls, rows.targets, None)
+    return Absorbed(controls, rows.targets, None, rows.outcomes)
 
 
 def _with_bias_terms(equations: Equations) -> Equations:

@@ -26,6 +26,7 @@ class Absorbed:
     controls: Controls
     targets: Floats  # before anything was taken out of them
     theta: Floats | None  # the guess at which the outcomes were centred, if they were
+    outcomes: Floats | None = None  # as they were given
 
 
 class Linearised(NamedTuple):

@@ -38,7 +38,7 @@ def correct(
     instruments = instruments * (own / np.average(own, weights=centring.weights))[:, None, None]
     jacobians = instruments[:, learned] @ (regressors @ back)[:, :, learned]
     size = np.average(np.einsum("ikk->i", jacobians), weights=centring.weights) / learned.sum()
-    local_jacobians, weak = _at_least(known * _learn(jacobians / size / known, centring))
+    local_jacobians, weak = _at_least(known * _learn(jacobians / size / known, centring), _floor(exposure))
     information = np.einsum("ikk->i", local_jacobians[:, -k:, -k:]) / k
     lever = instruments / (size * information[:, None, None])
     lever[:, learned] = np.linalg.solve(size * local_jacobians, instruments[:, learned])
@@ -136,10 +136,21 @@ def _most_varying(columns: Floats, space: Space) -> Ints:
     return np.argsort(-best.round(6), kind="stable")
 
 
-def _at_least(jacobians: Floats) -> tuple[Floats, Bools]:
+def _floor(exposure: Floats | None) -> Floats:
+    """(rows or 1, 1). Short exposures get their full weight where there are enough of them to matter.
+
+    That weight stops at √n, beyond which clipping costs less bias than it saves variance (Ionides 2008).
+    """
+    if exposure is None:
+        return np.full((1, 1), LEAST_INFORMATION)
+    least = max(np.quantile(exposure, 0.02) / 2, len(exposure) ** -0.5)
+    return np.minimum(np.maximum(LEAST_INFORMATION * exposure, least), LEAST_INFORMATION)[:, None]
+
+
+def _at_least(jacobians: Floats, floor: Floats) -> tuple[Floats, Bools]:
     """With each weak direction raised to the floor, and which rows had one."""
     if jacobians.shape[1] == 1:
-        return np.maximum(jacobians, LEAST_INFORMATION), jacobians[:, 0, 0] < LEAST_INFORMATION
+        return np.maximum(jacobians, floor[:, :, None]), (jacobians[:, 0] < floor)[:, 0]
     sizes, axes = np.linalg.eigh((jacobians + jacobians.transpose(0, 2, 1)) / 2)
-    lacking = np.maximum(LEAST_INFORMATION - sizes, 0.0)
+    lacking = np.maximum(floor - sizes, 0.0)
     return jacobians + (axes * lacking[:, None, :]) @ axes.transpose(0, 2, 1), lacking.any(axis=1)
