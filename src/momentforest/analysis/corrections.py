@@ -14,7 +14,7 @@ import numpy as np
 from momentforest.analysis.riesz import without_levels
 from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data.adjusters import tail_between
-from momentforest.data.design import ENOUGH_BLOCKS, Design, renumber
+from momentforest.data.design import ENOUGH_BLOCKS, Design, nested, renumber
 from momentforest.inference._leverage import orthonormal
 from momentforest.inference.variance import inflation
 from momentforest.moments.algebra import absorb, centred
@@ -40,15 +40,19 @@ class Blocks(NamedTuple):
     def finest(self) -> Ints:
         return max(self.factors, key=np.max)
 
-    def shared(self, columns: Floats) -> Floats:
+    def shared(self, loadings: Floats, *others: Floats) -> Floats:
         """The parts within blocks of those columns in which a block's rows are alike, but not equal.
 
         A row's effect counts partly by its blockmates' values, which in such a column say something of it.
         """
-        within = absorb(columns, [self.finest], np.ones(len(columns)))
+        columns, finest = np.hstack([loadings, *others]), self.finest
+        within = absorb(columns, [finest], np.ones(len(columns)))
         varies = np.abs(within).max(axis=0) > 1e-9 * np.abs(columns).max(axis=0)
-        alike = np.array([tail_between(column, self.finest) < 0.001 for column in columns.T], bool)
-        return within[:, varies & alike & (self.finest.max() + 1 >= ENOUGH_BLOCKS)]
+        # A question about some of the blocks, such as those held out, does not make their rows alike.
+        asked = (np.abs(loadings) > 1e-9 * np.abs(loadings).max(axis=0)).any(axis=1)
+        asked |= not (asked.any() and nested(finest, asked))
+        alike = np.array([tail_between(column, finest[asked]) < 0.001 for column in columns[asked].T], bool)
+        return within[:, varies & alike & (finest.max() + 1 >= ENOUGH_BLOCKS)]
 
     def take(self, rows: Ints) -> "Blocks":
         factors = tuple(np.asarray(renumber(codes, rows)) for codes in self.factors)
@@ -201,7 +205,7 @@ class Corrections:
             columns.append(blocks.traits)
             if not _are_pairs(blocks.finest):
                 mates = np.maximum(np.bincount(blocks.finest)[blocks.finest] - 1, 1)
-                columns.append(blocks.shared(np.hstack(columns)) / mates[:, None])
+                columns.append(blocks.shared(loadings, blocks.traits) / mates[:, None])
         return orthonormal(np.hstack(columns) * root) / root
 
     def _on(self, basis: Floats, weights: Floats) -> tuple[Floats, Floats]:
