@@ -89,7 +89,10 @@ MODELS = {
                 role="known propensity", read_as="numbers"),
     )),
     "linear": Estimator("moments:Linear"),
-    "iv": Estimator("moments:IV"),
+    "iv": Estimator("moments:IV", (
+        Setting("jackknife", "flag", "fit", FIT,
+                "Leave each row out of its own first stage (default: with over 20 labels)."),
+    )),
     "rdd": Estimator("moments:RDD", (
         Setting("running", "column", "read", FIT, "The running variable.",
                 role="running variable", read_as="numbers"),

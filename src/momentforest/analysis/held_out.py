@@ -13,6 +13,7 @@ import pandas as pd
 
 from momentforest.analysis.effects import Effects
 from momentforest.analysis.ranking import Ranking
+from momentforest.analysis.targeting import gain_curve
 from momentforest.core.cautions import raised
 from momentforest.core.errors import InputError, check_integer, listing, warn
 from momentforest.core.types import Bools, Floats, Ints
@@ -29,7 +30,7 @@ _SHARED = 2 * STARTS @ _LENGTHS
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """Row scores beside predictions along several random orders. The tables use the first only."""
+    """Row scores beside predictions along several random orders. Calibration uses the first only."""
 
     scores: RowScores
     precision: Floats  # (rows,): roughly the inverse of a score's variance
@@ -134,6 +135,8 @@ class HeldOut:
 
     def targeting_curve(self, effects: Effects, level: float) -> pd.DataFrame:
         lines, effects = [], self._asked(effects)
+        if not self.plain:
+            return _with_intervals(gain_curve(effects, self.ranking(), np.arange(2, 20) / 20), level)
         for term, name in enumerate(self.scores.terms):
             ranks = self._ranks(term)
             for share in np.arange(2, 21) / 20:

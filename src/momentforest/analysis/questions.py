@@ -16,7 +16,7 @@ from momentforest.analysis.ranking import Ranking, given_ranking
 from momentforest.analysis.targeting import WEIGHTINGS, Targeting, targeting
 from momentforest.core.blas import one_blas_thread
 from momentforest.core.cautions import raised
-from momentforest.core.errors import check_choice, warn
+from momentforest.core.errors import as_names, check_choice, warn
 from momentforest.data.row_table import RowTable
 from momentforest.inference.solution import Solution
 
@@ -28,6 +28,13 @@ class Rows(NamedTuple):
     columns: tuple[str, ...]  # that describe them, unless a question names others
     categorical: tuple[str, ...]
     n_jobs: int
+    late: tuple[str, ...]  # which cannot rank rows
+
+
+def late_columns(model: object) -> tuple[str, ...]:
+    """A model's or score's outcomes, treatments and instruments."""
+    roles = ("outcome", "treatment", "instrument", "instruments")
+    return tuple(name for role in roles for name in as_names(role, getattr(model, role, None) or ()))
 
 
 class Questions(ABC):
@@ -181,4 +188,5 @@ class Questions(ABC):
     def _ranking(self, effects: Effects, priority: Any, doubting: bool) -> Ranking:
         if priority is None:
             return self._own_ranking(doubting)
-        return given_ranking(self._used.table.columns("priority", priority), effects.terms)
+        table = self._used.table
+        return given_ranking(table.columns("priority", priority), effects.terms, table.held(self._used.late))

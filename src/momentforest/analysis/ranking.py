@@ -1,6 +1,6 @@
 """An order in which to treat the rows: the forest's held-out one, or the user's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -39,8 +39,10 @@ class Ranking:
             yield Queue(rows, places, ahead / ahead[-1])
 
 
-def given_ranking(table: pd.DataFrame, terms: tuple[str, ...]) -> Ranking:
-    """From one column for all terms, or a column named after each."""
+def given_ranking(
+    table: pd.DataFrame, terms: tuple[str, ...], late: Mapping[str, pd.Series | None]
+) -> Ranking:
+    """From one column for all terms, or a column named after each. None may order rows as a `late` one."""
     if table.shape[1] != 1:
         if not set(terms) <= set(table.columns) or not table.columns.is_unique:
             raise InputError(
@@ -51,6 +53,12 @@ def given_ranking(table: pd.DataFrame, terms: tuple[str, ...]) -> Ranking:
     values = np.column_stack([_numbers(column) for _, column in table.items()])
     if (gaps := np.isnan(values).sum(axis=0)).max() > len(values) - 3:
         raise InputError("priority has fewer than three values that are not gaps.")
+    for name, column in late.items():
+        if name in table if column is None else any(_orders_as(each, column) for each in values.T):
+            raise InputError(
+                f"priority ranks the rows as {name!r} does, which is not known before treatment, so it would "
+                "show a gain where there is none. Rank by what was known before."
+            )
     if gaps.any():
         warn(f"{gaps.max():,} rows have no priority, and are left out of the ranking.")
     if (np.nanmin(values, axis=0) == np.nanmax(values, axis=0)).any():
@@ -59,6 +67,14 @@ def given_ranking(table: pd.DataFrame, terms: tuple[str, ...]) -> Ranking:
     priorities = np.broadcast_to(values, (1, len(values), len(terms)))
     name = repr(table.columns[0]) if named else "the priority given"
     return Ranking(name, priorities, np.zeros((1, len(values)), np.int64))
+
+
+def _orders_as(priority: Floats, column: pd.Series) -> bool:
+    """In either direction, whatever the priority's name or scale."""
+    codes = factorize(column)[0] if is_categorical(column) else numeric(column)
+    ranks = pd.DataFrame({"given": priority, "late": codes}).dropna().rank().to_numpy()
+    ranks = ranks - ranks.mean(axis=0)
+    return bool(ranks.any() and min(np.abs(ranks @ [1, sign]).max() for sign in (1, -1)) < 0.25)
 
 
 def _numbers(column: pd.Series) -> Floats:

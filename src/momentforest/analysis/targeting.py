@@ -89,14 +89,9 @@ def targeting(effects: Effects, ranking: Ranking, weighting: str) -> Targeting:
             "effect; compare groups with average(by=...) instead."
         )
     design, n_terms = scores.design, len(scores.terms)
-    areas, curve = [], []
-    for term, name in enumerate(scores.terms):
-        gain = partial(_gain, effects, ranking, term)
-        areas.append(gain(WEIGHTINGS[weighting], len(ranking.pools)))
-        for share in SHARES:
-            point = gain(partial(_top, share), 1)
-            curve.append((name, share, point.estimate, point.variance.se[0], point.variance.freedom[0]))
-        curve.append((name, 1.0, 0.0, 0.0, np.inf))
+    areas = [
+        _gain(effects, ranking, term, WEIGHTINGS[weighting], len(ranking.pools)) for term in range(n_terms)
+    ]
     estimate, parts = np.array([area.estimate for area in areas]), [area.variance for area in areas]
     values = np.nan_to_num(estimate) + np.column_stack([area.errors for area in areas])
     folds = np.zeros(len(scores), np.int8)
@@ -109,8 +104,19 @@ def targeting(effects: Effects, ranking: Ranking, weighting: str) -> Targeting:
         **vars(with_notes(solution, scores.notes)),
         weighting=weighting,
         ranking=ranking.name,
-        _curve=pd.DataFrame(curve, columns=["term", "share", "estimate", "se", "freedom"]),
+        _curve=gain_curve(effects, ranking, SHARES),
     )
+
+
+def gain_curve(effects: Effects, ranking: Ranking, shares: Floats) -> pd.DataFrame:
+    """The targeting curve at these shares and at 1, with standard errors and their degrees of freedom."""
+    curve = []
+    for term, name in enumerate(effects.terms):
+        for share in shares:
+            point = _gain(effects, ranking, term, partial(_top, share), 1)
+            curve.append((name, share, point.estimate, point.variance.se[0], point.variance.freedom[0]))
+        curve.append((name, 1.0, 0.0, 0.0, np.inf))
+    return pd.DataFrame(curve, columns=["term", "share", "estimate", "se", "freedom"])
 
 
 class _Gain(NamedTuple):

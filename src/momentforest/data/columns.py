@@ -157,13 +157,13 @@ def plain(level: Any) -> bool | int | float | str:
     return level if isinstance(level, bool | int | float | str) else str(level)
 
 
-def refuse_stray_words(name: str, levels: tuple[Any, ...], argument: str) -> None:
+def refuse_stray_words(name: str, levels: tuple[Any, ...], argument: str = "") -> None:
     """A quantity with one "n/a" in it is read as text, and must not pass for labels."""
     words = [level for level in levels if not _is_number(level)] if len(levels) > 20 else []
     if 0 < len(words) <= len(levels) // 10:
         raise InputError(
             f"Column {name!r} holds numbers except for {listing(words, 3)}; recode these as numbers or as "
-            f"missing, or list the column in `{argument}`."
+            f"missing{f', or list the column in `{argument}`' * bool(argument)}."
         )
 
 

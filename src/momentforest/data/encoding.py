@@ -108,8 +108,8 @@ def _check_levels(name: str, levels: tuple[Any, ...], n_rows: int, listed: bool)
         raise InputError(
             f"Categorical column {name!r} has {len(levels)} levels in {n_rows} rows, which looks like an "
             f"identifier (the limit is {MAX_LEVELS} levels, and one for every two rows). Leave it out, "
-            "group its levels, name it in fixed_effects if it marks blocks, or convert it to numbers if it is "
-            "a quantity."
+            "group its levels, name it in fixed_effects if it marks blocks, or convert it to numbers if it "
+            "is a quantity."
         )
     warn_of_twins(name, levels)
 

@@ -56,6 +56,10 @@ class RowTable:
             raise InputError(f"{error}{hint * isinstance(self.whole, NotStored)}") from None
         return self._available[list(names)]
 
+    def held(self, names: Iterable[str]) -> dict[str, pd.Series | None]:
+        """These columns; None for one that a saved fit does not keep."""
+        return {name: self._available.get(name) for name in names}
+
     def by_row(self, values: Floats, columns: Iterable[Any]) -> pd.DataFrame:
         """A line for each row used. A row with a frequency gets the mean of its copies."""
         frame = pd.DataFrame(values, columns=list(columns), copy=True)

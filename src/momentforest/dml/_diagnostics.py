@@ -8,13 +8,13 @@ import pandas as pd
 
 from momentforest.core.cautions import Caution
 from momentforest.core.types import Ints
-from momentforest.data.columns import factorize, is_categorical
+from momentforest.data.columns import MAX_ARMS, factorize, is_categorical
 from momentforest.data.sample import Sample
 from momentforest.dml.fitting import BaseScore, Fitting, Problem
 from momentforest.inference.linear import RatioScores
 from momentforest.inference.scores import Scores
 from momentforest.inference.solution import Solution
-from momentforest.moments.estimate import WEAK_F
+from momentforest.moments.first_stage import weak_notes
 
 MAX_FOLD_INFLATION = 1.2  # of the variance, at which a 95% interval covers 92.6%
 MAX_STRATA = 20  # a numeric control with no more values than this is checked like a category
@@ -30,13 +30,9 @@ def cautions(score: BaseScore, problem: Problem, fittings: Sequence[Fitting], pe
             score, problem, sample, max(each.n_clipped for each in fittings), fittings[0].absorbed is None
         ),
     ]
-    strength = first_stage_f(fittings)
-    if strength is not None and strength < WEAK_F:
-        note = (
-            f"Weak instrument: the first-stage F is {strength:.1f}, below {WEAK_F:g}, so Wald and bootstrap "
-            "intervals are unreliable. With one instrument, robust_set() stays valid."
-        )
-        found.append(Caution("weak_instrument", note))
+    if (strength := first_stage_f(fittings)) is not None:
+        k = problem.nuisances.get("instrument", 1)
+        found += weak_notes("", strength, k, k >= MAX_ARMS, " robust_set() stays valid." * (k == 1))
     sizes = np.bincount(fittings[0].folds)
     if (
         per_fold

@@ -1,9 +1,9 @@
 """Double/debiased machine learning: cross-fit the nuisances, then solve an orthogonal score."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, cast
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,11 @@ from momentforest.dml._diagnostics import cautions, first_stage_f, unsteady_fold
 from momentforest.dml._did import fit_did
 from momentforest.dml._fit import DMLFit, Overlap
 from momentforest.dml._levels import adjust_for_levels
+from momentforest.dml._sensitivity import imprint_of
 from momentforest.dml._supplied import supplied_folds, supplied_predictions
 from momentforest.dml.fitting import BaseScore, Fitting, Problem
+from momentforest.dml.scores.irm import IRM
+from momentforest.dml.scores.plr import PLR
 from momentforest.dml.scores.qte import QTE
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Variances, solve_scores
@@ -31,6 +34,21 @@ from momentforest.learners.cross_fit import unweighted_note
 from momentforest.learners.features import Features
 from momentforest.learners.folds import draw_folds
 from momentforest.moments.did.model import DiD
+
+_Fit = TypeVar("_Fit", bound=Callable[..., Any])
+
+
+def _doubting_a_fourth_argument(fit: _Fit) -> _Fit:
+    @wraps(fit)
+    def checked(self: "DML", *given: Any, **named: Any) -> Any:
+        if len(given) > 3 and given[3] is not None:
+            warn(
+                "The fourth argument of DML.fit is `folds`, where that of every other fit is `frequency`. It "
+                "is read as folds; write folds= or frequency= to say which you mean."
+            )
+        return fit(self, *given, **named)
+
+    return cast(_Fit, checked)
 
 
 @dataclass(frozen=True)
@@ -87,6 +105,7 @@ class DML:
         n_workers(self.n_jobs)
 
     @one_blas_thread
+    @_doubting_a_fourth_argument
     def fit(
         self,
         data: pd.DataFrame,
@@ -118,6 +137,7 @@ class DML:
         require_columns(data, [*self.score.variables, *self.score.controls])
         sample = select_rows(data, self.score.variables, weights, cluster, frequency).expanded()
         splits = None if folds is None else supplied_folds(data, folds, sample)
+        imprint = imprint_of(sample.frame, self.score.controls) if isinstance(self.score, PLR | IRM) else None
         adjusted = adjust_for_levels(self.score, self.learner, sample, self.n_folds, splits)
         sample, problem = adjusted.sample, adjusted.score._bind(adjusted.sample.frame)
         splits = splits or self._draw_folds(sample, problem)
@@ -165,6 +185,7 @@ class DML:
             **_record(sample, fittings),
             dml=self,
             _table=_row_table(sample, adjusted.score, problem),
+            _imprint=imprint,
             _guess=fittings[0].guess,
             _bias_scores=tuple(each.bias_scores for each in fittings if each.bias_scores is not None),
             _row_scores=_row_scores(problem, fittings),

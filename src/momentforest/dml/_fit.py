@@ -9,7 +9,7 @@ import pandas as pd
 
 from momentforest.analysis.effects import Effects
 from momentforest.analysis.policy import Choices
-from momentforest.analysis.questions import Questions, Rows
+from momentforest.analysis.questions import Questions, Rows, late_columns
 from momentforest.analysis.ranking import Ranking
 from momentforest.analysis.sensitivity import (
     Benchmarks,
@@ -28,7 +28,7 @@ from momentforest.core.types import Floats, Ints
 from momentforest.data.adjusters import level_codes
 from momentforest.data.row_table import RowTable
 from momentforest.dml._diagnostics import anderson_rubin
-from momentforest.dml._sensitivity import fitted_rows, less, require_same
+from momentforest.dml._sensitivity import fitted_rows, less, require_same, require_same_controls
 from momentforest.dml.fitting import Guess
 from momentforest.dml.scores.irm import IRM
 from momentforest.dml.scores.plr import PLR
@@ -115,6 +115,7 @@ class DMLFit(CrossFitted, Questions):
     _table: RowTable | None = field(default=None, kw_only=True)
     _bias_scores: tuple[BiasScores, ...] = field(default=(), kw_only=True)  # of each cross-fitting
     _guess: Guess | None = field(default=None, kw_only=True)  # of the first, under fixed effects
+    _imprint: Floats | None = field(default=None, kw_only=True)  # of the controls, which are not saved
 
     @one_blas_thread
     def sensitivity(
@@ -161,7 +162,13 @@ class DMLFit(CrossFitted, Questions):
         def refit(without: tuple[str, ...], predictions: Any = None) -> DMLFit:
             with quietly():  # the fit itself has given the warnings
                 shorter = replace(self.dml, score=less(score, without))
-                return shorter.fit(used, design.weights, design.clusters, self.folds[self._rows], predictions)
+                return shorter.fit(
+                    used,
+                    design.weights,
+                    design.clusters,
+                    folds=self.folds[self._rows],
+                    predictions=predictions,
+                )
 
         def bound_without(names: tuple[str, ...]) -> Sensitivity:
             with quietly():
@@ -173,6 +180,8 @@ class DMLFit(CrossFitted, Questions):
         if not counted:  # with the fit's own predictions, the same data leave the same residuals
             again = refit((), {name: each[self._rows] for name, each in self.predictions.items()})
             require_same(self._bias_scores[0].residuals, again._bias_scores[0].residuals)
+        if self._imprint is not None:
+            require_same_controls(self._imprint, used, score.controls)
         return with_benchmarks(
             result, groups, bound_without(()) if supplied or counted else result, bound_without
         )
@@ -199,7 +208,8 @@ class DMLFit(CrossFitted, Questions):
     @property
     def _used(self) -> Rows:
         assert self._table is not None
-        return Rows(self._table, self.dml.score.controls, self.dml.score.categorical, self.dml.n_jobs)
+        score = self.dml.score
+        return Rows(self._table, score.controls, score.categorical, self.dml.n_jobs, late_columns(score))
 
     def _choices(self) -> Choices:
         if not isinstance(score := self.dml.score, IRM):

@@ -1,12 +1,13 @@
 """The table and the shorter scores that a DML fit's benchmarks take."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from momentforest.core.errors import InputError
+from momentforest.core.errors import InputError, listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.columns import require_columns
 from momentforest.data.tables import as_frame
@@ -28,6 +29,29 @@ def fitted_rows(data: Any, score: BaseScore, n_given: int, rows: Ints) -> pd.Dat
 def require_same(own: Floats, other: Floats) -> None:
     if own.shape != other.shape or np.abs(own - other).max() > 1e-5 * np.abs(own).max():
         raise InputError(f"{_OTHER_DATA}; this one has other outcomes or treatments.")
+
+
+def imprint_of(frame: pd.DataFrame, controls: Sequence[str]) -> Floats:
+    """(controls, 2): sums that differ if a control does, but not with its unit or its last digits."""
+    positions = np.arange(len(frame), dtype=np.float64)
+    marks, found = np.cos([positions**1.5, positions**1.25]), np.zeros((len(controls), 2))
+    for at, name in enumerate(controls):
+        column = frame[name]
+        values = (
+            column.to_numpy(float, na_value=np.nan)
+            if column.dtype.kind in "biuf"
+            else pd.factorize(column)[0]
+        )
+        if (known := np.isfinite(values)).any():
+            values = np.where(known, values - values[known].mean(), 0.0)
+            found[at] = marks @ values / (np.linalg.norm(values) or 1.0)
+    return found
+
+
+def require_same_controls(own: Floats, frame: pd.DataFrame, controls: Sequence[str]) -> None:
+    if (differs := np.abs(own - imprint_of(frame, controls)).max(axis=1) > 1e-3).any():
+        names = listing(np.array(controls, object)[differs])
+        raise InputError(f"{_OTHER_DATA}; this one has other values of {names}.")
 
 
 def less(score: BaseScore, names: tuple[str, ...]) -> BaseScore:

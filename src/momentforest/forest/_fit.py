@@ -12,7 +12,7 @@ from momentforest.analysis.corrections import Scoring
 from momentforest.analysis.effects import Effects
 from momentforest.analysis.held_out import HeldOut
 from momentforest.analysis.policy import Choices
-from momentforest.analysis.questions import Questions, Rows
+from momentforest.analysis.questions import Questions, Rows, late_columns
 from momentforest.analysis.ranking import Ranking
 from momentforest.analysis.sensitivity import (
     Benchmarks,
@@ -210,7 +210,8 @@ class ForestFit(Saveable, Printable, Cautioned, Questions):
 
     @property
     def _used(self) -> Rows:
-        return Rows(self._table, self.forest.by, self.forest.categorical, self.forest.n_jobs)
+        forest = self.forest
+        return Rows(self._table, forest.by, forest.categorical, forest.n_jobs, late_columns(forest.model))
 
     def _choices(self) -> Choices:
         model = self.forest.model

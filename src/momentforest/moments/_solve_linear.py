@@ -21,6 +21,7 @@ from momentforest.moments.algebra import (
 )
 from momentforest.moments.equations import LinearEquations, Unidentified
 from momentforest.moments.estimate import Estimate, count, design_of, second_moments
+from momentforest.moments.first_stage import strength
 
 
 class _System(NamedTuple):
@@ -186,14 +187,10 @@ def _with_diagnostics(estimate: Estimate, system: _System, residuals: Floats, de
         slopes = np.linalg.solve(
             gram(fitted[:, others], fitted[:, others], weights), gram(fitted[:, others], own, weights)
         )
-        own = own - treatments[:, others] @ slopes
-        noise = partial_out(own, instruments, weights)
-        if np.abs(noise).max() < 1e-10:
-            strengths.append(np.inf)
-            continue
-        variance, signal = sandwich(weighted * noise, design) * factor, (weighted.T @ own).ravel()
-        strengths.append(signal @ np.linalg.pinv(variance, 1e-12, hermitian=True) @ signal / (surplus + 1))
-    estimate = replace(estimate, first_stage_f=float(min(strengths)))
+        own = (own - treatments[:, others] @ slopes)[:, 0]
+        strengths.append(strength(own, instruments, system.exogenous, weights, design))
+    least = min(strengths) * instruments.shape[1] / (surplus + 1) / factor
+    estimate = replace(estimate, first_stage_f=least)
 
     contributions = weighted * residuals[:, :1]
     if surplus == 0 or design.n_independent <= instruments.shape[1]:

@@ -1,13 +1,14 @@
 """Numbers, values and intervals as a report's sentences give them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from momentforest.core.cautions import Caution
 from momentforest.core.display import format_value
 
 #: Each population as it ends "the average ...", and as it begins a sentence.
@@ -35,6 +36,23 @@ def alike(*values: float) -> list[str]:
         return [number(value) for value in values]
     decimals = max(0, 2 - math.floor(math.log10(largest)))
     return [f"{round(value, decimals) + 0.0:,.{decimals}f}" for value in values]
+
+
+_DOUBTS = {
+    "overlap": "some rows have no counterparts in another arm",
+    "estimand": "the design does not show the effects that it needs",
+    "confounding": "a column that was named is not adjusted for",
+    "weak_instrument": "the instrument is weak",
+    "few_units": "a few rows or clusters carry it",
+    "unsteady": "its method is in doubt here",
+    "outdated": "an earlier version made the fit",
+}
+
+
+def doubts(cautions: Iterable[Caution]) -> str:
+    """Why a gain is no evidence, as a clause; empty if nothing says so."""
+    kinds = {each.kind for each in cautions}
+    return series([text for kind, text in _DOUBTS.items() if kind in kinds])
 
 
 def p_text(p_value: float) -> str:

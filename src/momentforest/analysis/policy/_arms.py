@@ -10,7 +10,7 @@ from momentforest.analysis.effects import Effects
 from momentforest.core.errors import InputError, check_between, check_choice, listing
 from momentforest.core.types import Floats
 from momentforest.data.coding import code_treatment
-from momentforest.data.columns import plain
+from momentforest.data.columns import MAX_ARMS, plain
 
 
 class Choices(NamedTuple):
@@ -64,8 +64,13 @@ def costs_by_arm(cost: Any, arms: pd.Series) -> Floats:
     levels, costs = [plain(arm) for arm in arms], np.zeros(len(arms))
     if not isinstance(cost, Mapping | pd.Series):
         if np.ndim(cost):
-            raise InputError(f"cost takes one number, or a dict with one for each of {listing(levels[1:])}.")
+            raise InputError(
+                f"cost cannot differ by row. It takes one number, or a dict with one for each of "
+                f"{listing(levels[1:])}."
+            )
         cost = dict.fromkeys(levels[1:], cost)
+    if len(cost) > max(len(levels), MAX_ARMS):
+        raise InputError(f"cost cannot differ by row; give one for each of the arms {listing(levels[1:])}.")
     for arm, amount in cost.items():
         # The command line has arms as text.
         found = [at for at, level in enumerate(levels) if level == plain(arm) or str(level) == str(arm)]

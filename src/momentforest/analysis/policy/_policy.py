@@ -1,12 +1,12 @@
 """A policy tree learned from a fit's row scores, with its value."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from momentforest.analysis.effects import Effects
+from momentforest.analysis.effects import Effects, with_notes
 from momentforest.analysis.policy._arms import Choices, arms_compared, costs_by_arm
 from momentforest.analysis.policy._growing import Settings
 from momentforest.analysis.policy._tree import PolicyTree, encode_features, tree_fields
@@ -14,7 +14,9 @@ from momentforest.analysis.policy._value import Aim, held_out_value
 from momentforest.core.cautions import Caution, cautions_among
 from momentforest.core.display import format_value, summarize
 from momentforest.core.errors import InputError, check_choice, check_integer, listing
+from momentforest.core.types import Ints
 from momentforest.data.columns import plain
+from momentforest.data.design import nested
 from momentforest.inference.solution import Solution
 
 _INSTRUMENTED = (
@@ -24,6 +26,11 @@ _INSTRUMENTED = (
 _BLURRED = (
     "Small fixed effects mix each row's score with those of its block, so the rule may miss differences "
     "between a block's rows. Its gain is estimated without that mixing."
+)
+_PARTED = Caution(
+    "estimand",
+    "Clusters were treated whole, but the rule gives different arms within one. The data cannot show whether "
+    "that is possible, or what it does to the others; for a rule of whole clusters, give `by` their columns.",
 )
 
 
@@ -102,4 +109,11 @@ def learn_policy(
     value = held_out_value(aim, values, encoding.n_levels, arms, settings, int(seed))
     fields = tree_fields(encoding, values, aim.rewards, effects.design.weights, arms, settings)
     fields["notes"] += (_INSTRUMENTED,) * bool(choices.instruments) + (_BLURRED,) * effects.mixes(values)
-    return Policy(**fields, value=value, costs=tuple(costs.tolist()), minimize=bool(minimize))
+    policy = Policy(**fields, value=value, costs=tuple(costs.tolist()), minimize=bool(minimize))
+    if _parts_clusters(effects.design.groups, frame[arms.name], policy._grown.assign(values)):
+        return replace(policy, value=with_notes(value, (_PARTED,)))
+    return policy
+
+
+def _parts_clusters(clusters: Ints | None, given: pd.Series, chosen: Ints) -> bool:
+    return clusters is not None and nested(clusters, pd.factorize(given)[0]) and not nested(clusters, chosen)

@@ -9,10 +9,11 @@ where σ² is the residual's mean square and ν² the Riesz weight's. The data g
 """
 
 from momentforest.analysis.sensitivity._benchmarks import Benchmarks, benchmark_groups, with_benchmarks
-from momentforest.analysis.sensitivity._bounds import Confounder, Sensitivity, bound
+from momentforest.analysis.sensitivity._bounds import UNBOUNDED, Confounder, Sensitivity, bound
 from momentforest.analysis.sensitivity._scales import BiasScores
 
 __all__ = [
+    "UNBOUNDED",
     "Benchmarks",
     "BiasScores",
     "Confounder",

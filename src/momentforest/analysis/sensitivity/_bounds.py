@@ -15,6 +15,10 @@ from momentforest.inference.solution import Solution
 from momentforest.resampling.intervals import critical_value, wald_table
 from momentforest.storage.saving import Saveable
 
+UNBOUNDED = (
+    "That control explains more of the treatment than is left unexplained, so a second one as strong could "
+    "determine the treatment. Choose a weaker benchmark."
+)
 N_POINTS = 61  # along each side of the contours' grid
 
 
@@ -172,8 +176,12 @@ class Sensitivity(Saveable, Printable):
         lines = [] if self._benchmarks is None else self.benchmarks().to_dict("records")
         compared = [
             f"A confounder as strong as {line['benchmark']} ({line['outcome_share']:.1%} of the outcome, "
-            f"{line['treatment_share']:.1%} of the treatment) leaves {line['term']} between "
-            f"{format_value(line['least'])} and {format_value(line['greatest'])}."
+            f"{line['treatment_share']:.1%} of the treatment) leaves {line['term']} "
+            + (
+                f"between {format_value(line['least'])} and {format_value(line['greatest'])}."
+                if np.isfinite(line["least"])
+                else f"unbounded. {UNBOUNDED}"
+            )
             for line in lines
         ]
         table = self.tidy().drop(columns=["se", "lower", "upper", "p_value"])

@@ -11,7 +11,7 @@ from momentforest.core.cautions import Caution
 from momentforest.core.errors import InputError, as_names, listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.adjusters import level_codes
-from momentforest.data.coding import code_treatment
+from momentforest.data.coding import CodedTreatment, code_treatment
 from momentforest.data.columns import is_categorical, numeric
 from momentforest.data.times import holds_times
 from momentforest.dml.fitting import BaseScore, Fitting
@@ -19,6 +19,7 @@ from momentforest.dml.scores._within import Within
 from momentforest.learners.cross_fit import Nuisance
 from momentforest.learners.features import Features
 from momentforest.moments.algebra import SINGULAR
+from momentforest.moments.first_stage import has_many_labels, indicators
 
 #: Shares of a regressor's variance that the controls leave. Below the first, what is left is a good learner's
 #: error on a known function, and the fit is refused. Below the second it could be, and the user is warned.
@@ -83,7 +84,13 @@ class Regressors(NamedTuple):
 
 
 def code_regressors(role: str, frame: pd.DataFrame, names: Sequence[str], base: object) -> Regressors:
-    coded = [code_treatment(frame[name], base, quiet=role == "instrument") for name in names]
+    many = {name for name in names if role == "instrument" and has_many_labels(frame[name])}
+    coded = [
+        CodedTreatment(*indicators(frame[name]), None, ())
+        if name in many
+        else code_treatment(frame[name], base, quiet=role == "instrument")
+        for name in names
+    ]
     # Numbers keep their own values, 1/2 included, as those are what supplied predictions predict.
     values = np.column_stack(
         [

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from momentforest.core.errors import InputError, listing
-from momentforest.core.types import Floats
 from momentforest.data.coding import code_outcome
+from momentforest.data.columns import MAX_ARMS
 from momentforest.dml.fitting import Fitting, Problem, one_name, some_names
 from momentforest.dml.scores._partialling import PartiallyLinear, code_regressors, partial_out
 from momentforest.inference.scores import Scores
 from momentforest.learners.cross_fit import Nuisance
+from momentforest.moments.algebra import gram
+from momentforest.moments.first_stage import jackknifed, strength
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class PLIV(PartiallyLinear):
     controls, categorical, base, fixed_effects
         As in `PLR`.
     instrument : str or list of str
-        Several instruments are combined by the first stage of two-stage least squares.
+        Several instruments are combined by the first stage of two-stage least squares. With 20 or more,
+        such as the labels of examiners, each row's first stage comes from the other rows or clusters.
     """
 
     outcome: str
@@ -69,24 +72,14 @@ class PLIV(PartiallyLinear):
         def scores(fitting: Fitting) -> Scores:
             residuals = partial_out(self, fitting, outcome, treatment, instrument)
             d, z = residuals.regressors
-            slopes, strength = _first_stage(fitting, d[:, 0], z)
-            fitting.first_stage_f = strength / residuals.inflation**2
-            combined = z[:, 0] if z.shape[1] == 1 else z @ slopes
-            y = residuals.inflated_outcome(combined[:, None], fitting.sample.weights)
-            return fitting.regression(combined, d[:, 0], y)
+            weights, design = fitting.sample.weights, fitting.sample.design
+            if z.shape[1] >= MAX_ARMS:
+                z = jackknifed(d, z, weights, design)
+            fitting.first_stage_f = strength(d[:, 0], z, z[:, :0], weights, design) / residuals.inflation**2
+            if z.shape[1] > 1:
+                z = z @ np.linalg.solve(gram(z, z, weights), gram(z, d, weights))
+            return fitting.regression(z[:, 0], d[:, 0], residuals.inflated_outcome(z, weights))
 
         nuisances = {"outcome": 1, "treatment": 1, "instrument": len(instrument.terms)}
         strata = treatment.arms if instrument.arms is None else instrument.arms
         return Problem(treatment.terms, nuisances, scores, strata, notes=treatment.notes)
-
-
-def _first_stage(fitting: Fitting, treatment: Floats, instruments: Floats) -> tuple[Floats, float]:
-    """The instruments' slopes, and the robust Wald statistic that all are zero over their number."""
-    weighted = instruments.T * fitting.sample.weights
-    moment = weighted @ treatment
-    slopes = np.linalg.solve(weighted @ instruments, moment).astype(np.float64)
-    sums = fitting.unit_sums(instruments * (treatment - instruments @ slopes)[:, None])
-    try:
-        return slopes, float(moment @ np.linalg.solve(sums.T @ sums, moment)) / len(slopes)
-    except np.linalg.LinAlgError:  # the instruments predict the treatment without error
-        return slopes, np.inf

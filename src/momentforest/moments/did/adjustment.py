@@ -23,6 +23,7 @@ NUISANCES = ("outcome", "treatment")
 LEAST_UNITS = 10
 #: Negative weights beyond this share of the cohorts' own mean that the regression extrapolates.
 EXTRAPOLATED = 0.25
+ENOUGH_EVENTS = 10  # expected on each side, for it to show its own variance
 BALANCED = 0.1  # standard deviations between the sides' means: the usual rule of thumb
 
 
@@ -103,6 +104,7 @@ class Adjustment:
             size * shares,
             residuals[compared] * gains,
             not gains.any(),
+            _is_sparse(change, cell.treated),
         )
 
     def _given(self, nuisance: Nuisance, cell: Cell, column: int) -> Floats | None:
@@ -162,6 +164,11 @@ class Adjustment:
             "treated units.": gap > BALANCED,
         }
         return [message for message, applies in found.items() if applies]
+
+
+def _is_sparse(change: Floats, treated: Bools) -> bool:
+    moved = np.mean(change != np.median(change))
+    return bool(moved < 0.5 and moved * min(treated.sum(), (~treated).sum()) < ENOUGH_EVENTS)
 
 
 class _OnRows:

@@ -53,6 +53,11 @@ def find_cells(
             )
     n_used = sum(int(cell.treated.sum()) for cell in cells if cell.period >= cell.cohort)
     causes = "; ".join(f"{count:,} as {_LEFT_OUT[cause]}" for cause, count in lost.items() if count)
+    if not n_used and np.bincount(panel.units).max() == 1:
+        raise InputError(
+            "Each unit is seen only once, as in repeated cross-sections, and a panel needs two periods of a "
+            "unit. Average the rows of each group and period, and name the group as the unit."
+        )
     if not n_used:
         raise InputError(
             f"No treated row can be compared{f' ({causes})' if causes else ''}. The treatment must be 0 "

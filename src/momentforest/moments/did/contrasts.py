@@ -34,6 +34,8 @@ class Contrast:
     levers: Floats  # the same, with what the regression adds
     noise: Floats  # their residuals, with the leverage undone
     alone: bool  # whether the comparison units are one cluster, whose noise cannot be seen
+    #: Whether most units' outcomes do not change, so that a small side may show far too little noise.
+    sparse: bool = False
 
 
 class Sides(NamedTuple):
@@ -104,4 +106,16 @@ def _mean_effect(contrasts: Sequence[Contrast], design: Design) -> tuple[float, 
     variance = mean_variance(
         signs * outcomes, lines, slopes=arms.astype(np.float64), riesz=signs * levers / weights, arms=arms
     )
+    if any(each.sparse for each in contrasts):
+        variance = replace(variance, covariance=np.maximum(variance.covariance, _pooled(contrasts) / size**2))
     return estimate, influence, variance
+
+
+def _pooled(contrasts: Sequence[Contrast]) -> float:
+    """The variance of the treated rows' total, if a cohort's units are as noisy as those compared with it."""
+    total = 0.0
+    for cohort in sorted({each.cohort for each in contrasts}):
+        _, arms, weights, outcomes, _ = sum_sides([each for each in contrasts if each.cohort == cohort])
+        outcomes -= (np.bincount(arms, weights * outcomes) / np.bincount(arms, weights))[arms]
+        total += float(outcomes @ outcomes / max(len(arms) - 2, 1) * (weights @ weights))
+    return total

@@ -11,7 +11,7 @@ from momentforest.reporting.policy_plot import plot_policy
 from momentforest.reporting.section import Section
 from momentforest.reporting.subject import Subject
 from momentforest.reporting.topics import Part, Parts
-from momentforest.reporting.wording import interval_text, number, percent
+from momentforest.reporting.wording import doubts, interval_text, number, percent
 
 _OPTIONS = ("depth", "cost", "budget", "minimize")
 
@@ -37,13 +37,14 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         "budget": policy.budget,
         "net": any(policy.costs),
         "minimize": policy.minimize,
-        "notes": list(policy.notes),
+        "notes": [*policy.notes, *policy.cautions],
+        "doubts": doubts(policy.cautions),
         "saved": {"policy": policy},
     }
 
 
 def _proven(part: Part) -> bool:
-    return len(part["rules"]) > 1 and bool(part["value"]["lower"].iloc[0] > 0)
+    return len(part["rules"]) > 1 and not part.get("doubts") and bool(part["value"]["lower"].iloc[0] > 0)
 
 
 def caution(part: Part, findings: Findings) -> Iterator[str]:
@@ -56,7 +57,9 @@ def caution(part: Part, findings: Findings) -> Iterator[str]:
         f"a row{', net of costs' * part['net']}."
     )
     yield interval_text(gain, findings.level)
-    if not _proven(part) and not np.isnan(gain["lower"]):
+    if part.get("doubts"):
+        yield f"But {part['doubts']}, so the rule has not been shown to be worth following."
+    elif not _proven(part) and not np.isnan(gain["lower"]):
         yield "So the rule has not been shown to be worth following."
 
 
@@ -68,7 +71,7 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
         + ". tables/policy_arms.csv has each row's arm."
     )
     if len(part["rules"]) > 1 and not _proven(part):
-        guide += " A search finds some rule even in noise, and this one does not clearly beat a single arm."
+        guide += " A search finds some rule even in noise, and this one is not shown to beat a single arm."
     figure = partial(plot_policy, part["nodes"])
     yield Section("policy", "Whom to treat", " ".join([guide, *part["notes"]]), figure, part["rules"])
     guide = (

@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
+from momentforest.analysis.sensitivity import UNBOUNDED
 from momentforest.core.cautions import quietly
 from momentforest.dml.scores.irm import IRM
 from momentforest.dml.scores.plr import PLR
@@ -70,4 +73,6 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
             "How much each named control explains, found by fitting again without it, and the bounds if an "
             "omitted confounder were as strong."
         )
+        if np.isinf(part["benchmarks"]["least"]).any():
+            guide += f" Some bounds are infinite. {UNBOUNDED}"
         yield Section("benchmarks", "", guide, table=part["benchmarks"])

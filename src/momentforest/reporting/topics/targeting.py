@@ -10,7 +10,7 @@ from momentforest.reporting.section import Section, few_terms, of_term
 from momentforest.reporting.subject import Subject
 from momentforest.reporting.topics import Part, Parts
 from momentforest.reporting.topics.differences import differing
-from momentforest.reporting.wording import number, p_text
+from momentforest.reporting.wording import doubts, number, p_text
 
 TITLE = "The gain from targeting"
 _AREAS = {"autoc": "area under the targeting curve", "qini": "Qini coefficient"}
@@ -37,7 +37,7 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         with quietly():
             table = fit.profile(None if subject.kind == "forest" else subject.data[names], priority=given)
         tables["profile"] = table[table["term"].isin(described)]
-    return {**tables, "priority": priority, "weighting": result.weighting}
+    return {**tables, "priority": priority, "weighting": result.weighting, "doubts": doubts(result.cautions)}
 
 
 def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
@@ -46,10 +46,14 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
     for _, row in of_term(part["areas"], term).dropna().iterrows():
         verdict = "better" if row["lower"] > 0 else "worse" if row["upper"] < 0 else "not clearly better"
         area = f"{_AREAS[part['weighting']]} {number(row['estimate'])}"
-        yield (
-            f"Treating rows with the highest {findings.quoted(part['priority'])} first is {verdict} than "
-            f"choosing at random ({area}, {p_text(row['p_value'])})."
+        first, why = (
+            f"Treating rows with the highest {findings.quoted(part['priority'])} first",
+            part.get("doubts"),
         )
+        if why:
+            yield f"{first} cannot be judged here, as {why} ({area})."
+        else:
+            yield f"{first} is {verdict} than choosing at random ({area}, {p_text(row['p_value'])})."
 
 
 def show(part: Part, findings: Findings) -> Iterator[Section]:
@@ -59,6 +63,8 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     guide += f" The table gives the {_AREAS[part['weighting']]}, which is zero for a ranking made at random."
     if not (part["areas"]["lower"] > 0).any():
         guide += " Here it is not clearly above zero."
+    elif part.get("doubts"):
+        guide += f" Here it is no evidence of a gain, as {part['doubts']}."
     curve, areas = (findings.labelled(few_terms(part[name])) for name in ("table", "areas"))
     yield Section(
         "targeting", TITLE, guide, partial(plot_gains, curve, areas, part["weighting"]), part["areas"]

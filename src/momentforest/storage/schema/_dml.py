@@ -21,7 +21,7 @@ KINDS = (
         "dml.fit",
         "dml._fit:DMLFit",
         f"{CROSS_FITTED} row_scores=_row_scores rows=_rows bias_scores=_bias_scores table=_table "
-        "guess=_guess",
+        "guess=_guess imprint=_imprint",
         added={
             "freedom": None,
             "n_crossing": None,
@@ -30,6 +30,7 @@ KINDS = (
             "bias_scores": (),
             "table": None,
             "guess": None,
+            "imprint": None,
         },
     ),
     Kind(

@@ -27,7 +27,12 @@ KINDS = (
     Kind("controls", "moments.equations:Controls", "values names fixed_effects labels", added={"labels": ()}),
     Kind("adjusters", "forest.prepare.adjusters:Adjusters", "values n_levels names hidden"),
     Kind("linearised", "forest.prepare.training:Linearised", "working targets exposure"),
-    Kind("absorbed", "forest.prepare.training:Absorbed", "controls targets theta outcomes", added={"outcomes": None}),
+    Kind(
+        "absorbed",
+        "forest.prepare.training:Absorbed",
+        "controls targets theta outcomes",
+        added={"outcomes": None},
+    ),
     Kind(
         "forest-scores",
         "forest.scores.robust:ForestScores",

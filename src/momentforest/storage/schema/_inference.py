@@ -25,7 +25,9 @@ KINDS = (
         "lever regressors residual factor information n_weak blocks index",
         added={"blocks": None, "index": None},
     ),
-    Kind("corrections.blocks", "analysis.corrections:Blocks", "factors targets traits free inflation between"),
+    Kind(
+        "corrections.blocks", "analysis.corrections:Blocks", "factors targets traits free inflation between"
+    ),
     Kind("corrections.index", "analysis.corrections:Index", "outcome guess information unit"),
     Kind("dml.ratio_scores", "inference.linear:RatioScores", "layout a psi centre"),
     Kind("dml.group_scores", "inference.linear:GroupScores", "layout a psi centre groups cell_units"),

@@ -15,7 +15,10 @@ KINDS = (
     Kind("poisson", "moments._glm:Poisson", "outcome regressors targets intercept exposure"),
     Kind("gmm", "moments._gmm:GMM", "moments start jacobian targets columns smooth"),
     Kind(
-        "iv", "moments._iv:IV", "outcome treatment instruments controls fixed_effects base min_first_stage_f"
+        "iv",
+        "moments._iv:IV",
+        "outcome treatment instruments controls fixed_effects base min_first_stage_f jackknife",
+        added={"jackknife": None},
     ),
     Kind("linear", "moments._linear:Linear", "outcome regressors common fixed_effects targets intercept"),
     Kind(

@@ -12,7 +12,8 @@ KINDS = (
     Kind(
         "did.contrast",
         "moments.did.contrasts:Contrast",
-        "cohort period dated treated weights effects compared odds levers noise alone",
+        "cohort period dated treated weights effects compared odds levers noise alone sparse",
+        added={"sparse": False},
     ),
     Kind(
         "did.fit",

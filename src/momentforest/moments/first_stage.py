@@ -1,0 +1,112 @@
+"""How strongly instruments move a treatment, and one instrument in place of many."""
+
+import numpy as np
+import pandas as pd
+
+from momentforest.core.cautions import Caution
+from momentforest.core.errors import InputError
+from momentforest.core.types import Floats, Ints
+from momentforest.data.columns import MAX_ARMS, factorize, is_categorical, refuse_stray_words
+from momentforest.data.design import Design
+from momentforest.inference._leverage import orthonormal
+from momentforest.inference.scores import run_bounds, slices
+from momentforest.inference.variance import sandwich
+from momentforest.moments.algebra import sums_by
+from momentforest.moments.estimate import WEAK_F
+
+MAX_INDICATORS = 50_000_000  # rows × labels: 400 MB for each copy
+
+
+def strength(treatment: Floats, instruments: Floats, given: Floats, weights: Floats, design: Design) -> float:
+    """The effective F of Montiel Olea and Pflueger (2013), which for one instrument is the robust F.
+
+    Both are net of `given`. A Wald statistic would invert the slopes' covariance, and is large for pure noise
+    if clusters are few or labels rare.
+    """
+    from scipy.special import fdtri
+
+    root = np.sqrt(weights / weights.sum())
+    basis, treatment = orthonormal(instruments * root[:, None]), treatment * root
+    slopes = treatment @ basis
+    noise = treatment - basis @ slopes
+    if np.abs(noise).max() < 1e-10 * np.abs(treatment).max():
+        return np.inf
+    plain, k = float(slopes @ slopes / np.trace(sandwich(basis * noise[:, None], design))), len(slopes)
+    if k == 1:
+        return plain
+    seen = max(1 - _fitted_away(basis, orthonormal(given * root[:, None]), design) / k, 0.0)
+    # With hardly any degrees of freedom, noise would pass for strong more than one time in twenty.
+    return plain * seen / max(fdtri(k, max(seen * design.n_independent, 0.1), 0.95) / WEAK_F, 1)
+
+
+def _fitted_away(basis: Floats, given: Floats, design: Design) -> float:
+    """How much of the slopes' variance, which sums to their number, the residuals cannot show."""
+    spanned = np.hstack([basis, given])
+    if design.groups is None:
+        return float((basis**2).sum(axis=1) @ ((spanned**2).sum(axis=1) / design.copies))
+    return _in_own_cluster(basis, spanned, design.groups)
+
+
+def _in_own_cluster(basis: Floats, spanned: Floats, codes: Ints) -> float:
+    order = np.argsort(codes, kind="stable")
+    clusters = (order[part] for part in slices(run_bounds(codes[order])))
+    return float(sum(((basis[rows].T @ spanned[rows]) ** 2).sum() for rows in clusters))
+
+
+def weak_notes(
+    what: str, found: float, n_instruments: int, jackknife: bool, remedy: str, least: float = 0.0
+) -> tuple[Caution, ...]:
+    """A caution, unless the F is large enough for so many instruments.
+
+    With k of them, two-stage least squares is biased by ρ (k − 2) / √(k F) standard errors, which should
+    stay below a half at ρ = 0.7. The jackknife has no such bias, but too small a variance unless F > k.
+    """
+    k = n_instruments
+    needed = max(WEAK_F, least, k if jackknife else round(2 * (k - 2) ** 2 / k))
+    note = (
+        f"Weak instrument: the first-stage F {what}is {found:.2f}, below {needed:g}. Estimates may be biased "
+        f"and intervals too narrow.{remedy}"
+    )
+    return (Caution("weak_instrument", note),) * (not found >= needed)
+
+
+def has_many_labels(column: pd.Series) -> bool:
+    return is_categorical(column) and column.nunique() > MAX_ARMS
+
+
+def indicators(column: pd.Series) -> tuple[Floats, tuple[str, ...]]:
+    """Of each label but the first, and their names."""
+    name, (codes, levels) = str(column.name), factorize(column)
+    refuse_stray_words(name, levels)
+    if len(levels) > len(codes) // 2 or len(levels) * len(codes) > MAX_INDICATORS:
+        raise InputError(
+            f"The instrument {name!r} has {len(levels):,} labels in {len(codes):,} rows. The limit is one "
+            f"for every two rows, and {MAX_INDICATORS:,} rows × labels; merge or leave out its rare labels."
+        )
+    terms = tuple(f"{name}[{level}]" for level in levels[1:])
+    return 1.0 * (codes[:, None] == np.arange(1, len(levels))), terms
+
+
+def jackknifed(treatments: Floats, instruments: Floats, weights: Floats, design: Design) -> Floats:
+    """Each row's fitted treatments, less what its own row or clusters put into them.
+
+    Both are net of the controls, as in Ackerberg and Devereux (2009). Clusters that hold labels whole, as
+    when errors are clustered by examiner, cannot be left out, and only the row is.
+    """
+    root = np.sqrt(weights)[:, None]
+    basis, fitted = orthonormal(instruments * root), []
+    apart = [
+        codes
+        for codes in (design.groups, design.crossing)
+        if codes is not None and _in_own_cluster(basis, basis, codes) < basis.shape[1] / 2
+    ]
+    for treatment in (treatments * root).T:
+        parts = basis * treatment[:, None]
+        own = (
+            sum(sums_by(codes, parts)[codes] for codes in apart) if apart else parts / design.copies[:, None]
+        )
+        if len(apart) == 2:
+            cells = np.unique(apart[1] * design.n_units + apart[0], return_inverse=True)[1]
+            own -= sums_by(cells, parts)[cells]
+        fitted.append(np.einsum("ik,ik->i", basis, parts.sum(axis=0) - own))
+    return np.column_stack(fitted) / root
