@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from momentforest.analysis.blocks import Blocks
 from momentforest.analysis.riesz import without_levels
 from momentforest.core.types import Bools, Floats, Ints
-from momentforest.data.adjusters import tail_between
-from momentforest.data.design import ENOUGH_BLOCKS, Design, nested, renumber
+from momentforest.data.design import Design
 from momentforest.inference._leverage import orthonormal
 from momentforest.inference.variance import inflation
 from momentforest.moments.algebra import absorb, centred
@@ -22,54 +22,6 @@ from momentforest.moments.algebra import absorb, centred
 #: (index, outcome) -> each row's information and score.
 Scoring = Callable[[Floats, Floats], tuple[Floats, Floats]]
 MAX_STEPS = 40  # of Newton's method, which takes about six where a solution exists
-
-
-class Blocks(NamedTuple):
-    """Absorbed effects, which tie the rows' residuals together."""
-
-    factors: tuple[Ints, ...]
-    targets: Floats  # (rows, k) before anything was taken out of them, in the regressors' units
-    #: (rows, any). Sharing a block's weight among its rows moves weight between rows that differ in these,
-    #: so the effect's slope on them is solved for too.
-    traits: Floats
-    free: Bools | None = None  # the rows whose weights may move, where the others are the population itself
-    inflation: float = 1.0  # of errors, for the degrees of freedom that the levels take
-    between: Floats | None = None  # (rows, outcomes): the residuals before absorbing, if `assigned_in_pairs`
-
-    @property
-    def finest(self) -> Ints:
-        return max(self.factors, key=np.max)
-
-    def shared(self, loadings: Floats, *others: Floats) -> Floats:
-        """The parts within blocks of those columns in which a block's rows are alike, but not equal.
-
-        A row's effect counts partly by its blockmates' values, which in such a column say something of it.
-        """
-        columns, finest = np.hstack([loadings, *others]), self.finest
-        within = absorb(columns, [finest], np.ones(len(columns)))
-        varies = np.abs(within).max(axis=0) > 1e-9 * np.abs(columns).max(axis=0)
-        # A question about some of the blocks, such as those held out, does not make their rows alike.
-        asked = (np.abs(loadings) > 1e-9 * np.abs(loadings).max(axis=0)).any(axis=1)
-        asked |= not (asked.any() and nested(finest, asked))
-        alike = np.array([tail_between(column, finest[asked]) < 0.001 for column in columns[asked].T], bool)
-        return within[:, varies & alike & (finest.max() + 1 >= ENOUGH_BLOCKS)]
-
-    def take(self, rows: Ints) -> "Blocks":
-        factors = tuple(np.asarray(renumber(codes, rows)) for codes in self.factors)
-        free = None if self.free is None else self.free[rows]
-        between = None if self.between is None else self.between[rows]
-        return Blocks(factors, self.targets[rows], self.traits[rows], free, self.inflation, between)
-
-
-def _are_pairs(codes: Ints) -> bool:
-    return bool(np.mean(np.bincount(codes)[codes] <= 2) > 0.5)
-
-
-def assigned_in_pairs(targets: Floats, factors: Sequence[Ints]) -> bool:
-    """Whether the blocks are pairs, and no other factor decides who is treated, as a panel's period does."""
-    finest = max(factors, key=np.max)
-    others = (tail_between(column, codes) for codes in factors if codes is not finest for column in targets.T)
-    return _are_pairs(finest) and all(tail > 0.001 for tail in others)
 
 
 class Index(NamedTuple):
@@ -116,6 +68,7 @@ class Corrections:
         design: Design,
         factors: Sequence[Ints] = (),
         between: Floats | None = None,
+        assigned: bool = False,
     ) -> "Corrections":
         """From (rows, k) weights and treatments, and (rows, outcomes) residuals, in their own units."""
         weights, targets = design.weights, centred(targets, design.weights)
@@ -127,7 +80,7 @@ class Corrections:
             traits = np.column_stack([weights, 1 / np.bincount(finest)[finest], *known])
             traits = traits[:, np.ptp(traits, axis=0) > 1e-9 * traits.max(axis=0)]
             wider = inflation(design, factors) ** 0.5
-            blocks = Blocks(tuple(factors), targets / size, traits, None, wider, between)
+            blocks = Blocks(tuple(factors), targets / size, traits, None, wider, between, assigned)
         unscaled = cls(
             riesz[:, :, None],
             absorb(targets / size, factors, weights)[:, None],
@@ -177,9 +130,16 @@ class Corrections:
         """For the mean of loading × member × θ. `loadings` is (rows, any) and `members` (rows, terms)."""
         (n_rows, n_loadings), k, shares = loadings.shape, self.factor.shape[1], weights / weights.sum()
         basis = self._basis(loadings, shares)
-        lever, regressors = self._on(basis, weights)
+        lever, regressors = self._on(basis, loadings, weights)
         weighted = lever * shares[:, None, None]
         steps, inverse, jacobian, residual = self._newton(weighted, regressors, scoring)
+        if self.blocks is not None and basis.shape[1] > 1 and (members == 1).all():
+            moves = self.blocks.rebalancing(self.lever[:, -k:, 0], basis, loadings, residual, weights)
+            if moves is not None:
+                moves = np.dstack([0 * basis, moves]).reshape(n_rows, -1)
+                lever = lever + absorb(moves, self.blocks.factors, weights)[:, :, None]
+                weighted = lever * shares[:, None, None]
+                steps, inverse, jacobian, residual = self._newton(weighted, regressors, scoring)
 
         wanted = np.zeros((n_loadings, k, basis.shape[1], lever.shape[1] // basis.shape[1]))
         for term in range(k):
@@ -193,33 +153,35 @@ class Corrections:
         if self.blocks is not None:
             if self.blocks.between is not None and self.blocks.shared(loadings).size:
                 riesz = loadings[:, :, None, None] * self.lever[:, None, -k:]
-                errors = _across_pairs(self.blocks, riesz, residual, basis, steps[:, -k:], weights)
+                errors = self.blocks.across_pairs(riesz, residual, basis, steps[:, -k:], weights)
             errors += (self.blocks.inflation - 1) * (errors - np.tensordot(shares, errors, 1))
         errors, step = self.to_terms(errors), basis @ self.to_terms(steps)
         return Solved(step, errors, self._sizes(riesz), np.tile(known.reshape(-1, k), len(self.factor)))
 
+    def balanced(self, weights: Floats) -> Floats:
+        """(rows, k): the weights of one outcome's overall mean, with the blocks' traits solved for."""
+        ones = np.ones((len(weights), self.factor.shape[1]))
+        return self.solve(ones[:, :1], ones, weights, None).riesz[:, 0]
+
     def _basis(self, loadings: Floats, shares: Floats) -> Floats:
         """Orthonormal columns that span the loadings, a constant and, given enough blocks, their traits."""
         columns, root = [np.ones((len(shares), 1)), loadings], np.sqrt(shares)[:, None]
-        if (blocks := self.blocks) is not None and blocks.finest.max() + 1 >= ENOUGH_BLOCKS:
-            columns.append(blocks.traits)
-            if not _are_pairs(blocks.finest):
-                mates = np.maximum(np.bincount(blocks.finest)[blocks.finest] - 1, 1)
-                columns.append(blocks.shared(loadings, blocks.traits) / mates[:, None])
+        columns += self.blocks.further(loadings) if self.blocks else []
         return orthonormal(np.hstack(columns) * root) / root
 
-    def _on(self, basis: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    def _on(self, basis: Floats, loadings: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """The lever and regressors of parameters that are linear in the basis, column by column."""
         lever, regressors, n_rows = self.lever, self.regressors, len(basis)
         blocks = self.blocks if basis.shape[1] > 1 else None
         if blocks is not None:
-            lever, regressors = lever[:, -self.factor.shape[1] :], blocks.targets[:, None]
+            baseline, targets = blocks.baseline(basis, loadings, weights)
+            lever, regressors = lever[:, -self.factor.shape[1] :], targets[:, None]
         lever = (basis[:, :, None, None] * lever[:, None]).reshape(n_rows, -1, lever.shape[2])
         regressors = (basis[:, None, :, None] * regressors[:, :, None]).reshape(n_rows, lever.shape[2], -1)
         if blocks is None:
             return lever, regressors
         # The baseline may differ along the basis too, so each column gets an intercept before its targets.
-        baseline = absorb(basis, blocks.factors, weights)[:, :, None]
+        baseline = absorb(baseline, blocks.factors, weights)[:, :, None]
         lever, regressors = (
             np.dstack([baseline, part.reshape(*basis.shape, -1)]).reshape(n_rows, -1)
             for part in (
@@ -250,22 +212,6 @@ class Corrections:
             slopes = regressors * (information / index.information)[:, None, None]
             residual = (score / index.information / index.unit)[:, None, None]
         return 0 * steps, 0 * inverse, jacobian, self.residual  # as when a regressor separates the outcomes
-
-
-def _across_pairs(
-    blocks: Blocks, riesz: Floats, residual: Floats, basis: Floats, steps: Floats, weights: Floats
-) -> Floats:
-    """Errors that count the pairs' sums too, since a difference cannot tell whose effect it holds."""
-    assert blocks.between is not None
-    left = blocks.between - np.einsum("ib,ik,bko->io", basis, blocks.targets, steps)
-    left = absorb(left, [codes for codes in blocks.factors if codes is not blocks.finest], weights)
-    left, known = (
-        each - absorb(each, [blocks.finest], weights) for each in (left, np.hstack([basis, blocks.targets]))
-    )
-    root = np.sqrt(weights)[:, None]
-    left -= known @ np.linalg.lstsq(known * root, left * root, rcond=1e-9)[0]
-    errors = riesz @ (residual + left[:, None])[:, None]
-    return errors - absorb(errors.reshape(len(errors), -1), [blocks.finest], weights).reshape(errors.shape)
 
 
 def _inverse(jacobian: Floats) -> Floats:

@@ -139,6 +139,9 @@ class Effects:
                 )
             self._check_size(n_groups)
             answer = self.weighted(groups[:, None] == np.arange(n_groups))
+            # An arm is compared with the other rows of its levels, whatever their group.
+            if self.corrections.blocks is not None and self.corrections.blocks.free is not None:
+                return answer
         else:
             answer = self._group_by_group(groups)
         known = answer.known & np.array([np.bincount(groups, each != 0) > 0 for each in self._members.T]).T

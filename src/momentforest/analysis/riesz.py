@@ -85,13 +85,40 @@ def arms_within(
     counted = np.min([each.shown > 0 for each in levels], axis=0)
     # A period in which nobody is treated yet still stands in for the later ones.
     kept = np.where(members > 0, counted, max(levels, key=lambda each: each.codes.max()).shown > 0)
-    riesz = _calibrated(riesz * kept, members * counted, levels, weights, gently=False)
+    seen = _chance_counted(arms, counted, max(factors, key=np.max), design)
+    riesz = _calibrated(
+        riesz * kept, members * counted / np.maximum(seen, CLIP), levels, weights, gently=False
+    )
     riesz = without_levels(riesz, factors, weights, outside(members, target))
     # Where each unit is assigned by itself, and alike in all levels, a level lacks an arm by chance alone.
     lacking = [each.codes for each in levels if not each.shown.all()]
-    by_chance = known or (bool(lacking) and all(_at_random(arms, codes, design) for codes in lacking))
-    notes = () if by_chance else _misplaced(riesz * assigned, members, factors, weights)
+    by_chance = not known and bool(lacking) and all(_at_random(arms, codes, design) for codes in lacking)
+    counts = members * (seen >= CLIP) if (seen < 1).any() else riesz * assigned
+    notes = () if by_chance else _misplaced(counts, members, factors, weights)
     return Weights(riesz, members, contrasts, arm_weights(arms, typical, target, floor).thin), notes
+
+
+def _chance_counted(arms: Ints, counted: Bools, codes: Ints, design: Design) -> Floats:
+    """(rows, terms): given a row's arm, the chance that its level has the term's arm and the base.
+
+    It is 1 unless the propensities are known, and levels lack arms about as often as independent draws would.
+    """
+    chance, draws = design.propensities, np.ones((len(arms), 1))
+    if chance is None or counted.all():
+        return np.ones(counted.shape)
+    if design.clusters is not None and nested(design.clusters, arms):
+        cells = np.unique(design.clusters * (codes.max() + 1) + codes, return_inverse=True)[1]
+        draws = 1 / np.bincount(cells)[cells, None]
+
+    def no_other(each: Floats) -> Floats:
+        logs = np.log(np.maximum(1 - each, 1e-12))
+        return np.exp(sums_by(codes, draws * logs)[codes] - logs)
+
+    is_base, is_own = arms[:, None] == 0, arms[:, None] == np.arange(1, chance.shape[1])
+    seen = 1 - ~is_base * no_other(chance[:, :1]) - ~is_own * no_other(chance[:, 1:])
+    seen += ~(is_base | is_own) * no_other(chance[:, :1] + chance[:, 1:])
+    possible = seen > 1e-9
+    return seen if 2 * (~counted * possible).sum() > ((1 - seen) * possible).sum() else np.ones(counted.shape)
 
 
 def doses_within(
@@ -105,6 +132,16 @@ def doses_within(
         each._replace(shown=np.minimum(each.shown, _Levels.of(each.codes, raw / size, weights).shown))
         for each in levels
     ]
+    # Noise that differs between levels scales the weights, which adding to them would only mimic.
+    finest = max(levels, key=lambda each: each.codes.max())
+    start = absorb(start, [finest.codes], weights)
+    count, wanted = (
+        sums_by(finest.codes, weights[:, None] * each)[finest.codes]
+        for each in (start * size * finest.within, ones)
+    )
+    start = start * np.divide(
+        wanted, count, out=ones.copy(), where=(finest.shown >= 1) & (count > CLIP * wanted)
+    )
     riesz = absorb(_calibrated(start * size, ones, levels, weights, gently=True) / size, factors, weights)
     return riesz, _misplaced(riesz * varied, ones, factors, weights)
 

@@ -13,7 +13,7 @@ import pandas as pd
 from momentforest.core.errors import listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.columns import factorize, is_categorical, refuse_stray_words
-from momentforest.data.design import ENOUGH_BLOCKS, TINY_BLOCK, Design, nested
+from momentforest.data.design import ENOUGH_BLOCKS, SMALL_BLOCK, TINY_BLOCK, Design, nested
 
 #: The share of rows with an unseen level from which a control is absorbed. The bias is about this share of
 #: the confounding, so 2% is under a standard error up to a few thousand rows. One such level alone widens
@@ -56,8 +56,12 @@ def unlearnable(
     design: Design,
     n_folds: int = 5,
     splits: Sequence[Ints] | None = None,
+    assigned: Sequence[Floats] = (),
 ) -> list[Factor]:
-    """The factors among these columns that must be absorbed. The finest is first, as it may cover others."""
+    """The factors among these columns that must be absorbed. The finest is first, as it may cover others.
+
+    `assigned` are the treatments and instruments.
+    """
     found, indicators = [], {}
     grouped = design.groups is not None or splits is not None
     for name in names:
@@ -74,11 +78,11 @@ def unlearnable(
         elif not is_label:
             if _identifies_clusters(column, codes, design):
                 found.append(Factor((name,), codes, unseen, is_number=True))
-        elif _matters(unseen, chances.sum()) or _mostly_tiny(sizes):
+        elif (small := _too_small(codes, assigned)) or _matters(unseen, chances.sum()):
             if name not in categorical:
                 refuse_stray_words(name, factorize(column)[1], "categorical")
             if np.mean(sizes[codes] == 1) < 0.5:  # else an identifier of rows, which encoding refuses
-                found.append(Factor((name,), codes, 1.0 if _mostly_tiny(sizes) else unseen))
+                found.append(Factor((name,), codes, 1.0 if small else unseen))
     if indicators:
         flags = np.column_stack(list(indicators.values()))
         if _matters(float(flags.any(axis=1).mean()), len(indicators)):
@@ -91,10 +95,20 @@ def _matters(unseen: float, n_levels: float) -> bool:
     return unseen > (UNSEEN if n_levels >= 2 else UNSEEN_IN_ONE_LEVEL)
 
 
-def _mostly_tiny(sizes: Ints) -> bool:
-    """Many levels that are seen, but in so few rows that any learner would shrink their effects away."""
-    tiny = sizes[sizes <= TINY_BLOCK]
-    return bool(len(tiny) >= ENOUGH_BLOCKS and 2 * tiny.sum() > sizes.sum())
+def _too_small(codes: Ints, assigned: Sequence[Floats]) -> bool:
+    """Many levels that are seen, but in so few rows that any learner would shrink their effects.
+
+    Shrinking levels of m rows leaves a bias of order 1 / m against an error of 1 / √n, if they confound.
+    """
+    sizes = np.bincount(codes)
+
+    def mostly(most: float) -> bool:
+        return bool((sizes <= most).sum() >= ENOUGH_BLOCKS and 2 * sizes[sizes <= most].sum() > len(codes))
+
+    return mostly(TINY_BLOCK) or (
+        mostly(max(SMALL_BLOCK, len(codes) ** 0.5))
+        and any(tail_between(each, codes) < 0.001 for each in assigned)
+    )
 
 
 def _chance_unseen(codes: Ints, units: Ints, n_folds: int, splits: Sequence[Ints] | None) -> Floats:

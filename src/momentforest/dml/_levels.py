@@ -9,8 +9,9 @@ import pandas as pd
 
 from momentforest.core.cautions import Caution
 from momentforest.core.errors import as_names
-from momentforest.core.types import Ints
+from momentforest.core.types import Floats, Ints
 from momentforest.data.adjusters import Factor, level_codes, unlearnable
+from momentforest.data.columns import MAX_ARMS
 from momentforest.data.design import ENOUGH_BLOCKS, Design, nested
 from momentforest.data.sample import Sample
 from momentforest.dml._sensitivity import less
@@ -41,7 +42,11 @@ def adjust_for_levels(
     additive = isinstance(score, PartiallyLinear)
     factors = [level_codes(sample.frame[name]) for name in getattr(score, "fixed_effects", ())]
     notes, warnings, absorbed = list[str](), list[str](), list[Factor]()
-    for found in unlearnable(sample.frame, score.controls, score.categorical, sample.design, n_folds, splits):
+    frame = sample.frame
+    assigned = [each for name in _assigned(score) for each in _as_numbers(frame[name])]
+    for found in unlearnable(
+        frame, score.controls, score.categorical, sample.design, n_folds, splits, assigned
+    ):
         finding = found.finding("control")
         if any(nested(codes, found.codes) for codes in factors):
             absorbed.append(found)  # a declared effect already covers it
@@ -91,10 +96,20 @@ def adjust_for_levels(
 
 def _constant_within(score: BaseScore, frame: pd.DataFrame, codes: Ints) -> str | None:
     """A treatment or instrument that these levels determine."""
-    names = (
+    return next((name for name in _assigned(score) if nested(codes, level_codes(frame[name]))), None)
+
+
+def _assigned(score: BaseScore) -> list[str]:
+    return [
         name for role in ("treatment", "instrument") for name in as_names(role, getattr(score, role, None))
-    )
-    return next((name for name in names if nested(codes, level_codes(frame[name]))), None)
+    ]
+
+
+def _as_numbers(column: pd.Series) -> list[Floats]:
+    if column.dtype.kind in "biuf":
+        return [np.nan_to_num(column.to_numpy(np.float64), posinf=0.0, neginf=0.0)]
+    codes = level_codes(column)
+    return [1.0 * (codes == code) for code in range(min(codes.max(), MAX_ARMS))]
 
 
 def _without_classifiers(learner: Any) -> Any:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from momentforest.analysis.corrections import Corrections, assigned_in_pairs
+from momentforest.analysis.blocks import assigned_in_pairs
+from momentforest.analysis.corrections import Corrections
 from momentforest.analysis.riesz import CLIP, Weights, arm_weights, arms_within, outside
 from momentforest.core.errors import InputError
 from momentforest.core.types import Floats
@@ -64,8 +65,11 @@ def within_levels(
     fitting.warnings += notes
     riesz, left = absorbed.residualize(riesz, weights), residuals[:, None]
     whole = left if assigned_in_pairs(arm[:, None], factors) else None
-    corrections = Corrections.of(riesz, treatment[:, None], left, design, factors, whole)
+    corrections = Corrections.of(riesz, arm[:, None], left, design, factors, whole, True)
     if treatment is not arm:  # the population is those whom the instrument moves
+        corrections = Corrections.of(
+            corrections.balanced(weights), treatment[:, None], left, design, factors, whole
+        )
         members = corrections.lever[:, 0] * corrections.regressors[:, 0]
     assert corrections.blocks is not None
     corrections = replace(corrections, blocks=corrections.blocks._replace(free=outside(members, target)))

@@ -68,7 +68,7 @@ def to_absorb(
         return [], ()
     names = list(dict.fromkeys((*by, *(controls.names if controls else ()))))
     factors, found, notes = list(controls.fixed_effects if controls else ()), [], list[str]()
-    for each in unlearnable(sample.frame, names, categorical, sample.design):
+    for each in unlearnable(sample.frame, names, categorical, sample.design, assigned=list(assigned.T)):
         left = absorb(assigned, [*factors, each.codes], sample.weights)
         # Levels that fix the treatment, as in a trial of clusters, are compared rather than adjusted for.
         fixed = (left.var(axis=0) <= SINGULAR * assigned.var(axis=0)).any()

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from momentforest.analysis.corrections import Blocks, Corrections, Scoring
+from momentforest.analysis.blocks import Blocks
+from momentforest.analysis.corrections import Corrections, Scoring
 from momentforest.analysis.effects import Effects
 from momentforest.analysis.riesz import outside
 from momentforest.core.cautions import Caution
@@ -70,6 +71,7 @@ def _among(effects: Effects, members: Floats, corrections: Corrections, notes: t
     assert effects.theta is not None
     members = np.tile(members, effects.theta.shape[1] // members.shape[1])
     values = members * effects.theta + corrections.values
+    notes += (_OUTDATED,) * (_OUTDATED in effects.scores.notes)
     scores = replace(effects.scores, values=values, riesz=corrections.riesz, slopes=members, notes=notes)
     return replace(effects, scores=scores, corrections=corrections)
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from momentforest.analysis.corrections import Corrections, Scoring, assigned_in_pairs
+from momentforest.analysis.blocks import assigned_in_pairs
+from momentforest.analysis.corrections import Corrections, Scoring
 from momentforest.analysis.riesz import in_blocks
 from momentforest.core.cautions import Caution
 from momentforest.core.types import Floats
@@ -147,7 +148,9 @@ def _within(training: Training, theta: Floats, further: Floats, centring: Centri
     if absorbed.outcomes is not None and assigned_in_pairs(absorbed.targets, factors):
         whole = absorbed.outcomes - explained(absorbed.targets, theta + further)
         whole -= np.column_stack([centring.predict(column) for column in whole.T])
-    corrections = Corrections.of(riesz, absorbed.targets, residuals, design, factors, whole)
+    corrections = Corrections.of(
+        riesz, absorbed.targets, residuals, design, factors, whole, not rows.instruments.size
+    )
     fitted = None
     if has_arms(rows, training.kind) and (fitted := design.propensities) is None:
         assert rows.arms is not None

@@ -26,7 +26,10 @@ KINDS = (
         added={"blocks": None, "index": None},
     ),
     Kind(
-        "corrections.blocks", "analysis.corrections:Blocks", "factors targets traits free inflation between"
+        "corrections.blocks",
+        "analysis.blocks:Blocks",
+        "factors targets traits free inflation between assigned",
+        added={"assigned": False},
     ),
     Kind("corrections.index", "analysis.corrections:Index", "outcome guess information unit"),
     Kind("dml.ratio_scores", "inference.linear:RatioScores", "layout a psi centre"),
