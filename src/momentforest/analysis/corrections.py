@@ -163,6 +163,11 @@ class Corrections:
         ones = np.ones((len(weights), self.factor.shape[1]))
         return self.solve(ones[:, :1], ones, weights, None).riesz[:, 0]
 
+    def without_traits(self) -> "Corrections":
+        """For weights that are `balanced` already."""
+        assert self.blocks is not None
+        return replace(self, blocks=self.blocks._replace(traits=self.blocks.traits[:, :0]))
+
     def _basis(self, loadings: Floats, shares: Floats) -> Floats:
         """Orthonormal columns that span the loadings, a constant and, given enough blocks, their traits."""
         columns, root = [np.ones((len(shares), 1)), loadings], np.sqrt(shares)[:, None]

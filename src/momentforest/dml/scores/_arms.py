@@ -67,9 +67,8 @@ def within_levels(
     whole = left if assigned_in_pairs(arm[:, None], factors) else None
     corrections = Corrections.of(riesz, arm[:, None], left, design, factors, whole, True)
     if treatment is not arm:  # the population is those whom the instrument moves
-        corrections = Corrections.of(
-            corrections.balanced(weights), treatment[:, None], left, design, factors, whole
-        )
+        riesz = corrections.balanced(weights)
+        corrections = Corrections.of(riesz, treatment[:, None], left, design, factors, whole).without_traits()
         members = corrections.lever[:, 0] * corrections.regressors[:, 0]
     assert corrections.blocks is not None
     corrections = replace(corrections, blocks=corrections.blocks._replace(free=outside(members, target)))

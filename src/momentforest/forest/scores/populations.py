@@ -125,7 +125,12 @@ def _compliers(effects: Effects, scores: ForestScores, training: Training, centr
         raise InputError("target='compliers' needs an IV or fuzzy RDD model of one treatment.")
     assert corrections is not None
     offer = assignment_weights(rows, training, "all", centring)
-    taken = rows.demean(rows.targets) if corrections.blocks else corrections.regressors[:, 0, -1:]
+    taken = corrections.regressors[:, 0, -1:]
+    if corrections.blocks is not None:
+        taken, factors = rows.demean(rows.targets), corrections.blocks.factors
+        offered = 1.0 * rows.arms[:, None] if rows.arms is not None and rows.arms.max() == 1 else offer.varied
+        of_offer = Corrections.of(offer.riesz, offered, 0 * taken, effects.design, factors)
+        offer, corrections = offer._replace(riesz=of_offer.balanced(weights)), corrections.without_traits()
     first_stage = centring.predict((offer.riesz * taken)[:, 0])[:, None]
     members = first_stage + offer.riesz * (taken - first_stage * offer.varied)
     members /= np.average(members[:, 0], weights=weights)
