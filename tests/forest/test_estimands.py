@@ -130,3 +130,81 @@ def test_cautions_reach_what_is_derived_and_survive_a_file(kind, tmp_path):
     mf.save(derived, tmp_path / "derived.mf")
     for result in mf.load(tmp_path / "derived.mf"):
         assert [each.kind for each in result.cautions] == ["estimand"]
+
+
+def blocked(n, size, seed):
+    (rng, df), block = draw(n, seed), np.arange(n) // size
+    return rng, df.assign(block=block, u=rng.choice([-1, 1], n // size)[block])
+
+
+def test_a_group_that_some_blocks_favour_does_not_take_their_effect():
+    rng, df = blocked(8000, 16, 20)
+    df["w"] = 1 * (rng.random(8000) < np.array([0.1, 0.5, 0.9])[df["g"] + (df["u"] > 0)])
+    df["y"] = df["w"] * (2 + df["u"]) + rng.normal(size=8000)
+    fit = forest(mf.Treatment("y", "w", fixed_effects=["block"]), ["x", "g"]).fit(df)
+    assert_near(fit.average("g"), 2, 0.08)
+
+
+@pytest.mark.parametrize("target", ["all", "treated", "untreated"])
+def test_small_blocks_with_known_chances_count_though_many_lack_an_arm(target):
+    rng, df = blocked(6000, 4, 21)
+    df["p"] = rng.choice([0.1, 0.5, 0.9], 1500)[df["block"]]
+    df["w"], effect = 1 * (rng.random(6000) < df["p"]), np.where(df["p"] == 0.5, 3, 1)
+    df["y"] = df["u"] + df["w"] * effect + rng.normal(size=6000)
+    fit = forest(mf.Treatment("y", "w", fixed_effects=["block"], propensity="p"), ["x"]).fit(df)
+    members = {"all": None, "treated": df["p"], "untreated": 1 - df["p"]}[target]
+    assert_near(fit.average(target=target), np.average(effect, weights=members), 0.1)
+
+
+@pytest.mark.parametrize("dml", [False, True])
+def test_middling_sites_that_confound_are_absorbed(dml):
+    rng, df = blocked(4000, 20, 22)
+    df = df.assign(site=df["block"].astype(str), w=1 * (rng.random(4000) < 0.5 + 0.2 * df["u"]))
+    df["y"] = 3 * df["u"] + df["w"] + rng.normal(size=4000)
+    fit = forest(mf.Treatment("y", "w"), ["x", "site"])
+    if dml:
+        fit = mf.DML(mf.IRM("y", "w", ["x", "site"]), LinearRegression(), n_jobs=1)
+    fit = fit.fit(df)
+    assert any("absorbed" in note for note in fit.notes)
+    assert_near(fit.average(), 1, 0.05)
+
+
+@pytest.mark.filterwarnings("ignore::momentforest.DataWarning")
+def test_a_dose_whose_spread_follows_the_block_and_a_column():
+    rng, df = blocked(8000, 20, 23)
+    df["d"] = df["u"] + df["x"] + np.exp(0.5 * df["u"] + 0.5 * df["x"]) * rng.normal(size=8000)
+    df["y"] = df["d"] * (1 + df["u"] + df["x"]) + rng.normal(size=8000)
+    fit = forest(mf.Treatment("y", "d", fixed_effects=["block"]), ["x"]).fit(df)
+    assert_near(fit.projection("x"), [1, 1], 0.1)
+
+
+def test_the_treated_by_event_time_are_the_imputation_estimator():
+    (rng, df), unit, period = draw(3000, 24), np.arange(3000) // 6, np.arange(3000) % 6
+    since = period - rng.choice([2, 4, 99], 500)[unit]
+    df = df.assign(unit=unit, period=period, w=1 * (since >= 0), since=np.maximum(since, 0))
+    df["y"] = rng.normal(size=500)[unit] + 0.3 * period + df["w"] * (1 + since) + rng.normal(size=3000)
+    fit = forest(mf.Treatment("y", "w", fixed_effects=["unit", "period"]), ["g"]).fit(df, cluster="unit")
+    found, effects = (
+        fit.average("since", target="treated"),
+        pd.get_dummies(df[["unit", "period"]].astype(str)),
+    )
+    untreated = LinearRegression().fit(effects[since < 0], df["y"][since < 0]).predict(effects)
+    assert_near(found, [1, 2, 3, 4], 0.15)
+    assert found.estimate == pytest.approx(
+        (df["y"] - untreated)[since >= 0].groupby(df["since"]).mean(), abs=0.06
+    )
+
+
+@pytest.mark.parametrize("dml", [False, True])
+def test_compliers_in_small_blocks_count_by_their_own_weights(dml):
+    rng, df = blocked(8000, 8, 25)
+    df = df.assign(weight=np.exp(0.6 * rng.normal(size=8000)), site=df["block"].astype(str))
+    effect, complies = 1 + 3 * np.log(df["weight"]), rng.random(8000) < 0.6
+    df["z"] = 1 * (np.arange(8000) % 8 < np.where(df["u"] > 0, 4, 1))
+    df = df.assign(
+        d=df["z"] * complies, y=df["u"] + df["z"] * complies * effect + 0.3 * rng.normal(size=8000)
+    )
+    fit = forest(mf.IV("y", "d", ["z"], ["site"]), ["x"])
+    if dml:
+        fit = mf.DML(mf.IIVM("y", "d", ["x", "site"], "z"), LinearRegression(), n_jobs=1)
+    assert_near(fit.fit(df, weights="weight").average(target="compliers"), 1 + 3 * 0.36, 0.2)

@@ -24,7 +24,9 @@ from momentforest.dml._levels import adjust_for_levels
 from momentforest.dml._sensitivity import imprint_of
 from momentforest.dml._supplied import supplied_folds, supplied_predictions
 from momentforest.dml.fitting import BaseScore, Fitting, Problem
+from momentforest.dml.scores.iivm import IIVM
 from momentforest.dml.scores.irm import IRM
+from momentforest.dml.scores.pliv import PLIV
 from momentforest.dml.scores.plr import PLR
 from momentforest.dml.scores.qte import QTE
 from momentforest.inference.row_scores import RowScores
@@ -68,7 +70,8 @@ class DML:
         Cross-fit this many times and report the median, with a variance that counts their spread.
     solve : {"per_fold", "pooled"}, optional
         Average each fold's solution, or solve once over all rows, which is steadier in small samples.
-        The default is "pooled" for `QTE` and "per_fold" for the others. `DiD` is always solved once.
+        The default is "pooled" for `QTE`, `PLIV` and `IIVM`, and "per_fold" for the others. `DiD` is always
+        solved once.
     seed : int
         Fixes the folds, and every learner that has no seed of its own.
     n_jobs : int
@@ -99,8 +102,9 @@ class DML:
         check_integer("n_folds", self.n_folds, 2)
         check_integer("n_repeats", self.n_repeats, 1)
         check_integer("seed", self.seed, 0)
-        if self.solve is None:  # one fold's few rows in a tail give a biased quantile
-            object.__setattr__(self, "solve", "pooled" if isinstance(self.score, QTE) else "per_fold")
+        if self.solve is None:  # one fold has few rows in a tail, and only its share of the first-stage F
+            fragile = isinstance(self.score, QTE | PLIV | IIVM)
+            object.__setattr__(self, "solve", "pooled" if fragile else "per_fold")
         check_choice("solve", self.solve, ("per_fold", "pooled"))
         n_workers(self.n_jobs)
 

@@ -1,0 +1,80 @@
+"""The strength of instruments, and the jackknife for many. All data are simulated."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import momentforest as mf
+from momentforest.data.design import Design
+from momentforest.moments.first_stage import jackknifed
+
+pytestmark = pytest.mark.filterwarnings("error::momentforest.DataWarning")
+
+
+def confounded(rng, moved):
+    u = rng.normal(size=len(moved))
+    return pd.DataFrame({"w": moved + u, "y": moved + 1.8 * u + 0.6 * rng.normal(size=len(u))})
+
+
+@pytest.mark.parametrize("dml", [False, True])
+@pytest.mark.parametrize("kind", ["few clusters", "of clusters", "rare labels"])
+def test_useless_instruments_have_an_f_near_one(kind, dml):
+    found = []
+    for seed in range(20):
+        rng, state = np.random.default_rng(seed), np.arange(600) % 20
+        df = confounded(rng, np.zeros(600)).assign(state=state)
+        if kind == "rare labels":
+            given = pd.DataFrame({"office": np.r_[rng.integers(4, size=590), 4:14].astype(str)})
+        else:
+            given = pd.DataFrame(rng.normal(size=(600, 17))).add_prefix("z")
+            given = given.iloc[state].reset_index(drop=True) if kind == "of clusters" else given
+        names = list(given)
+        model = mf.DML(mf.PLIV("y", "w", [], names), n_jobs=1) if dml else mf.IV("y", "w", names)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            fit = model.fit(df.join(given), cluster=None if kind == "rare labels" else "state")
+        found.append((fit.first_stage_f, "weak_instrument" in [each.kind for each in fit.cautions]))
+    assert np.median(found, axis=0)[0] < 2 and np.mean(found, axis=0)[1] >= 0.95
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_the_jackknife_drops_a_row_s_own_block_of_the_projection(clustered):
+    rng, groups = np.random.default_rng(0), np.arange(200) // 5 if clustered else np.arange(200)
+    z, d, weights = rng.normal(size=(200, 6)), rng.normal(size=(200, 1)), rng.uniform(0.5, 2, 200)
+    projection = z @ np.linalg.solve(z.T * weights @ z, z.T * weights)
+    found = jackknifed(d, z, weights, Design(weights, groups if clustered else None))
+    assert found == pytest.approx((projection * (groups[:, None] != groups)) @ d)
+
+
+@pytest.mark.parametrize("cluster", [None, "examiner", "shift"])
+def test_examiners_within_courts_give_the_effect_where_two_stages_are_biased(cluster):
+    z = {None: [], False: []}
+    for seed in range(8):
+        rng, examiner = np.random.default_rng(seed), np.arange(3000) % 100
+        df = confounded(rng, 0.3 * rng.normal(size=100)[examiner] + examiner // 20)
+        df = df.assign(examiner=examiner.astype(str), court=examiner // 20, shift=np.arange(3000) // 10)
+        for jackknife, found in z.items():
+            model = mf.IV("y", "w", ["examiner"], fixed_effects=["court"], jackknife=jackknife)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                row = model.fit(df, cluster=cluster).tidy().iloc[0]
+            found.append((row["estimate"] - 1) / row["se"])
+    assert abs(np.mean(z[None])) < 1 < 3 < np.mean(z[False])
+
+
+def test_many_labels_reach_forests_and_dml_and_are_saved(tmp_path):
+    rng, examiner = np.random.default_rng(0), np.arange(2000) % 25
+    df = confounded(rng, rng.normal(size=25)[examiner]).assign(
+        e=examiner.astype(str), x=rng.normal(size=2000)
+    )
+    mf.MomentForest(mf.IV("y", "w", ["e"]), ["x"], n_trees=20, n_jobs=1).fit(df).save(tmp_path / "fit.mf")
+    for result in (mf.load(tmp_path / "fit.mf").average(), mf.DML(mf.PLIV("y", "w", [], "e")).fit(df)):
+        assert abs(result.estimate[0] - 1) < 3 * result.se[0] < 0.15
+
+
+def test_a_label_for_nearly_every_row_is_refused():
+    df = confounded(np.random.default_rng(0), np.zeros(60)).assign(case=[f"c{k}" for k in range(60)])
+    with pytest.raises(mf.InputError, match="'case' has 60 labels in 60 rows"):
+        mf.IV("y", "w", ["case"]).fit(df)
