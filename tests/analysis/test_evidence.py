@@ -60,7 +60,7 @@ def test_the_two_targeting_curves_agree():
 def test_a_benchmark_needs_the_fitted_controls_also_after_saving(tmp_path):
     df = trial()
     irm(df).save(tmp_path / "fit.mf")
-    fit = mf.load(tmp_path / "fit.mf")
+    fit = mf.load(tmp_path / "fit.mf", learner=LinearRegression())
     assert len(fit.sensitivity(benchmark="x", data=df.astype({"v": "float32"})).benchmarks()) == 1
     with pytest.raises(mf.InputError, match="other values of 'v'"):
         fit.sensitivity(benchmark="x", data=df.assign(v=np.exp(df["v"])))

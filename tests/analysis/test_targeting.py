@@ -18,7 +18,7 @@ WEIGHTINGS = pytest.mark.parametrize("weighting", ["autoc", "qini"])
 def gain(values, priority, weighting="autoc", weights=None, clusters=None):
     weights = np.ones(len(values)) if weights is None else weights / weights.mean()
     scores = RowScores(("w",), values[:, None], Design(weights, clusters))
-    return targeting(Effects(scores), given_ranking(pd.DataFrame({"s": priority}), ("w",)), weighting)
+    return targeting(Effects(scores), given_ranking(pd.DataFrame({"s": priority}), ("w",), {}), weighting)
 
 
 def by_definition(values, priority, weighting):

@@ -179,9 +179,9 @@ def test_small_and_barely_identified_folds_are_flagged(df):
     )
     known = {"outcome": 0, "treatment": 0, "instrument": 0}
     with pytest.warns(mf.DataWarning, match="solutions for 'dose' are unsteady"):
-        fit = mf.DML(mf.PLIV("y", "dose", instrument="x1")).fit(
+        fit = mf.DML(mf.PLIV("y", "dose", instrument="x1"), solve="per_fold").fit(
             df.assign(dose=dose), folds=folds, predictions=known
         )
-    fit = mf.DML(fit.dml.score).fit(df.assign(dose=dose + 0.2 * z), folds=folds, predictions=known)
+    fit = fit.dml.fit(df.assign(dose=dose + 0.2 * z), folds=folds, predictions=known)
     with pytest.warns(mf.DataWarning, match="barely identified"):
         fit.bootstrap()

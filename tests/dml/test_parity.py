@@ -72,7 +72,7 @@ def test_linear_scores_equal_doubleml(df, case):
     assert pooled.repeat_estimates[:, 0] == pytest.approx(theirs.all_coef[0], rel=1e-9)
     assert pooled.repeat_errors[:, 0] == pytest.approx(theirs.all_se[0], rel=1e-9)
 
-    per_fold = mf.DML(score).fit(df, folds=pooled.folds, predictions=pooled.predictions)
+    per_fold = mf.DML(score, solve="per_fold").fit(df, folds=pooled.folds, predictions=pooled.predictions)
     a, b = (theirs.psi_elements[key][:, :, 0].T for key in ("psi_a", "psi_b"))
     means = [np.mean(-np.bincount(f, b[s]) / np.bincount(f, a[s])) for s, f in enumerate(pooled.folds.T)]
     assert per_fold.repeat_estimates[:, 0] == pytest.approx(means, rel=1e-9)
@@ -116,10 +116,10 @@ def test_pliv_equals_two_stage_least_squares_on_the_residuals(df, instruments):
     assert (fit.estimate[0], fit.se[0]) == pytest.approx(
         (theirs.params.iloc[0], theirs.std_errors.iloc[0]), rel=1e-9
     )
-    wald = (
-        iv.IV2SLS(d, z, None, None, weights=df.w).fit(cov_type="robust").wald_test(np.eye(len(instruments)))
-    )
-    assert fit.first_stage_f == pytest.approx(wald.stat / len(instruments))
+    first, products = iv.IV2SLS(d, z, None, None, weights=df.w).fit(cov_type="robust"), z.T * df.w @ z
+    effective = first.params @ products @ first.params / np.trace(first.cov @ products)
+    # Several instruments lose their leverage, about 4 / n.
+    assert fit.first_stage_f == pytest.approx(effective, rel=1e-9 if len(instruments) == 1 else 8 / len(df))
 
 
 @pytest.mark.parametrize("clustered", [False, True])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from momentforest.core.cautions import Cautioned
 from momentforest.core.display import Printable, summarize
 from momentforest.core.errors import InputError, listing, warn
 from momentforest.core.types import Floats
@@ -24,7 +25,7 @@ Derived = Callable[[Mapping[str, float]], float]
 
 
 @dataclass(frozen=True, eq=False)
-class PooledFit(Saveable, Printable):
+class PooledFit(Saveable, Printable, Cautioned):
     """A model's estimate on all rows, with robust or clustered standard errors.
 
     Attributes

@@ -75,7 +75,8 @@ class PLIV(PartiallyLinear):
             weights, design = fitting.sample.weights, fitting.sample.design
             if z.shape[1] >= MAX_ARMS:
                 z = jackknifed(d, z, weights, design)
-            fitting.first_stage_f = strength(d[:, 0], z, z[:, :0], weights, design) / residuals.inflation**2
+            found = strength(d[:, 0], z, np.ones_like(d), weights, design)
+            fitting.first_stage_f = found / residuals.inflation**2
             if z.shape[1] > 1:
                 z = z @ np.linalg.solve(gram(z, z, weights), gram(z, d, weights))
             return fitting.regression(z[:, 0], d[:, 0], residuals.inflated_outcome(z, weights))
