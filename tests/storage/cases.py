@@ -175,12 +175,16 @@ def effects(data):
     blocks = forest(model).fit(lopsided, weights="weight")
     blocks.calibration()
     score = mf.IRM("y", "w", ["x", "school"], categorical=["school"])
+    unit, year = np.divmod(np.arange(len(data)), 5)
+    rare = data.assign(unit=unit, year=year, w=1 * ((year > 2) & (unit < 12)), y=1 * (data["c"] > 1.5))
     return {
         "blocks": blocks,
         "average": blocks.average("region"),
         "counts": forest(mf.Poisson("visits", ["w"], exposure="weight")).fit(data),
         "held": forest(mf.Linear("y", ["w", "c"]), common=["c"]).fit(data),
         "dml": mf.DML(score, LinearRegression(), n_folds=3, n_jobs=1).fit(data),
+        "jackknife": mf.IV("y", "d", ["z", "z2"], jackknife=True).fit(data),
+        "rare": mf.DML(mf.DiD("y", "w", "unit", "year"), n_jobs=1).fit(rare),
     }
 
 
