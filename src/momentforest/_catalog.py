@@ -145,6 +145,7 @@ TOPICS = (
                 "Over whom to average (default: all, unless overlap is poor; with an instrument, compliers).",
                 ("all", "treated", "untreated", "overlap", "compliers"), needs="by"),
     )),
+    Topic("instrument", "pooled forest dml"),
     Topic("overlap", "forest dml"),
     Topic("discontinuity", "pooled forest"),
     Topic("events", "pooled forest dml"),
@@ -178,6 +179,10 @@ TOPICS = (
                 needs="average_by"),
         Setting("cuts", "texts", "summarize", FIT, "Where a column's bins begin instead: age=20,age=30.",
                 needs="average_by"),
+    )),
+    Topic("projection", "forest dml", (
+        Setting("projection", "columns", "read", BOTH, "Columns on which to regress the effect.",
+                role="projection column", needs="by"),
     )),
     Topic("tree", "forest"),
     Topic("dependence", "forest"),

@@ -89,3 +89,13 @@ def test_a_rare_event_on_a_small_side_of_a_panel_is_no_effect(n_treated):
         )
         false.append(mf.DML(mf.DiD("y", "w", "i", "t"), n_jobs=1).fit(df).tidy()["p_value"][0] < 0.05)
     assert np.mean(false) <= 0.08
+
+
+@pytest.mark.filterwarnings("ignore::momentforest.DataWarning")
+@pytest.mark.parametrize("target", ["all", "treated"])
+def test_a_forest_leaves_the_average_of_one_treated_unit_blank(target):
+    df = trial(600).assign(i=np.arange(600) // 10, t=np.arange(600) % 10)
+    df["w"] = 1 * ((df["i"] == 0) & (df["t"] > 4))
+    for model in (mf.DiD("y", "w", "i", "t"), mf.Treatment("y", "w")):
+        found = forest(model, ["x"]).fit(df, cluster="i").average(target=target)
+        assert np.isnan(found.estimate).all() and "unidentified" in [each.kind for each in found.cautions]

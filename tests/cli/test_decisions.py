@@ -126,3 +126,41 @@ def test_common_is_auto_or_else_columns_to_adjust_for(run, monkeypatch):
 def test_what_cannot_be_given_is_an_error(run, kind, options, message):
     done = run(trial(), kind, **options)
     assert done.status == 1 and message in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("fit", {"model": "iv"}),
+        ("fit", {"model": "iv", "by": "x"} | SMALL_FOREST),
+        ("dml", {"score": "iivm", "controls": "x", "learner": "linear"}),
+        ("dml", {"score": "pliv", "controls": "x", "learner": "linear"}),
+    ],
+)
+def test_an_instruments_report_has_the_first_stage_and_the_effect_of_the_offer(run, kind, options):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=1500), "z": rng.integers(2, size=1500)})
+    took = data["z"] * (rng.random(1500) < 0.6)
+    data = data.assign(w=took.map({0: "no", 1: "yes"}), y=2 * took + data["x"] + rng.normal(size=1500))
+    data.loc[:20, "y"] = np.nan
+    done = run(data, kind, **TRIAL, instrument="z", **options)
+    assert "(the first stage)" in words(done)
+    table = done.table("tables/instrument.csv")
+    assert (np.abs(table["estimate"] - [0.6, 1.2]) < 3 * table["se"]).all() and (table["se"] < 0.1).all()
+
+
+def test_a_projection_is_the_librarys(run):
+    done = run(trial(), **FOREST, projection="age,region")
+    words(done)
+    found, fit = done.table("tables/projection.csv"), mf.load(done.out / "result.mf")
+    fit = fit["fit"] if isinstance(fit, dict) else fit
+    assert list(found["estimate"]) == pytest.approx(fit.projection(["age", "region"]).estimate)
+
+
+def test_a_gain_under_a_caution_is_not_claimed(run):
+    rng, school = np.random.default_rng(0), np.arange(1500) // 10
+    data = pd.DataFrame({"x": rng.normal(size=1500), "school": school, "w": school % 2})
+    data["y"] = 2 * data["w"] * data["x"] + rng.normal(size=1500)
+    done = run(data, **TRIAL, by="x", cluster="school", depth=1, **SMALL_FOREST)
+    assert done.table("tables/policy_value.csv")["lower"][0] > 0
+    assert "has not been shown to be worth following" in words(done)

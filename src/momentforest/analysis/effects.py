@@ -17,6 +17,11 @@ from momentforest.inference.scores import run_bounds, slices
 from momentforest.inference.solution import Solution, solve_means
 
 MAX_JOINT = 50_000_000  # rows × estimates that are solved together: 400 MB for each copy
+LONE_UNIT = Caution(
+    "unidentified",
+    "An arm has one row or cluster, whose effect no fit that leaves it out can guess, so averages that rest "
+    "on it are left blank. The pooled estimate gives the plain difference.",
+)
 
 
 class Answer(NamedTuple):
@@ -30,7 +35,12 @@ class Answer(NamedTuple):
         """The estimates, with the scores' cautions. Those that the rows do not identify are blank."""
         scores, unknown = self.scores, ~self.known.ravel()
         if not unknown.any():
-            return with_notes(solve_means(scores, labels, self.groups), scores.notes)
+            solution = solve_means(scores, labels, self.groups)
+            if LONE_UNIT in scores.notes:
+                solution = replace(
+                    solution, estimate=np.where(np.isnan(solution.se), np.nan, solution.estimate)
+                )
+            return with_notes(solution, scores.notes)
         lost = unknown if self.groups is None else ~self.known[self.groups]
         slopes = np.where(lost, 1.0, 1.0 if scores.slopes is None else scores.slopes)
         slopes = np.broadcast_to(slopes, scores.values.shape)

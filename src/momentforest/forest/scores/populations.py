@@ -7,7 +7,7 @@ import pandas as pd
 
 from momentforest.analysis.blocks import Blocks
 from momentforest.analysis.corrections import Corrections, Scoring
-from momentforest.analysis.effects import Effects
+from momentforest.analysis.effects import LONE_UNIT, Effects
 from momentforest.analysis.riesz import outside
 from momentforest.core.cautions import Caution
 from momentforest.core.errors import InputError, check_choice
@@ -67,11 +67,16 @@ def forest_effects(
     return effects if target == "all" else _overlap(effects, scores, training)
 
 
+def _lasting(effects: Effects) -> list[str]:
+    """The cautions that hold in any population."""
+    return [note for note in effects.scores.notes if note in (_OUTDATED, LONE_UNIT)]
+
+
 def _among(effects: Effects, members: Floats, corrections: Corrections, notes: tuple[str, ...]) -> Effects:
     assert effects.theta is not None
     members = np.tile(members, effects.theta.shape[1] // members.shape[1])
     values = members * effects.theta + corrections.values
-    notes += (_OUTDATED,) * (_OUTDATED in effects.scores.notes)
+    notes = tuple(dict.fromkeys((*notes, *_lasting(effects))))
     scores = replace(effects.scores, values=values, riesz=corrections.riesz, slopes=members, notes=notes)
     return replace(effects, scores=scores, corrections=corrections)
 
@@ -84,7 +89,7 @@ def _among_arms(
     if target == "all" and corrections is not None:
         return effects
     found, n_outcomes = assignment_weights(rows, training, target, centring), rows.outcomes.shape[1]
-    notes = (*found.notes, *training.cautions)
+    notes = (*found.notes, *training.cautions, *_lasting(effects))
     if corrections is not None and corrections.blocks is not None:
         blocks = corrections.blocks._replace(free=outside(found.members, target))
         corrections = replace(corrections, blocks=blocks)
@@ -128,7 +133,9 @@ def _compliers(effects: Effects, scores: ForestScores, training: Training, centr
     taken = corrections.regressors[:, 0, -1:]
     if corrections.blocks is not None:
         taken, factors = rows.demean(rows.targets), corrections.blocks.factors
-        offered = 1.0 * rows.arms[:, None] if rows.arms is not None and rows.arms.max() == 1 else offer.varied
+        offered = offer.varied
+        if rows.arms is not None and rows.arms.max() == 1:
+            offered = rows.arms[:, None].astype(np.float64)
         of_offer = Corrections.of(offer.riesz, offered, 0 * taken, effects.design, factors)
         offer, corrections = offer._replace(riesz=of_offer.balanced(weights)), corrections.without_traits()
     first_stage = centring.predict((offer.riesz * taken)[:, 0])[:, None]

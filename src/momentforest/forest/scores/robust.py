@@ -6,6 +6,7 @@ import numpy as np
 
 from momentforest.analysis.blocks import assigned_in_pairs
 from momentforest.analysis.corrections import Corrections, Scoring
+from momentforest.analysis.effects import LONE_UNIT
 from momentforest.analysis.riesz import in_blocks
 from momentforest.core.cautions import Caution
 from momentforest.core.types import Floats
@@ -70,7 +71,16 @@ def robust_scores(engine: Engine, training: Training, theta: Floats, scoring: Sc
         corrections = with_index(corrections, training) if linearised else corrections
         scores = _corrected(rows, theta, corrections, None, weak_notes(corrections))
     precision = scores.precision if training.precision is None else scores.precision * training.precision
-    return replace(scores, precision=precision, notes=(*scores.notes, *training.cautions))
+    notes = (*scores.notes, *training.cautions, *[LONE_UNIT] * _has_lone_unit(training))
+    return replace(scores, precision=precision, notes=notes)
+
+
+def _has_lone_unit(training: Training) -> bool:
+    """Under fixed effects such a unit is compared with itself, which needs no guess."""
+    arms, design = training.rows.arms, training.design
+    if arms is None or training.kind == "nonlinear" or training.absorbed is not None:
+        return False
+    return bool(np.bincount(np.unique(arms * design.n_units + design.units) // design.n_units).min() == 1)
 
 
 def _centre_now(engine: Engine, training: Training, centring: Centring, scoring: Scoring | None) -> Training:
