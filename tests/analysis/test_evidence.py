@@ -45,9 +45,11 @@ def test_a_rule_that_parts_clusters_treated_whole_has_a_caution():
 def test_an_outcome_is_no_priority_under_any_name_or_scale():
     df = trial()
     for fit in (irm(df), forest(mf.Treatment("y", "w"), ["x"]).fit(df)):
-        for priority in ("y", "w", -np.exp(df["y"].to_numpy())):
+        for priority in ("y", "w", -np.exp(df["y"].to_numpy()), df["y"].clip(-1, 1).round(1)):
             with pytest.raises(mf.InputError, match="not known before treatment"):
                 fit.targeting(priority)
+        with pytest.raises(mf.InputError, match="not known before treatment"):
+            fit.policy(pd.DataFrame({"x": df["x"], "pay": np.exp(df["y"])}))
         assert fit.targeting("x").tidy()["lower"][0] > 0
 
 
@@ -62,7 +64,7 @@ def test_a_benchmark_needs_the_fitted_controls_also_after_saving(tmp_path):
     irm(df).save(tmp_path / "fit.mf")
     fit = mf.load(tmp_path / "fit.mf", learner=LinearRegression())
     assert len(fit.sensitivity(benchmark="x", data=df.astype({"v": "float32"})).benchmarks()) == 1
-    with pytest.raises(mf.InputError, match="other values of 'v'"):
+    with pytest.raises(mf.InputError, match=r"other values.* of 'v'"):
         fit.sensitivity(benchmark="x", data=df.assign(v=np.exp(df["v"])))
 
 
@@ -79,15 +81,18 @@ def test_folds_by_position_are_used_with_a_warning():
     assert (fit.folds == df["count"] - 1).all()
 
 
-@pytest.mark.parametrize("n_treated", [15, 285])
-def test_a_rare_event_on_a_small_side_of_a_panel_is_no_effect(n_treated):
+@pytest.mark.parametrize(("n_treated", "size"), [(15, 1), (285, 1), (60, 4)])
+def test_a_rare_event_on_a_small_side_of_a_panel_is_no_effect(n_treated, size):
     unit, period, false = np.arange(1200) // 4, np.arange(1200) % 4, []
     for seed in range(50):
-        event = np.random.default_rng(seed).geometric(0.03, 300)[unit] <= period
+        event = np.random.default_rng(seed).geometric(0.03, 300)[unit // size] <= period
         df = pd.DataFrame(
             {"i": unit, "t": period, "w": 1 * ((unit < n_treated) & (period > 1)), "y": 1 * event}
         )
-        false.append(mf.DML(mf.DiD("y", "w", "i", "t"), n_jobs=1).fit(df).tidy()["p_value"][0] < 0.05)
+        false.append(
+            mf.DML(mf.DiD("y", "w", "i", "t"), n_jobs=1).fit(df, cluster=unit // size).tidy()["p_value"][0]
+            < 0.05
+        )
     assert np.mean(false) <= 0.08
 
 

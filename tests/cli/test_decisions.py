@@ -164,3 +164,17 @@ def test_a_gain_under_a_caution_is_not_claimed(run):
     done = run(data, **TRIAL, by="x", cluster="school", depth=1, **SMALL_FOREST)
     assert done.table("tables/policy_value.csv")["lower"][0] > 0
     assert "has not been shown to be worth following" in words(done)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [("fit", {"model": "iv"}), ("dml", {"score": "pliv", "controls": "x", "learner": "linear"})],
+)
+def test_examiners_within_courts_are_an_instrument(run, kind, options):
+    rng, examiner = np.random.default_rng(0), np.arange(1500) % 25
+    data = pd.DataFrame({"x": rng.normal(size=1500), "examiner": [f"e{each}" for each in examiner]})
+    data = data.assign(court=examiner // 6, w=rng.normal(size=25)[examiner] + rng.normal(size=1500))
+    data["y"] = data["w"] + data["court"] + rng.normal(size=1500)
+    done = run(data, kind, **TRIAL, instrument="examiner", fixed_effects="court", **options)
+    words(done)
+    assert done.table("tables/estimates.csv")["estimate"][0] == pytest.approx(1, abs=0.1)

@@ -44,7 +44,7 @@ def test_the_jackknife_drops_a_row_s_own_block_of_the_projection(clustered):
     rng, groups = np.random.default_rng(0), np.arange(200) // 5 if clustered else np.arange(200)
     z, d, weights = rng.normal(size=(200, 6)), rng.normal(size=(200, 1)), rng.uniform(0.5, 2, 200)
     projection = z @ np.linalg.solve(z.T * weights @ z, z.T * weights)
-    found = jackknifed(d, z, weights, Design(weights, groups if clustered else None))
+    found = jackknifed(d, z, z, weights, Design(weights, groups if clustered else None))
     assert found == pytest.approx((projection * (groups[:, None] != groups)) @ d)
 
 
@@ -78,3 +78,24 @@ def test_a_label_for_nearly_every_row_is_refused():
     df = confounded(np.random.default_rng(0), np.zeros(60)).assign(case=[f"c{k}" for k in range(60)])
     with pytest.raises(mf.InputError, match="'case' has 60 labels in 60 rows"):
         mf.IV("y", "w", ["case"]).fit(df)
+
+
+def test_useless_examiners_are_weak_though_one_session_holds_most_of_their_cases():
+    rng, examiner = np.random.default_rng(0), np.arange(2000) // 50
+    session = 3 * examiner + np.searchsorted([35, 45], np.arange(2000) % 50, "right")
+    df = confounded(rng, rng.normal(size=120)[session]).assign(e=examiner.astype(str), session=session)
+    with pytest.warns(mf.DataWarning, match="Weak instrument"):
+        assert mf.IV("y", "w", ["e"]).fit(df, cluster="session").first_stage_f < 10
+
+
+def test_the_jackknife_leaves_out_a_row_s_pair():
+    found = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        examiner = rng.integers(100, size=3000)
+        df = confounded(rng, 0.4 * rng.normal(size=100)[examiner])
+        df = df.assign(e=examiner.astype(str), pair=np.arange(3000) // 2)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            found.append(mf.IV("y", "w", ["e"], fixed_effects=["pair"]).fit(df).estimates[0])
+    assert abs(np.mean(found) - 1) < 0.06

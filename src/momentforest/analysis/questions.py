@@ -149,8 +149,8 @@ class Questions(ABC):
         choices, effects, used = self._choices(), self._effects(), self._used
         features = used.table.columns("by", used.columns if by is None else by)
         return learn_policy(
-            choices, effects, used.table.frame, features, used.categorical, depth=depth, cost=cost,
-            budget=budget, outcome=outcome, minimize=minimize, seed=seed,
+            choices, effects, used.table.frame, features, used.categorical, used.table.held(used.late),
+            depth=depth, cost=cost, budget=budget, outcome=outcome, minimize=minimize, seed=seed,
             n_jobs=used.n_jobs if n_jobs is None else n_jobs,
         )  # fmt: skip
 

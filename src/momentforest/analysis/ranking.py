@@ -1,6 +1,6 @@
 """An order in which to treat the rows: the forest's held-out one, or the user's."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -53,12 +53,7 @@ def given_ranking(
     values = np.column_stack([_numbers(column) for _, column in table.items()])
     if (gaps := np.isnan(values).sum(axis=0)).max() > len(values) - 3:
         raise InputError("priority has fewer than three values that are not gaps.")
-    for name, column in late.items():
-        if name in table if column is None else any(_orders_as(each, column) for each in values.T):
-            raise InputError(
-                f"priority ranks the rows as {name!r} does, which is not known before treatment, so it would "
-                "show a gain where there is none. Rank by what was known before."
-            )
+    refuse_late("priority", table.columns, values, late)
     if gaps.any():
         warn(f"{gaps.max():,} rows have no priority, and are left out of the ranking.")
     if (np.nanmin(values, axis=0) == np.nanmax(values, axis=0)).any():
@@ -69,12 +64,30 @@ def given_ranking(
     return Ranking(name, priorities, np.zeros((1, len(values)), np.int64))
 
 
-def _orders_as(priority: Floats, column: pd.Series) -> bool:
-    """In either direction, whatever the priority's name or scale."""
-    codes = factorize(column)[0] if is_categorical(column) else numeric(column)
-    ranks = pd.DataFrame({"given": priority, "late": codes}).dropna().rank().to_numpy()
-    ranks = ranks - ranks.mean(axis=0)
-    return bool(ranks.any() and min(np.abs(ranks @ [1, sign]).max() for sign in (1, -1)) < 0.25)
+def refuse_late(
+    argument: str, names: Collection[str], values: Floats, late: Mapping[str, pd.Series | None]
+) -> None:
+    """Refuse columns that only repeat a `late` one, under any name, scale or rounding."""
+    for name, column in late.items():
+        repeated = name in names
+        if column is not None:
+            codes = factorize(column)[0].astype(np.float64) if is_categorical(column) else numeric(column)
+            order = np.argsort(codes)
+            repeated = any(_follows(each[order], codes[order]) for each in values.T)
+        if repeated:
+            raise InputError(
+                f"{argument} ranks the rows as {name!r} does, which is not known before treatment, so it "
+                "would show a gain where there is none. Use only what was known before."
+            )
+
+
+def _follows(values: Floats, ordered: Floats) -> bool:
+    """Whether the values are a rising or falling function of `ordered`, in more rows than chance explains."""
+    known = np.isfinite(values) & np.isfinite(ordered)
+    values, steps = values[known], np.diff(values[known])
+    if not ((steps >= 0).all() or (steps <= 0).all()) or steps[np.diff(ordered[known]) == 0].any():
+        return False
+    return bool(steps.any() and (values != np.median(values)).sum() >= 3)
 
 
 def _numbers(column: pd.Series) -> Floats:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from momentforest.core.errors import InputError, listing
 from momentforest.core.types import Floats, Ints
-from momentforest.data.columns import require_columns
+from momentforest.data.columns import numeric, require_columns
 from momentforest.data.tables import as_frame
+from momentforest.data.times import holds_times
 from momentforest.dml.fitting import BaseScore
 
 _OTHER_DATA = "A benchmark needs the table that was fitted, with the same rows in the same order"
@@ -36,22 +37,29 @@ def imprint_of(frame: pd.DataFrame, controls: Sequence[str]) -> Floats:
     positions = np.arange(len(frame), dtype=np.float64)
     marks, found = np.cos([positions**1.5, positions**1.25]), np.zeros((len(controls), 2))
     for at, name in enumerate(controls):
-        column = frame[name]
-        values = (
-            column.to_numpy(float, na_value=np.nan)
-            if column.dtype.kind in "biuf"
-            else pd.factorize(column)[0]
-        )
+        values = _as_numbers(frame[name])
         if (known := np.isfinite(values)).any():
             values = np.where(known, values - values[known].mean(), 0.0)
             found[at] = marks @ values / (np.linalg.norm(values) or 1.0)
     return found
 
 
+def _as_numbers(column: pd.Series) -> Floats:
+    if holds_times(column):
+        return numeric(column)
+    if column.dtype.kind in "biuf":
+        return np.asarray(column.to_numpy(float, na_value=np.nan))
+    codes, levels = pd.factorize(column)
+    try:
+        return np.r_[np.array(list(levels), float), np.nan][codes]
+    except (TypeError, ValueError):
+        return np.asarray(codes, float)
+
+
 def require_same_controls(own: Floats, frame: pd.DataFrame, controls: Sequence[str]) -> None:
     if (differs := np.abs(own - imprint_of(frame, controls)).max(axis=1) > 1e-3).any():
         names = listing(np.array(controls, object)[differs])
-        raise InputError(f"{_OTHER_DATA}; this one has other values of {names}.")
+        raise InputError(f"{_OTHER_DATA}; this one has other values, or another type, of {names}.")
 
 
 def less(score: BaseScore, names: tuple[str, ...]) -> BaseScore:

@@ -121,10 +121,11 @@ def _left_out(equations: LinearEquations) -> tuple[LinearEquations, int]:
     kept = independent(gram(instruments, instruments, weights))
     if (n_kept := int(kept.sum())) < targets.shape[1]:
         raise InputError("The controls or fixed effects absorb the instruments; leave out those that do.")
-    fitted = jackknifed(targets, instruments[:, kept], weights, equations.sample.design)
+    design = equations.sample.design.tied_by(controls.fixed_effects)
+    fitted = jackknifed(targets, instruments[:, kept], equations.instruments, weights, design)
     note = (
         f"The {n_kept:,} instruments are combined by the jackknife: each row's first stage comes from the "
-        "other rows or clusters."
+        "other rows or clusters. If a cluster holds a whole label, its shocks pass for the label's effect."
     )
     return replace(equations, instruments=fitted, arms=None, notes=(*equations.notes, note)), n_kept
 

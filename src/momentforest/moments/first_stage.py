@@ -15,6 +15,7 @@ from momentforest.moments.algebra import sums_by
 from momentforest.moments.estimate import WEAK_F
 
 MAX_INDICATORS = 50_000_000  # rows × labels: 400 MB for each copy
+WHOLE = 0.97  # of the labels' rows in one cluster each, from which the clusters hold them whole
 
 
 def strength(treatment: Floats, instruments: Floats, given: Floats, weights: Floats, design: Design) -> float:
@@ -59,10 +60,10 @@ def weak_notes(
     """A caution, unless the F is large enough for so many instruments.
 
     With k of them, two-stage least squares is biased by ρ (k − 2) / √(k F) standard errors, which should
-    stay below a half at ρ = 0.7. The jackknife has no such bias, but too small a variance unless F > k.
+    stay below a half at ρ = 0.7. The jackknife has no such bias, but too small a variance unless F > 2k.
     """
     k = n_instruments
-    needed = max(WEAK_F, least, k if jackknife else round(2 * (k - 2) ** 2 / k))
+    needed = max(WEAK_F, least, 2 * k if jackknife else round(2 * (k - 2) ** 2 / k))
     note = (
         f"Weak instrument: the first-stage F {what}is {found:.2f}, below {needed:g}. Estimates may be biased "
         f"and intervals too narrow.{remedy}"
@@ -87,18 +88,26 @@ def indicators(column: pd.Series) -> tuple[Floats, tuple[str, ...]]:
     return 1.0 * (codes[:, None] == np.arange(1, len(levels))), terms
 
 
-def jackknifed(treatments: Floats, instruments: Floats, weights: Floats, design: Design) -> Floats:
+def _hold_labels(clusters: Ints, instruments: Floats) -> bool:
+    basis = orthonormal(instruments)
+    return bool(_in_own_cluster(basis, basis, clusters) >= WHOLE * basis.shape[1])
+
+
+def jackknifed(
+    treatments: Floats, instruments: Floats, raw: Floats, weights: Floats, design: Design
+) -> Floats:
     """Each row's fitted treatments, less what its own row or clusters put into them.
 
-    Both are net of the controls, as in Ackerberg and Devereux (2009). Clusters that hold labels whole, as
-    when errors are clustered by examiner, cannot be left out, and only the row is.
+    Both are net of the controls, as in Ackerberg and Devereux (2009). Clusters that hold whole labels of the
+    `raw` instruments, as when errors are clustered by examiner, cannot be left out, and only the row is.
     """
     root = np.sqrt(weights)[:, None]
-    basis, fitted = orthonormal(instruments * root), []
+    sizes = np.abs(instruments).max(axis=0)
+    basis, fitted = orthonormal(instruments[:, sizes > 1e-9 * sizes.max()] * root), []
     apart = [
         codes
         for codes in (design.groups, design.crossing)
-        if codes is not None and _in_own_cluster(basis, basis, codes) < basis.shape[1] / 2
+        if codes is not None and not _hold_labels(codes, raw)
     ]
     for treatment in (treatments * root).T:
         parts = basis * treatment[:, None]

@@ -16,6 +16,7 @@ from momentforest.data.coding import CodedTreatment, code_treatment
 from momentforest.data.columns import is_categorical, numeric
 from momentforest.data.describing import variable_labels
 from momentforest.dml import DML
+from momentforest.moments.first_stage import has_many_labels
 from momentforest.reporting.findings import STATISTICS, row_estimates
 from momentforest.reporting.support import POOR_OVERLAP, Support, relative_floor
 
@@ -135,7 +136,13 @@ class Subject:
     def assigned(self) -> str | None:
         """The one column whose values are taken to be as good as random, if there is one."""
         names = self.columns("instrument") or self.columns("treatment")
-        return names[0] if len(names) == 1 and not self.columns("running variable", "period") else None
+        if (
+            len(names) != 1
+            or self.columns("running variable", "period")
+            or has_many_labels(self.used[names[0]])
+        ):
+            return None
+        return names[0]
 
     @cached_property
     def support(self) -> Support | None:

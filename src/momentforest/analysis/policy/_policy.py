@@ -1,6 +1,6 @@
 """A policy tree learned from a fit's row scores, with its value."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from momentforest.analysis.policy._arms import Choices, arms_compared, costs_by_
 from momentforest.analysis.policy._growing import Settings
 from momentforest.analysis.policy._tree import PolicyTree, encode_features, tree_fields
 from momentforest.analysis.policy._value import Aim, held_out_value
+from momentforest.analysis.ranking import refuse_late
 from momentforest.core.cautions import Caution, cautions_among
 from momentforest.core.display import format_value, summarize
 from momentforest.core.errors import InputError, check_choice, check_integer, listing
@@ -85,6 +86,7 @@ def learn_policy(
     frame: pd.DataFrame,
     features: pd.DataFrame,
     categorical: Sequence[str],
+    late: Mapping[str, pd.Series | None],
     *,
     depth: int,
     cost: Any,
@@ -100,11 +102,12 @@ def learn_policy(
     check_choice("minimize", minimize, (False, True))
     check_integer("seed", seed, 0)
     unknown = (arms.name, *choices.outcomes, *choices.instruments)
-    if late := [name for name in features if name in unknown]:
+    if named := [name for name in features if name in unknown]:
         raise InputError(
-            f"A policy can use only what is known before treatment; leave {listing(late)} out of `by`."
+            f"A policy can use only what is known before treatment; leave {listing(named)} out of `by`."
         )
     encoding, values = encode_features(features, categorical)
+    refuse_late("A column of `by`", (), values, late)
     aim = Aim(effects, terms, -1.0 if minimize else 1.0, costs)
     value = held_out_value(aim, values, encoding.n_levels, arms, settings, int(seed))
     fields = tree_fields(encoding, values, aim.rewards, effects.design.weights, arms, settings)

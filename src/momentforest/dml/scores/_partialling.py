@@ -12,7 +12,7 @@ from momentforest.core.errors import InputError, as_names, listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.adjusters import level_codes
 from momentforest.data.coding import CodedTreatment, code_treatment
-from momentforest.data.columns import is_categorical, numeric
+from momentforest.data.columns import MAX_ARMS, is_categorical, numeric
 from momentforest.data.times import holds_times
 from momentforest.dml.fitting import BaseScore, Fitting
 from momentforest.dml.scores._within import Within
@@ -117,17 +117,19 @@ def partial_out(
 ) -> Residuals:
     """Cross-fit the outcome and the regressors. Something must be left of each regressor."""
     nuisances = [outcome, *(each.nuisance for each in regressors)]
-    variances = [each.nuisance.target.var(axis=0) for each in regressors]
+    # Of many instruments, such as examiners within courts, some may well be redundant.
+    needed = [each for each in regressors if each.nuisance.name != "instrument" or len(each.terms) < MAX_ARMS]
+    variances = [each.nuisance.target.var(axis=0) for each in needed]
     within = _within(score, fitting)
     if within is not None:
-        variances = [_variance_within(score, within, each) for each in regressors]
+        variances = [_variance_within(score, within, each) for each in needed]
         nuisances = [within.prepare(each) for each in nuisances]
     residuals = [
         each.target - mean for each, mean in zip(nuisances, fitting.predict(*nuisances), strict=True)
     ]
     if within is not None:  # supplied predictions may lack the effects
         residuals = [within.absorb(each) for each in residuals]
-    for each, left, variance in zip(regressors, residuals[1:], variances, strict=True):
+    for each, left, variance in zip(needed, residuals[1:], variances, strict=False):
         shares = (left**2).mean(axis=0) / variance
         for term, share in zip(each.terms, shares, strict=True):
             finding = (

@@ -74,7 +74,7 @@ class PLIV(PartiallyLinear):
             d, z = residuals.regressors
             weights, design = fitting.sample.weights, fitting.sample.design
             if z.shape[1] >= MAX_ARMS:
-                z = jackknifed(d, z, weights, design)
+                z = jackknifed(d, z, instrument.nuisance.target, weights, design)
             found = strength(d[:, 0], z, np.ones_like(d), weights, design)
             fitting.first_stage_f = found / residuals.inflation**2
             if z.shape[1] > 1:

@@ -24,6 +24,7 @@ LEAST_UNITS = 10
 #: Negative weights beyond this share of the cohorts' own mean that the regression extrapolates.
 EXTRAPOLATED = 0.25
 ENOUGH_EVENTS = 10  # expected on each side, for it to show its own variance
+STILL = 0.15  # standard deviations, within which 12% of normal changes lie
 BALANCED = 0.1  # standard deviations between the sides' means: the usual rule of thumb
 
 
@@ -104,7 +105,7 @@ class Adjustment:
             size * shares,
             residuals[compared] * gains,
             not gains.any(),
-            _is_sparse(change, cell.treated),
+            _is_sparse(change, cell.treated, panel.sample.clusters[cell.rows]),
         )
 
     def _given(self, nuisance: Nuisance, cell: Cell, column: int) -> Floats | None:
@@ -166,9 +167,13 @@ class Adjustment:
         return [message for message, applies in found.items() if applies]
 
 
-def _is_sparse(change: Floats, treated: Bools) -> bool:
-    moved = np.mean(change != np.median(change))
-    return bool(moved < 0.5 and moved * min(treated.sum(), (~treated).sum()) < ENOUGH_EVENTS)
+def _is_sparse(change: Floats, treated: Bools, clusters: Ints) -> bool:
+    apart = change - np.where(treated, np.median(change[treated]), np.median(change[~treated]))
+    moved = np.mean(np.abs(apart) > STILL * apart.std())
+    return bool(
+        moved < 0.5
+        and moved * min(len(np.unique(clusters[side])) for side in (treated, ~treated)) < ENOUGH_EVENTS
+    )
 
 
 class _OnRows:

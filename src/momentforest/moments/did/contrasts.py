@@ -107,15 +107,20 @@ def _mean_effect(contrasts: Sequence[Contrast], design: Design) -> tuple[float, 
         signs * outcomes, lines, slopes=arms.astype(np.float64), riesz=signs * levers / weights, arms=arms
     )
     if any(each.sparse for each in contrasts):
-        variance = replace(variance, covariance=np.maximum(variance.covariance, _pooled(contrasts) / size**2))
+        variance = replace(
+            variance, covariance=np.maximum(variance.covariance, _pooled(contrasts, design) / size**2)
+        )
     return estimate, influence, variance
 
 
-def _pooled(contrasts: Sequence[Contrast]) -> float:
-    """The variance of the treated rows' total, if a cohort's units are as noisy as those compared with it."""
+def _pooled(contrasts: Sequence[Contrast], design: Design) -> float:
+    """The variance of the treated rows' total, if a cohort's clusters are as noisy as its comparison's."""
     total = 0.0
     for cohort in sorted({each.cohort for each in contrasts}):
-        _, arms, weights, outcomes, _ = sum_sides([each for each in contrasts if each.cohort == cohort])
+        units, arms, weights, outcomes, _ = sum_sides([each for each in contrasts if each.cohort == cohort])
         outcomes -= (np.bincount(arms, weights * outcomes) / np.bincount(arms, weights))[arms]
-        total += float(outcomes @ outcomes / max(len(arms) - 2, 1) * (weights @ weights))
+        lines = np.unique(2 * design.units[units] + arms, return_inverse=True)[1]
+        sizes, totals = np.bincount(lines), np.bincount(lines, weights)
+        noise = np.average((np.bincount(lines, weights * outcomes) / totals) ** 2, weights=sizes**2)
+        total += float(noise * len(sizes) / max(len(sizes) - 2, 1) * (totals @ totals))
     return total

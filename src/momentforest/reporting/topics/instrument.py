@@ -8,13 +8,13 @@ import pandas as pd
 
 from momentforest.core.cautions import quietly
 from momentforest.core.errors import InputError
-from momentforest.data.columns import MAX_ARMS, is_categorical
 from momentforest.dml.scores.iivm import IIVM
 from momentforest.dml.scores.irm import IRM
 from momentforest.dml.scores.pliv import PLIV
 from momentforest.dml.scores.plr import PLR
 from momentforest.forest import MomentForest
 from momentforest.moments import Treatment
+from momentforest.moments.first_stage import has_many_labels
 from momentforest.reporting.findings import STATISTICS, Findings
 from momentforest.reporting.section import Section
 from momentforest.reporting.subject import Subject
@@ -29,9 +29,7 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
     if not (names := subject.columns("instrument")):
         return None
     treatment, outcome = subject.columns("treatment")[0], subject.columns("outcome")[0]
-    if len(subject.pooled.terms) > 1 or any(
-        is_categorical(subject.used[name]) and subject.used[name].nunique() > MAX_ARMS for name in names
-    ):
+    if len(subject.pooled.terms) > 1 or any(has_many_labels(subject.used[name]) for name in names):
         raise InputError("They are shown for one treatment, and instruments of few labels.")
     taken = subject.used[treatment]
     # PLIV's predictions are those of a number as it is, even of 1 and 2.

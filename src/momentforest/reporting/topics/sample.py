@@ -13,6 +13,7 @@ from momentforest.data.coding import code_outcome
 from momentforest.data.columns import factorize
 from momentforest.data.describing import how_read, value_range
 from momentforest.data.sample import rows_lost, select_rows
+from momentforest.moments.first_stage import has_many_labels
 from momentforest.reporting.comparison import counted_side
 from momentforest.reporting.findings import STATISTICS, Findings
 from momentforest.reporting.section import Section
@@ -86,7 +87,7 @@ def describe_columns(subject: Subject, names: list[str]) -> pd.DataFrame:
 def _reading(subject: Subject, name: str) -> str:
     grouping = name in subject.columns("cluster", "fixed effect", "unit")
     read = how_read(subject.used, name, grouping or subject.holds_labels(name))
-    if name in subject.columns("treatment", "instrument"):
+    if name in subject.columns("treatment", "instrument") and not has_many_labels(subject.used[name]):
         levels = subject.coded(name).levels
         coding = f"{len(levels)} arms, base {level_text(levels[0])}" if levels else "a dose"
         return coding if read == "0 or 1" else f"{read}; {coding}"

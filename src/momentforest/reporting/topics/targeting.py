@@ -25,7 +25,7 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
     terms = list(fit.terms) if priority or weighting else differing(earlier)
     if not terms:
         return None
-    subject.require_overlap()
+    subject.require_overlap("The gain from targeting")
     given = subject.data[priority] if priority else None
     result = fit.targeting(given, weighting or "autoc")
     tables = {"areas": result.tidy(subject.level), "table": result.curve(subject.level)}
