@@ -8,6 +8,7 @@ from scipy.special import expit
 from sklearn.linear_model import LinearRegression
 
 import momentforest as mf
+from momentforest.core.cautions import quietly
 
 pytestmark = pytest.mark.filterwarnings("error::momentforest.DataWarning")
 
@@ -208,3 +209,13 @@ def test_compliers_in_small_blocks_count_by_their_own_weights(dml):
     if dml:
         fit = mf.DML(mf.IIVM("y", "d", ["x", "site"], "z"), LinearRegression(), n_jobs=1)
     assert_near(fit.fit(df, weights="weight").average(target="compliers"), 1 + 3 * 0.36, 0.2)
+
+
+def test_supplied_propensities_adjust_for_what_no_control_shows_within_blocks():
+    rng, df = blocked(4000, 8, 26)
+    chance = 0.2 + 0.5 * df["g"].to_numpy()
+    df = df.assign(site=df["block"].astype(str), w=1 * (rng.random(4000) < chance))
+    df["y"] = 3 * df["g"] + df["w"] * (1 + df["u"]) + rng.normal(size=4000)
+    dml = mf.DML(mf.IRM("y", "w", ["x", "site"]), LinearRegression(), n_jobs=1)
+    with quietly():
+        assert_near(dml.fit(df, predictions={"treatment": chance}), 1, 0.08)

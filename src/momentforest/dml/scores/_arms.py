@@ -63,6 +63,7 @@ def within_levels(
     chance, floor = np.column_stack([1 - m, m]), CLIP * np.array([1 - arm.mean(), arm.mean()])
     (riesz, members, *_), notes = arms_within(arm.astype(np.int64), chance, target, floor, factors, design)
     fitting.warnings += notes
+    design = replace(design, propensities=chance)  # supplied ones may follow what no control shows
     riesz, left = absorbed.residualize(riesz, weights), residuals[:, None]
     whole = left if assigned_in_pairs(arm[:, None], factors) else None
     corrections = Corrections.of(riesz, arm[:, None], left, design, factors, whole, True)
