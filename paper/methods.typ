@@ -59,13 +59,15 @@ A forest also gives each row a _doubly robust score_: its effect as predicted _o
 weighted by the inverse of its chance of treatment, or by the analogue of that weight in other models. The score is
 orthogonal, so its mean over all rows or over a group is a DML estimate, and the forest's bias enters only at second order.
 The least-squares regression of the scores on some covariates is the effect's _best linear projection_ on them.
+An average counts rows by their sampling weights alone. Under fixed effects we therefore calibrate the residuals' weights, so that each level counts by its rows
+and not by the variance of its treatment. In a nonlinear model we solve the group's moments rather than take one step from the forest's guess.
 With clusters we use bias-reduced variances and $t$ intervals @pustejovsky.
 
 Whatever is chosen from the data is judged on rows that did not choose it. The _test for heterogeneity_ orders the rows at
 random, predicts each stretch from the rows before it, and regresses the scores on those predictions, as in the sequential
 validation of #cite(<wager2024>, form: "prose"). The gain from _targeting_ is the mean score of the rows ranked highest, less
 everyone's, averaged over the share treated @yadlowsky. A _policy tree_ is the shallow rule for whom to treat with the
-greatest sum of scores @athey2021. Under a budget we compare it with a _lottery_, which treats the same share at random. _Sensitivity_ bounds say how far an average could move if an omitted confounder explained
+greatest sum of scores @athey2021. Its gain is the least of its gains over giving one arm to all or, under a budget, to a random share of the same size: a _lottery_. _Sensitivity_ bounds say how far an average could move if an omitted confounder explained
 given shares of the remaining variation in outcome and treatment @chernozhukov2022. In panels,
 _difference-in-differences_ scores @santanna compare each cohort of adopters with units not yet treated @callaway.
 
