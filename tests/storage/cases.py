@@ -183,7 +183,7 @@ def effects(data):
         "counts": forest(mf.Poisson("visits", ["w"], exposure="weight")).fit(data),
         "held": forest(mf.Linear("y", ["w", "c"]), common=["c"]).fit(data),
         "dml": mf.DML(score, LinearRegression(), n_folds=3, n_jobs=1).fit(data),
-        "jackknife": mf.IV("y", "d", ["z", "z2"], jackknife=True).fit(data),
+        "jackknife": forest(mf.IV("y", "d", ["z", "z2"], jackknife=True)).fit(data),
         "rare": mf.DML(mf.DiD("y", "w", "unit", "year"), n_jobs=1).fit(rare),
     }
 
