@@ -34,3 +34,4 @@ its averages, groups, projections, gains from targeting and from a policy, and l
   Monte Carlo error], so the truths are those that the intervals aim at.
 #claim(covering)[Our estimators miss #pct(overall("miss"))] (@tab-designs). In #pct(overall("far_headline")) of designs an overall average is beyond 3.5 standard errors
 without a warning, and in #pct(overall("told_headline")) one is warned or refused. The file `designs.csv` gives these rates for every feature and question.
+We developed the estimators on designs from this generator, these among them, so the rates may be somewhat kind.

@@ -33,7 +33,7 @@ Assets are very skewed, so the bootstrap schemes might have disagreed.
 #claim(below(shift, 0.6))[They hardly do: no limit is more than #num(shift, digits: 2) standard errors from the Wald limit]
 (@tab-pension).
 
-#let verdict(row) = if above(row.lower, 0) or below(row.upper, 0) [which excludes zero] else [which includes zero]
+#let verdict(row) = if above(row.lower, 0) or below(row.upper, 0) [which #if calc.abs(row.estimate) < 2.1 * row.se [only just ]excludes zero] else [which includes zero]
 For whom is the effect largest? The default forest, splitting on the same six columns, has a doubly robust average effect
 of #dollars(contrast("average").estimate), and @fig-pension traces its predictions. The test of a constant effect #test(forest.p_value).
 #claim(above(contrast("inc").estimate, 0))[The average effect in the top fifth of incomes is
