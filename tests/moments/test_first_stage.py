@@ -99,3 +99,12 @@ def test_the_jackknife_leaves_out_a_row_s_pair():
             warnings.simplefilter("ignore")
             found.append(mf.IV("y", "w", ["e"], fixed_effects=["pair"]).fit(df).estimates[0])
     assert abs(np.mean(found) - 1) < 0.06
+
+
+@pytest.mark.parametrize("model", [mf.IV("y", "w", ["e"]), mf.DML(mf.PLIV("y", "w", [], "e"))])
+def test_clusters_that_hold_whole_labels_have_a_caution(model):
+    rng, examiner = np.random.default_rng(0), np.arange(1500) % 25
+    df = confounded(rng, rng.normal(size=25)[examiner]).assign(e=examiner.astype(str), judge=examiner)
+    with pytest.warns(mf.DataWarning) as caught:
+        model.fit(df, cluster="judge")
+    assert any("lies in one cluster" in str(each.message) for each in caught)

@@ -14,7 +14,7 @@ from momentforest.moments import _regressors as regression
 from momentforest.moments.algebra import centred, gram, independent, standardize
 from momentforest.moments.equations import Controls, LinearEquations, Unidentified
 from momentforest.moments.estimate import WEAK_F
-from momentforest.moments.first_stage import has_many_labels, indicators, jackknifed, weak_notes
+from momentforest.moments.first_stage import has_many_labels, held_notes, indicators, jackknifed, weak_notes
 from momentforest.moments.model import Model
 from momentforest.moments.solve import solve
 
@@ -125,9 +125,10 @@ def _left_out(equations: LinearEquations) -> tuple[LinearEquations, int]:
     fitted = jackknifed(targets, instruments[:, kept], equations.instruments, weights, design)
     note = (
         f"The {n_kept:,} instruments are combined by the jackknife: each row's first stage comes from the "
-        "other rows or clusters. If a cluster holds a whole label, its shocks pass for the label's effect."
+        "other rows or clusters."
     )
-    return replace(equations, instruments=fitted, arms=None, notes=(*equations.notes, note)), n_kept
+    notes = (*equations.notes, note, *raised(*held_notes(equations.instruments, design)))
+    return replace(equations, instruments=fitted, arms=None, notes=notes), n_kept
 
 
 def check_first_stage(

@@ -93,6 +93,17 @@ def _hold_labels(clusters: Ints, instruments: Floats) -> bool:
     return bool(_in_own_cluster(basis, basis, clusters) >= WHOLE * basis.shape[1])
 
 
+def held_notes(raw: Floats, design: Design) -> tuple[Caution, ...]:
+    """A caution if clusters hold whole labels, whose strength the data then cannot show."""
+    note = (
+        "Each label of the instrument lies in one cluster, so a cluster's shocks pass for the label's "
+        "effect: a useless instrument would look strong. If cases share shocks, cluster "
+        "by what was assigned to the labels, such as days or shifts."
+    )
+    held = any(_hold_labels(codes, raw) for codes in (design.groups, design.crossing) if codes is not None)
+    return (Caution("weak_instrument", note),) * held
+
+
 def jackknifed(
     treatments: Floats, instruments: Floats, raw: Floats, weights: Floats, design: Design
 ) -> Floats:

@@ -14,7 +14,7 @@ from momentforest.dml.scores._partialling import PartiallyLinear, code_regressor
 from momentforest.inference.scores import Scores
 from momentforest.learners.cross_fit import Nuisance
 from momentforest.moments.algebra import gram
-from momentforest.moments.first_stage import jackknifed, strength
+from momentforest.moments.first_stage import held_notes, jackknifed, strength
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,7 @@ class PLIV(PartiallyLinear):
             d, z = residuals.regressors
             weights, design = fitting.sample.weights, fitting.sample.design
             if z.shape[1] >= MAX_ARMS:
+                fitting.warnings += held_notes(instrument.nuisance.target, design)
                 z = jackknifed(d, z, instrument.nuisance.target, weights, design)
             found = strength(d[:, 0], z, np.ones_like(d), weights, design)
             fitting.first_stage_f = found / residuals.inflation**2
