@@ -43,7 +43,7 @@ def adjust_for_levels(
     factors = [level_codes(sample.frame[name]) for name in getattr(score, "fixed_effects", ())]
     notes, warnings, absorbed = list[str](), list[str](), list[Factor]()
     frame = sample.frame
-    assigned = [each for name in _assigned(score) for each in _as_numbers(frame[name])]
+    assigned = [each for name in _assigned(score) for each in _as_regressors(frame[name])]
     for found in unlearnable(
         frame, score.controls, score.categorical, sample.design, n_folds, splits, assigned
     ):
@@ -105,7 +105,7 @@ def _assigned(score: BaseScore) -> list[str]:
     ]
 
 
-def _as_numbers(column: pd.Series) -> list[Floats]:
+def _as_regressors(column: pd.Series) -> list[Floats]:
     if column.dtype.kind in "biuf":
         return [np.nan_to_num(column.to_numpy(np.float64), posinf=0.0, neginf=0.0)]
     codes = level_codes(column)

@@ -104,9 +104,7 @@ class IV(Model):
 def _instruments(frame: pd.DataFrame, names: Sequence[str]) -> regression.Block:
     few = [name for name in names if not has_many_labels(frame[name])]
     blocks = [regression.treatments(frame, few, quiet=True)] if few else []
-    for name in names:
-        if name not in few:
-            blocks.append(regression.Block(*indicators(frame[name])))
+    blocks += [regression.Block(*indicators(frame[name])) for name in names if name not in few]
     if len(blocks) == 1:
         return blocks[0]
     values, terms = np.hstack([each.values for each in blocks]), sum((each.terms for each in blocks), ())

@@ -101,8 +101,7 @@ def learn_policy(
     settings, costs = Settings(depth, budget, n_jobs).check(), costs_by_arm(cost, arms)
     check_choice("minimize", minimize, (False, True))
     check_integer("seed", seed, 0)
-    unknown = (arms.name, *choices.outcomes, *choices.instruments)
-    if named := [name for name in features if name in unknown]:
+    if named := [name for name in features if name in late]:
         raise InputError(
             f"A policy can use only what is known before treatment; leave {listing(named)} out of `by`."
         )

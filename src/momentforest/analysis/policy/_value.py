@@ -23,6 +23,7 @@ from momentforest.data.columns import plain
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Solution
 from momentforest.inference.variance import sandwich
+from momentforest.resampling.intervals import critical_value
 
 LEAST_UNITS = 20  # so that every stretch has three
 N_ORDERS = 5
@@ -122,6 +123,6 @@ def _plain_variance(gains: Floats, held: Floats | Bools, aim: Aim) -> Floats:
 def _reaching(value: Solution, lowest: float) -> Solution:
     """With the first 95% interval widened down to `lowest`: to beat the best rival is to beat each."""
     se = value.se.copy()
-    critical = replace(value, estimate=0 * se, se=1 + 0 * se).tidy()["upper"].iloc[0]
+    critical = np.ravel(critical_value(0.95, value.freedom))[0]
     se[0] = np.maximum(se[0], (value.estimate[0] - lowest) / critical)
     return replace(value, se=se)
