@@ -219,3 +219,63 @@ def test_supplied_propensities_adjust_for_what_no_control_shows_within_blocks():
     dml = mf.DML(mf.IRM("y", "w", ["x", "site"]), LinearRegression(), n_jobs=1)
     with quietly():
         assert_near(dml.fit(df, predictions={"treatment": chance}), 1, 0.08)
+
+
+def fixed_shares(n, size, seed):
+    """Blocks treat fixed shares that differ less than independent draws would, and their outcomes follow."""
+    (rng, df), block = draw(n, seed), np.arange(n) // size
+    keen = block % 2
+    treated = np.arange(n) % size < size // 2 + np.where(keen, 1, -1) * max(size // 10, 1)
+    return rng, df.assign(block=block.astype(str), w=1 * treated), keen
+
+
+@pytest.mark.parametrize("model", [mf.Logit, mf.Poisson])
+def test_small_blocks_of_fixed_shares_do_not_confound_a_nonlinear_model(model):
+    rng, df, keen = fixed_shares(4000, 8, 21)
+    index = 1.6 * (keen - 0.5) + 0.5 * df["w"]
+    df["y"] = rng.poisson(np.exp(index)) if model is mf.Poisson else 1 * (rng.random(4000) < expit(index))
+    assert_near(forest(model("y", ["w"], targets=["w"]), ["x", "block"]).fit(df).average(), 0.5, 0.09)
+
+
+def test_a_logit_says_when_unseen_levels_flatten_it():
+    (rng, df), block = draw(2400, 22), np.arange(2400) // 6
+    df = df.assign(block=block.astype(str), w=rng.integers(2, size=2400))
+    df["y"] = 1 * (rng.random(2400) < expit(2 * rng.normal(size=400)[block] + df["w"]))
+    with quietly():
+        average = forest(mf.Logit("y", ["w"], targets=["w"]), ["x", "block"]).fit(df).average()
+    assert [each.kind for each in average.cautions if "nearer zero" in each] == ["estimand"]
+
+
+@pytest.mark.parametrize("dml", [False, True])
+def test_middling_blocks_of_fixed_shares_are_absorbed(dml):
+    rng, df, keen = fixed_shares(3000, 20, 23)
+    df["y"] = keen + rng.normal(size=3000)
+    by = ["x", "block"]
+    fit = (
+        mf.DML(mf.PLR("y", "w", by), LinearRegression()) if dml else forest(mf.Treatment("y", "w"), by)
+    ).fit(df)
+    assert any("absorbed" in note for note in fit.notes)
+    assert_near(fit.average(), 0, 0.05)
+
+
+def test_folds_keep_whole_the_clusters_by_which_a_dose_was_assigned():
+    rng, villages = draw(300, 24)
+    villages["z"] = rng.uniform(-1, 1, 300)
+    villages["w"] = villages["x"] + rng.normal(size=300)
+    df = villages.loc[villages.index.repeat(8)].reset_index(names="village")
+    df = df.assign(market=rng.integers(40, size=2400), keen=rng.integers(2, size=2400))
+    df["y"] = 2 * df["keen"] * df["w"] + df["x"] + rng.normal(size=2400)
+    fit = forest(mf.Treatment("y", "w"), ["x", "z"]).fit(df, cluster=["village", "market"])
+    assert_near(fit.average(by="keen"), [0, 2], 0.07)
+    folds = mf.DML(mf.PLR("y", "w", ["x"]), LinearRegression()).fit(df, cluster=["market", "village"]).folds
+    assert (pd.Series(np.ravel(folds)).groupby(df["village"]).nunique() == 1).all()
+
+
+def test_over_a_thousand_pairs_in_by_are_absorbed():
+    (rng, df), pair = draw(2400, 25), np.arange(2400) // 2
+    df = df.assign(pair=pair.astype(str), w=(np.arange(2400) + rng.integers(2, size=1200)[pair]) % 2)
+    df["y"] = df["w"] + 3 * rng.normal(size=1200)[pair] + rng.normal(size=2400)
+    fit = forest(mf.Treatment("y", "w"), ["x", "pair"]).fit(df)
+    assert_near(fit.average(), 1, 0.05)
+    assert fit.predict(df.assign(pair="new")).equals(fit.predict(df))
+    assert fit.importance()["pair"] == 0 and "no tree splits on it" in str(fit)

@@ -57,6 +57,7 @@ def unlearnable(
     n_folds: int = 5,
     splits: Sequence[Ints] | None = None,
     assigned: Sequence[Floats] = (),
+    outcomes: Sequence[Floats] = (),
 ) -> list[Factor]:
     """The factors among these columns that must be absorbed. The finest is first, as it may cover others.
 
@@ -78,7 +79,7 @@ def unlearnable(
         elif not is_label:
             if _identifies_clusters(column, codes, design):
                 found.append(Factor((name,), codes, unseen, is_number=True))
-        elif (small := _too_small(codes, assigned)) or _matters(unseen, chances.sum()):
+        elif (small := _too_small(codes, assigned, outcomes)) or _matters(unseen, chances.sum()):
             if name not in categorical:
                 refuse_stray_words(name, factorize(column)[1], "categorical")
             if np.mean(sizes[codes] == 1) < 0.5:  # else an identifier of rows, which encoding refuses
@@ -95,7 +96,7 @@ def _matters(unseen: float, n_levels: float) -> bool:
     return unseen > (UNSEEN if n_levels >= 2 else UNSEEN_IN_ONE_LEVEL)
 
 
-def _too_small(codes: Ints, assigned: Sequence[Floats]) -> bool:
+def _too_small(codes: Ints, assigned: Sequence[Floats], outcomes: Sequence[Floats]) -> bool:
     """Many levels that are seen, but in so few rows that any learner would shrink their effects.
 
     Shrinking levels of m rows leaves a bias of order 1 / m against an error of 1 / √n, if they confound.
@@ -106,9 +107,30 @@ def _too_small(codes: Ints, assigned: Sequence[Floats]) -> bool:
         return bool((sizes <= most).sum() >= ENOUGH_BLOCKS and 2 * sizes[sizes <= most].sum() > len(codes))
 
     return mostly(TINY_BLOCK) or (
-        mostly(max(SMALL_BLOCK, len(codes) ** 0.5))
-        and any(tail_between(each, codes) < 0.001 for each in assigned)
+        mostly(max(SMALL_BLOCK, len(codes) ** 0.5)) and may_confound(codes, assigned, outcomes)
     )
+
+
+def may_confound(codes: Ints, assigned: Sequence[Floats], outcomes: Sequence[Floats]) -> bool:
+    """Whether the levels differ in what was assigned beyond chance, or in step with their outcomes.
+
+    Blocks that treat fixed but different shares may differ no more than independent draws would.
+    """
+    if any(tail_between(each, codes) < 0.001 for each in assigned):
+        return True
+    if not len(assigned) or not len(outcomes):
+        return False
+    from scipy.special import ndtri
+
+    # Mundlak's test: what the slopes within levels leave of the levels' outcomes, against their treatments.
+    columns, sizes, k = np.column_stack([*assigned, *outcomes]), np.bincount(codes), len(assigned)
+    columns = (columns - columns.mean(axis=0)) / np.where(np.ptp(columns, axis=0), columns.std(axis=0), 1.0)
+    means = np.column_stack([np.bincount(codes, each) / sizes for each in columns.T])
+    within = columns - means[codes]
+    left = means[:, k:] - means[:, :k] @ np.linalg.lstsq(within[:, :k], within[:, k:], rcond=1e-9)[0]
+    parts = (sizes[:, None, None] * means[:, :k, None] * left[:, None]).reshape(len(sizes), -1)
+    critical = -ndtri(0.005 / parts.shape[1])
+    return bool((np.abs(parts.sum(axis=0)) > critical * np.linalg.norm(parts, axis=0) + 1e-6).any())
 
 
 def _chance_unseen(codes: Ints, units: Ints, n_folds: int, splits: Sequence[Ints] | None) -> Floats:

@@ -22,7 +22,7 @@ class Design:
     clusters: Ints | None = None  # codes 0 .. G-1, as are the blocks
     blocks: Ints | None = None  # whole clusters, joined where small absorbed effects tie their rows
     propensities: Floats | None = None  # (rows, arms), base first, if the assignment is known
-    crossing: Ints | None = None  # a second dimension of clusters, with at least as many as the first
+    crossing: Ints | None = None  # a second dimension of clusters, which folds and resamples cut
     counts: Ints | None = None  # how many observations each row stands for; only pooled fits keep these
     small_sample: bool = True  # False in results saved before few clusters were corrected for
 
@@ -70,6 +70,19 @@ class Design:
             self.small_sample,
         )
 
+    def along(self, assigned: Sequence[Floats]) -> "Design":
+        """With that dimension of clusters first whose rows are mostly treated alike, if the second is one.
+
+        Folds that cut those clusters would let a learner recall a row's treatment from its cluster's others.
+        """
+        if self.clusters is None or self.crossing is None or self.blocks is not None or not len(assigned):
+            return self
+        first, second = (
+            max(share_between(each, codes) for each in assigned) for codes in (self.clusters, self.crossing)
+        )
+        swapped = replace(self, clusters=self.crossing, crossing=self.clusters)
+        return swapped if second > max(first + 1e-9, 0.5) else self
+
     def tied_by(self, factors: Sequence[Ints]) -> "Design":
         """With rows kept together where absorbing these fixed effects makes them depend on one another.
 
@@ -86,6 +99,13 @@ class Design:
             if size <= SMALL_BLOCK and affordable and 1 < n_left < design.n_units:
                 design = replace(design, blocks=joined)
         return design
+
+
+def share_between(values: Floats, codes: Ints) -> float:
+    """The share of the variance that lies between the groups, beyond chance."""
+    within = values - (np.bincount(codes, values) / np.bincount(codes))[codes]
+    freedom = len(values) - codes.max() - 1
+    return float(1 - within @ within / freedom / values.var(ddof=1)) if freedom and np.ptp(values) else 0.0
 
 
 def join_groups(first: Ints, second: Ints) -> Ints:

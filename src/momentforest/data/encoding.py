@@ -11,6 +11,7 @@ import pandas as pd
 from momentforest.core.errors import InputError, listing, warn
 from momentforest.core.types import Floats, Ints
 from momentforest.data.columns import factorize, is_categorical, quantity, refuse_stray_words, require_columns
+from momentforest.data.design import TINY_BLOCK
 from momentforest.data.labels import spelling_key, warn_of_twins
 from momentforest.data.tables import as_frame
 from momentforest.data.times import Clock, holds_times
@@ -32,6 +33,14 @@ class Encoding:
 
     def clock(self, position: int) -> Clock | None:
         return self.clocks[position] if self.clocks else None
+
+    def notes(self, data: pd.DataFrame) -> list[str]:
+        """On the columns of the training `data` that were skipped."""
+        return [
+            f"Column {name!r} has over {MAX_LEVELS:,} levels of a few rows each, so no tree splits on it."
+            for name, levels in zip(self.names, self.levels, strict=True)
+            if levels == () and data[name].notna().any()
+        ]
 
     def encode(self, data: Any) -> Floats:
         """(rows, columns): a category is its code; a gap or, with a warning, an unseen level is NaN."""
@@ -70,16 +79,23 @@ class Encoding:
 
 
 def learn_encoding(
-    data: pd.DataFrame, names: Sequence[str], categorical: Sequence[str]
+    data: pd.DataFrame, names: Sequence[str], categorical: Sequence[str], skip_blocks: bool = False
 ) -> tuple[Encoding, Floats]:
-    """The encoding of the training data, and their encoded values."""
+    """The encoding of the training data, and their encoded values.
+
+    With `skip_blocks`, too many levels of a few rows each become gaps: no split could learn them anyway.
+    """
     require_columns(data, names)
     values, all_levels, clocks = np.empty((len(data), len(names)), order="F"), [], []
     for position, name in enumerate(names):
         column, levels, clock = data[name], None, None
         if name in categorical or is_categorical(column):
             codes, levels = factorize(column)
-            _check_levels(name, levels, len(data), listed=name in categorical)
+            if name not in categorical:
+                refuse_stray_words(name, levels, "categorical")
+            if skip_blocks and MAX_LEVELS < len(levels) <= len(data) // 2 <= TINY_BLOCK * len(levels) / 2:
+                codes, levels = np.full(len(data), -1), ()
+            _check_levels(name, levels, len(data))
             values[:, position] = np.where(codes < 0, np.nan, codes)
         elif holds_times(column):
             clock = Clock.of(column)
@@ -101,9 +117,7 @@ def _numbers(column: pd.Series, clock: Clock | None) -> Floats:
     return quantity(column)
 
 
-def _check_levels(name: str, levels: tuple[Any, ...], n_rows: int, listed: bool) -> None:
-    if not listed:
-        refuse_stray_words(name, levels, "categorical")
+def _check_levels(name: str, levels: tuple[Any, ...], n_rows: int) -> None:
     if len(levels) > MAX_LEVELS or len(levels) > max(n_rows // 2, 20):
         raise InputError(
             f"Categorical column {name!r} has {len(levels)} levels in {n_rows} rows, which looks like an "
@@ -115,6 +129,8 @@ def _check_levels(name: str, levels: tuple[Any, ...], n_rows: int, listed: bool)
 
 
 def _recode(column: pd.Series, known: tuple[Any, ...]) -> Floats:
+    if not known:
+        return np.full(len(column), np.nan)
     codes, levels = factorize(column)
     if levels == known:
         return np.where(codes < 0, np.nan, codes)

@@ -44,8 +44,14 @@ def adjust_for_levels(
     notes, warnings, absorbed = list[str](), list[str](), list[Factor]()
     frame = sample.frame
     assigned = [each for name in _assigned(score) for each in _as_regressors(frame[name])]
+    outcomes = [
+        each
+        for name in as_names("outcome", getattr(score, "outcome", None))
+        for each in _as_regressors(frame[name])
+    ]
+    sample = replace(sample, design=sample.design.along(assigned) if splits is None else sample.design)
     for found in unlearnable(
-        frame, score.controls, score.categorical, sample.design, n_folds, splits, assigned
+        frame, score.controls, score.categorical, sample.design, n_folds, splits, assigned, outcomes
     ):
         finding = found.finding("control")
         if any(nested(codes, found.codes) for codes in factors):

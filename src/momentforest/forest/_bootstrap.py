@@ -50,7 +50,7 @@ def cautions(training: Training, pooled: PooledFit, published: bool) -> Iterator
         yield "An arm or term rests on one row or cluster, so no row can have a standard error."
     if training.design.crossing is not None:
         yield (
-            "Row intervals resample only the dimension with fewer clusters. They are too short if the "
+            "Row intervals resample only one dimension of the clusters. They are too short if the "
             "treatment and the errors are both correlated along the other; averages allow for both."
         )
     if not published and (training.kind == "nonlinear" or training.rows.scale.layout.n_instruments):

@@ -8,14 +8,15 @@ import pandas as pd
 
 from momentforest.core.cautions import Caution
 from momentforest.core.types import Floats, Ints
-from momentforest.data.adjusters import Factor, tail_between, unlearnable
-from momentforest.data.design import SMALL_BLOCK, Design, nested
+from momentforest.data.adjusters import Factor, may_confound, tail_between, unlearnable
+from momentforest.data.design import SMALL_BLOCK, Design, nested, share_between
 from momentforest.data.encoding import MAX_LEVELS
 from momentforest.forest.engine.space import Space
 from momentforest.moments.algebra import SINGULAR, absorb
 from momentforest.moments.equations import Controls, Equations, IndexEquations, LinearEquations
 
 MAX_CONTROLS = 50  # that the learner sees too, a bound on time; any others enter linearly
+FLATTENING = 0.05  # of a coefficient: about half a standard error in a few thousand rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,36 +53,85 @@ def settle_controls(controls: Controls, order: Sequence[str]) -> Controls:
     return Controls(values, names, tuple(factors[name] for name in labels), labels)
 
 
-def to_absorb(
-    equations: Equations, by: Sequence[str], categorical: Sequence[str]
-) -> tuple[list[Factor], tuple[str, ...]]:
-    """The factors among `by` and the numeric controls that must be absorbed, and notes on them."""
-    sample, linear = equations.sample, isinstance(equations, LinearEquations)
-    controls = equations.controls if isinstance(equations, LinearEquations) else None
+def assigned_in(equations: Equations) -> Floats:
+    """(rows, any): the treatments and instruments that `by` may confound. An RDD and a GMM have none."""
     if isinstance(equations, IndexEquations):
-        assigned = equations.regressors[:, -len(equations.terms) :]
-    elif isinstance(equations, LinearEquations) and equations.kind != "rdd":
-        assigned = np.hstack([equations.targets, equations.instruments])
-    else:
-        return [], ()
-    if sample.design.propensities is not None:  # nothing then confounds
-        return [], ()
+        return equations.regressors[:, -len(equations.terms) :]
+    if isinstance(equations, LinearEquations) and equations.kind != "rdd":
+        return np.hstack([equations.targets, equations.instruments])
+    return np.empty((len(equations.sample), 0))
+
+
+def unlearnt(equations: Equations, by: Sequence[str], categorical: Sequence[str]) -> list[Factor]:
+    """The factors among `by` and the numeric controls that must be adjusted for without a learner."""
+    sample, assigned = equations.sample, assigned_in(equations)
+    if not assigned.size or sample.design.propensities is not None:  # nothing then confounds
+        return []
+    assert isinstance(equations, LinearEquations | IndexEquations)
+    controls = equations.controls if isinstance(equations, LinearEquations) else None
+    outcomes = list(equations.outcomes.T) if isinstance(equations, LinearEquations) else [equations.outcome]
     names = list(dict.fromkeys((*by, *(controls.names if controls else ()))))
-    factors, found, notes = list(controls.fixed_effects if controls else ()), [], list[str]()
-    for each in unlearnable(sample.frame, names, categorical, sample.design, assigned=list(assigned.T)):
+    factors, found = list(controls.fixed_effects if controls else ()), []
+    for each in unlearnable(
+        sample.frame, names, categorical, sample.design, assigned=list(assigned.T), outcomes=outcomes
+    ):
         left = absorb(assigned, [*factors, each.codes], sample.weights)
         # Levels that fix the treatment, as in a trial of clusters, are compared rather than adjusted for.
         fixed = (left.var(axis=0) <= SINGULAR * assigned.var(axis=0)).any()
-        if fixed or any(nested(codes, each.codes) for codes in factors):
-            continue
-        if linear:
+        if not fixed and not any(nested(codes, each.codes) for codes in factors):
             found.append(each)
             factors.append(each.codes)
-            notes.append(f"{each.finding('column')} It was absorbed as a fixed effect.")
-        elif any(tail_between(column, each.codes) < 0.001 for column in assigned.T):
-            doubt = "This model cannot absorb them, so they bias the estimates if they confound; use Linear."
-            notes.append(Caution("confounding", f"{each.finding('column')} {doubt}"))
-    return found, tuple(notes)
+    return found
+
+
+def in_index(
+    equations: IndexEquations, found: Sequence[Factor], exposure: str | None
+) -> tuple[Adjusters | None, tuple[str, ...]]:
+    """A logit's, probit's or Poisson model's adjusters, and notes on them.
+
+    Absorbing small levels would bias such a model. Among levels that are alike in their mean treatment, and a
+    dose's spread, the level says nothing of a row's treatment (Arkhangelsky and Imbens, 2024).
+    """
+    assigned, weights, notes = assigned_in(equations), equations.sample.weights, list[str]()
+    columns = {} if exposure is None else {exposure: np.log(equations.weights / weights)}
+    for each in found:
+        if may_confound(each.codes, list(assigned.T), [equations.outcome]):
+            for term, column in zip(equations.terms, assigned.T, strict=True):
+                for what, values in _level_moments(column, each.codes).items():
+                    columns[f"{what} of {term} in {each.name}"] = values
+            notes.append(
+                f"{each.finding('column')} Each level's mean treatment is adjusted for in its place."
+            )
+        if equations.binary and (share := _unseen_share(equations, each.codes)):
+            doubt = (
+                f"The levels of {each.name!r} are too small to be learned, and explain about {share:.0%} of "
+                "the outcome's variance. The coefficients may be that much nearer zero than within a level. "
+                "For a difference in probability that holds within levels, use Treatment or Linear."
+            )
+            notes.append(Caution("estimand", doubt))
+    if not columns:
+        return None, tuple(notes)
+    values = np.column_stack(list(columns.values())).round(10)
+    return Adjusters(values, np.zeros(len(columns), np.int64), tuple(columns)), tuple(notes)
+
+
+def _level_moments(column: Floats, codes: Ints) -> dict[str, Floats]:
+    standard, sizes = (column - column.mean()) / (column.std() or 1.0), np.bincount(codes)
+    mean = (np.bincount(codes, standard) / sizes)[codes]
+    variance = (np.bincount(codes, (standard - mean) ** 2) / sizes)[codes]
+    return {"mean": mean} | ({"variance": variance} if len(np.unique(column)) > 2 else {})
+
+
+def _unseen_share(equations: IndexEquations, codes: Ints) -> float:
+    """The outcome's correlation within levels, by which their omission flattens a logit; 0 if it is slight.
+
+    The rule is that of Neuhaus, Kalbfleisch and Hauck (1991).
+    """
+    regressors, outcome, ones = equations.regressors, equations.outcome, np.ones(len(codes))
+    seen = np.column_stack([ones, regressors, absorb(regressors, [codes], ones)])
+    left = outcome - seen @ np.linalg.lstsq(seen, outcome, rcond=1e-9)[0]
+    share = share_between(left, codes)
+    return share if share > FLATTENING and tail_between(left, codes) < 0.001 else 0.0
 
 
 def with_factors(controls: Controls | None, found: Sequence[Factor]) -> Controls:

@@ -20,8 +20,10 @@ from momentforest.forest.engine.space import Space, subkey
 from momentforest.forest.prepare.adjusters import (
     Adjusters,
     adjusters_of,
+    assigned_in,
+    in_index,
     settle_controls,
-    to_absorb,
+    unlearnt,
     with_factors,
 )
 from momentforest.forest.prepare.limits import check_limits
@@ -93,11 +95,21 @@ def prepare(specification: Specification, data: pd.DataFrame, given: Given, ties
     )
     bound = model._bind(data, *given, expand=True, splitting=splitting)
     equations, sample = _with_bias_terms(bound), bound.sample
-    encoding, values = learn_encoding(sample.frame, specification.by, specification.categorical)
-    centres = specification.options.center is not False
-    found, notes = to_absorb(equations, specification.by, specification.categorical)
+    centres, assigned = specification.options.center is not False, assigned_in(equations)
+    encoding, values = learn_encoding(
+        sample.frame, specification.by, specification.categorical, skip_blocks=centres and assigned.size > 0
+    )
+    found = unlearnt(equations, specification.by, specification.categorical)
     linear = equations if isinstance(equations, LinearEquations) else None
     design, controls = sample.design, linear.controls if linear else None
+    design = design.along(list(assigned.T)) if ties == "all" else design
+    adjusters, notes = (
+        None,
+        tuple(f"{each.finding('column')} It was absorbed as a fixed effect." for each in found),
+    )
+    small = np.isin(specification.by, [each.name for each in found])
+    if isinstance(equations, IndexEquations):
+        (adjusters, notes), found = in_index(equations, found, getattr(model, "exposure", None)), []
     if linear and linear.kind == "rdd":  # its population is that at the cutoff
         design = replace(design, weights=bound.weights)
     if controls and ties != "none":
@@ -115,19 +127,18 @@ def prepare(specification: Specification, data: pd.DataFrame, given: Given, ties
     check_limits(equations, space, options, specification.n_jobs)
     # An unidentified model is refused before any long work.
     pooled = model._pooled(bound) if options.center is not False or not linear else None
-    rows, unsolved = linearise(equations, space)
+    # The anchors' tree is not honest, and would pick small levels for their noise.
+    rows, unsolved = linearise(
+        equations, replace(space, values=np.where(small, np.nan, values)) if small.any() else space
+    )
     has_baseline = rows.has_intercept if isinstance(rows, LinearRows) else rows.scale.layout.n_nuisances > 0
     if linear and not has_baseline:
         rows, _ = linearise(subtract_controls(linear), space)
     kept = [sample.frame.columns.get_loc(name) for name in dict.fromkeys((*model.columns, *specification.by))]
-    adjusters = adjusters_of(controls, specification.by, design) if controls else None
+    adjusters = adjusters_of(controls, specification.by, design) if controls else adjusters
     linearised = None
     if isinstance(equations, IndexEquations) and isinstance(rows, LinearRows):
         linearised = Linearised(rows.outcomes[:, 0], rows.targets, equations.weights / design.weights)
-        if exposure := getattr(model, "exposure", None):
-            adjusters = Adjusters(
-                np.log(linearised.exposure)[:, None].round(10), np.zeros(1, np.int64), (exposure,)
-            )
     training = Training(
         frame=sample.frame.take(kept, axis=1),
         positions=sample.rows,
@@ -148,7 +159,7 @@ def prepare(specification: Specification, data: pd.DataFrame, given: Given, ties
         adjusters=adjusters,
         linearised=linearised,
     )
-    notes = notes if centres else ()
+    notes = (*notes, *encoding.notes(sample.frame)) if centres else ()
     return Prepared(
         specification, equations, encoding, training, options, bound, pooled, unsolved, notes=notes
     )
