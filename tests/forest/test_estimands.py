@@ -279,3 +279,10 @@ def test_over_a_thousand_pairs_in_by_are_absorbed():
     assert_near(fit.average(), 1, 0.05)
     assert fit.predict(df.assign(pair="new")).equals(fit.predict(df))
     assert fit.importance()["pair"] == 0 and "no tree splits on it" in str(fit)
+
+
+def test_a_logit_counts_rows_alike_where_its_slope_follows_another_regressor():
+    rng, df = draw(4000, 26)
+    df["w"] = rng.normal(size=4000)
+    df["y"] = 1 * (rng.random(4000) < expit(0.5 * df["x"] + (0.2 + 1.6 * df["g"]) * df["w"]))
+    assert_near(forest(mf.Logit("y", ["w", "g"], targets=["w"]), ["x"]).fit(df).average(), 1, 0.07)

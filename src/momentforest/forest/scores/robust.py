@@ -14,6 +14,7 @@ from momentforest.forest.components.blend import learn_out_of_bag
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.rows import LinearRows, Rows, explained
 from momentforest.forest.engine.space import subkey
+from momentforest.forest.prepare.adjusters import Adjusters
 from momentforest.forest.prepare.centring import Centring
 from momentforest.forest.prepare.nonlinear import centre_index, centre_moments
 from momentforest.forest.prepare.overlap import fitted_propensities, has_arms
@@ -58,7 +59,7 @@ def robust_scores(engine: Engine, training: Training, theta: Floats, scoring: Sc
     rows, absorbed = training.rows, training.absorbed
     if absorbed is not None and absorbed.theta is not None:
         theta = absorbed.theta  # the outcomes were demeaned net of this guess, and of no other
-    further = _further_effects(rows, theta, centring)
+    further = _further_effects(rows, theta, centring, training.kind == "rdd")
     if absorbed is not None:
         scores = _within(training, theta, further, centring)
     elif has_arms(rows, training.kind):
@@ -111,17 +112,22 @@ def _centre_now(engine: Engine, training: Training, centring: Centring, scoring:
     return replace(training, rows=found.rows, absorbed=absorbed, linearised=linearised)
 
 
-def _further_effects(rows: Rows, theta: Floats, centring: Centring) -> Floats:
-    """How the effect varies with the adjusters beside `by`.
+def _further_effects(rows: Rows, theta: Floats, centring: Centring, local: bool) -> Floats:
+    """How the effect varies with the adjusters beside `by`, and with the regressors that are no targets.
 
     Without this, an error in the propensity would bias an average wherever a control moves both.
     """
-    if centring.features is centring.space or not isinstance(rows, LinearRows):
+    if not isinstance(rows, LinearRows):
+        return np.zeros_like(theta)
+    others = rows.exogenous[:, (np.ptp(rows.exogenous, axis=0) > 0) & (not local)].round(10)
+    names = ("",) * others.shape[1]
+    features = Adjusters(others, np.zeros(len(names), np.int64), names).beside(centring.features)
+    if features is centring.space:
         return np.zeros_like(theta)
     options = centring.options.for_pilot(len(theta), fragile=rows.instruments.size > 0)
     rest = replace(rows, outcomes=rows.residuals(theta))
     key = subkey(centring.key, "further")
-    return learn_out_of_bag(Engine(rest, centring.features, options, key, centring.n_jobs))
+    return learn_out_of_bag(Engine(rest, features, options, key, centring.n_jobs))
 
 
 def arm_residuals(rows: LinearRows, theta: Floats) -> Floats:
