@@ -156,8 +156,8 @@ def test_scores_that_count_rows_unequally_are_refused(score):
 def first_gain(effects, values, design, seed, budget=None):
     """From scores made by hand, with one column for each arm but the base."""
     k, n_levels = effects.shape[1], np.zeros(values.shape[1], np.int64)
-    aim = Aim(Effects(RowScores(("w",) * k, effects, design)), list(range(k)), 1.0, np.zeros(k + 1))
-    value = held_out_value(aim, values, n_levels, pd.Series(range(k + 1)), Settings(1, budget, 1), seed)
+    aim = Aim(Effects(RowScores(("w",) * k, effects, design)), list(range(k)), 1.0, np.zeros((1, k + 1)))
+    value = held_out_value(aim, values, n_levels, pd.Series(range(k + 1)), Settings(1, budget, 1, 1), seed)
     return value.tidy().iloc[0]
 
 
@@ -189,3 +189,55 @@ def test_job_corps_is_worth_its_cost_for_older_applicants():
     fit = mf.MomentForest(mf.Treatment("earny4", "assignment"), ["age", "educ"], n_trees=30).fit(df)
     offered = fit.policy("age", depth=1, cost=16).predict(df)
     assert offered[df["age"] >= 20].all() and not offered[df["age"] <= 17].any()
+
+
+@pytest.mark.filterwarnings("ignore::momentforest.DataWarning")
+def test_costs_by_row_are_lined_up_with_the_rows_used(tmp_path):
+    df = trial(500).assign(count=np.arange(500) % 3)
+    df["price"] = np.where(df["age"] > 58, 9.0, 0.1)
+    df.loc[df.index[:30], ["y", "price"]] = np.nan
+    model = mf.Treatment("y", "w", base="none")
+    fit = forest(model, df, frequency="count")
+    policy = fit.policy("age", cost={"call": "price", "letter": 9}, min_leaf=40)
+    assert list(policy.predict(pd.DataFrame({"age": [30, 52, 65]}))) == ["none", "call", "none"]
+    assert policy.rules()["n"].min() >= 40 and "differs by row" in str(policy)
+    used = df.dropna().query("count > 0")
+    assert policy.costs == pytest.approx((0, np.average(used["price"], weights=used["count"]), 9))
+    mf.save([fit, policy], tmp_path / "both.mf")
+    loaded, saved = mf.load(tmp_path / "both.mf")
+    assert str(saved) == str(policy)
+    for price in (df["price"], used["price"], df["price"].to_numpy()):
+        assert str(loaded.policy("age", cost={"call": price, "letter": 9}, min_leaf=40)) == str(policy)
+
+
+def test_a_constant_column_costs_as_its_number_does(fit):
+    by_row, plain = (fit.policy(depth=1, cost=cost).value for cost in (np.full(2000, 0.4), 0.4))
+    np.testing.assert_allclose([by_row.estimate, by_row.se], [plain.estimate, plain.se])
+
+
+def test_unusable_costs_and_leaves_are_refused(fit):
+    df = trial()
+    for options, message in (
+        ({"cost": df["age"].sort_index()}, "index differs"),
+        ({"cost": df["age"].where(df["age"] > 20)}, "cost has a gap"),
+        ({"cost": "region"}, "'region'"),
+        ({"cost": {"call": 3.0 * (df["w"] == "call")}}, "what was spent"),
+        ({"min_leaf": 0}, "min_leaf"),
+        ({"min_leaf": 2001}, "only 2,000"),
+    ):
+        with pytest.raises(mf.InputError, match=message):
+            fit.policy(**options)
+
+
+def test_the_value_counts_costs_that_differ_within_pairs():
+    rng, n = np.random.default_rng(0), 4000
+    df = pd.DataFrame({"pair": np.arange(n) // 2, "far": rng.integers(0, 2, n)})
+    df["w"] = (np.arange(n) + rng.integers(0, 2, n // 2)[df["pair"]]) % 2
+    df["y"] = (2 + df["far"]) * df["w"] + 3 * rng.normal(size=n // 2)[df["pair"]] + rng.normal(size=n)
+    price = (0.5 + 5 * df["far"]) * rng.uniform(0.5, 1.5, n)
+    model = mf.Treatment("y", "w", fixed_effects=["pair"])
+    policy = mf.MomentForest(model, ["far"], n_trees=10, n_jobs=1).fit(df).policy(depth=1, cost=price)
+    assert (policy.predict(df) == 1 - df["far"]).all()
+    gains = policy.value.tidy()[1:]
+    assert (abs(gains["estimate"] - [0.5 * 1.5, 0.5 * 2.5]) < 3 * gains["se"]).all()
+    assert (gains["se"] < 0.08).all()

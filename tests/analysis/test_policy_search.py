@@ -33,10 +33,12 @@ def brute_force(rewards, splits, depth, rows=True):
     )
 
 
-def brute_force_within(rewards, splits, depth, n_treated):
+def brute_force_within(rewards, splits, depth, n_treated, least=1):
     def by_count(rows, depth):
         """The most that these rows earn with exactly 0, 1, 2, ... of them treated."""
         best = np.full(len(rewards) + 1, -np.inf)
+        if 0 < rows.sum() < least:
+            return best
         if depth == 0:
             best[rows.sum()] = rewards[rows, 1:].sum(axis=0).max()
             best[0] = rewards[rows, 0].sum()
@@ -218,3 +220,68 @@ def test_bad_input_is_named(change, message):
     rewards, features = planted(30, 0)
     with pytest.raises(mf.InputError, match=message):
         mf.policy_tree(**{"rewards": rewards, "features": features} | change(rewards, features))
+
+
+def brute_force_with_leaves(rewards, splits, depth, least, rows):
+    best = rewards[rows].sum(axis=0).max()
+    left, right = splits & rows, ~splits & rows
+    allowed = np.minimum(left.sum(axis=1), right.sum(axis=1)) >= least
+    left, right = left[allowed], right[allowed]
+    if depth == 1:
+        return ((left @ rewards).max(axis=1) + (right @ rewards).max(axis=1)).max(initial=best)
+    under = [
+        [brute_force_with_leaves(rewards, splits, 1, least, each) for each in side] for side in (left, right)
+    ]
+    return np.sum(under, axis=0).max(initial=best)
+
+
+@pytest.mark.parametrize("depth", [1, 2])
+def test_with_costs_and_a_least_leaf_equals_brute_force(depth):
+    n_bound = 0
+    for seed in range(40):
+        rewards, features = awkward(seed)
+        rng, n = np.random.default_rng(seed), len(rewards)
+        least, cost = int(rng.integers(2 + n // 8, 3 + n // (1 + depth))), rng.normal(size=n)
+        tree = mf.policy_tree(rewards, features, depth, cost=cost, min_leaf=least)
+        rewards.iloc[:, 1:] -= cost[:, None]
+        net, splits = rewards.to_numpy(), all_splits(features)
+        best = brute_force_with_leaves(net, splits, depth, least, np.ones(n, bool))
+        assert total(tree, rewards, features) == pytest.approx(best), seed
+        assert tree.rules()["n"].min() >= least
+        n_bound += best < brute_force(net, splits, depth) - 1e-9
+    assert n_bound >= 10  # so that the limit is put to the test
+
+
+def test_one_split_of_many_levels_is_exact_with_a_least_leaf():
+    subsets = (np.arange(2**14)[:, None] >> np.arange(14)) & 1 > 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        county = np.repeat(np.arange(14), rng.integers(1, 9, 14))
+        rewards = pd.DataFrame({"no": 0.0, "yes": rng.normal(size=len(county)) + 5.0 * (county < 2) - 0.6})
+        features, least = pd.DataFrame({"county": county}), len(county) // 3
+        tree = mf.policy_tree(rewards, features, 1, categorical=["county"], min_leaf=least)
+        best = brute_force_with_leaves(rewards.to_numpy(), subsets[:, county], 1, least, county >= 0)
+        assert total(tree, rewards, features) == pytest.approx(best), seed
+
+
+@pytest.mark.parametrize(("depth", "n_seeds", "n"), [(1, 20, 40), (2, 8, 12)])
+def test_a_budget_and_a_least_leaf_together_equal_brute_force(depth, n_seeds, n):
+    for seed in range(n_seeds):
+        rewards, features = awkward(seed, n)
+        rewards.iloc[:, 1:] += 1
+        features, n_treated, least = features.iloc[:, :2], n * (2 + seed % 2) // 5, n // 4
+        tree = mf.policy_tree(rewards, features, depth, budget=n_treated / n, min_leaf=least)
+        best = brute_force_within(rewards.to_numpy(), all_splits(features), depth, n_treated, least)
+        assert total(tree, rewards, features) == pytest.approx(best), seed
+
+
+@pytest.mark.parametrize("budget", [None, 0.3])
+def test_deep_trees_keep_their_leaves_large_and_lose_nothing_by_depth(budget):
+    for seed in range(2):
+        rewards, features = awkward(seed, 250)
+        two, three = (
+            mf.policy_tree(rewards, features, depth, budget=budget, min_leaf=35) for depth in (2, 3)
+        )
+        assert min(two.rules()["n"].min(), three.rules()["n"].min()) >= 35
+        assert total(three, rewards, features) >= total(two, rewards, features) - 1e-9
+        assert (three.predict(features) != "arm 0").mean() <= (budget or 1)

@@ -1,16 +1,14 @@
-"""Which arms a fit's scores compare, and what each row earns under each."""
+"""Which arms a fit's scores compare."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from momentforest.analysis.effects import Effects
-from momentforest.core.errors import InputError, check_between, check_choice, listing
-from momentforest.core.types import Floats
+from momentforest.core.errors import InputError, check_choice, listing
 from momentforest.data.coding import code_treatment
-from momentforest.data.columns import MAX_ARMS, plain
 
 
 class Choices(NamedTuple):
@@ -57,25 +55,3 @@ def _arms(frame: pd.DataFrame, treatments: Sequence[str], base: Any) -> tuple[pd
             "its values are arms, name the model's `base`."
         )
     return column.iloc[np.unique(coded.arms, return_index=True)[1]], coded.terms
-
-
-def costs_by_arm(cost: Any, arms: pd.Series) -> Floats:
-    """One number is the cost of every arm but the base. An arm that a mapping leaves out is free."""
-    levels, costs = [plain(arm) for arm in arms], np.zeros(len(arms))
-    if not isinstance(cost, Mapping | pd.Series):
-        if np.ndim(cost):
-            raise InputError(
-                f"cost cannot differ by row. It takes one number, or a dict with one for each of "
-                f"{listing(levels[1:])}."
-            )
-        cost = dict.fromkeys(levels[1:], cost)
-    if len(cost) > max(len(levels), MAX_ARMS):
-        raise InputError(f"cost cannot differ by row; give one for each of the arms {listing(levels[1:])}.")
-    for arm, amount in cost.items():
-        # The command line has arms as text.
-        found = [at for at, level in enumerate(levels) if level == plain(arm) or str(level) == str(arm)]
-        if not found:
-            raise InputError(f"cost names the arm {arm!r}, but the arms are {listing(levels)}.")
-        check_between("cost", amount, -np.inf, np.inf)
-        costs[found[0]] = amount
-    return costs

@@ -38,8 +38,9 @@ class Menu:
             return np.array([[sums[: len(first)].max(axis=0), sums[len(first) : -2].max(axis=0)], sums[-2:]])
 
         entries = [by_option(totals)[:, :, 0]]
-        for sums in cut_sums(rows, self._orders, quantities):
+        for order, sums in zip(self._orders, cut_sums(rows, self._orders, quantities), strict=True):
             left, right = by_option(sums), by_option(totals - sums)
+            left[1][:, ~order.allowed(rows)] = np.inf  # beyond any budget
             entries.append(np.stack([left[:, a] + right[:, b] for a, b in self._pairs], 2).reshape(2, -1))
         self.earned, self.spent = np.hstack(entries)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from momentforest.analysis.policy._rows import Rows, Split
-from momentforest.core.types import Floats, Ints
+from momentforest.core.types import Bools, Floats, Ints
 
 
 class Order(NamedTuple):
@@ -22,6 +22,13 @@ class Order(NamedTuple):
 
     def of_rows(self, rows: Rows) -> Ints:
         return self.ranks[rows.present[self.column][1]]
+
+    def allowed(self, rows: Rows) -> Bools:
+        """For each cut, whether both sides have enough rows for a leaf."""
+        if rows.least == 1:
+            return np.ones(self.n_cuts, bool)
+        left = np.bincount(self.of_rows(rows))[:-1].cumsum()
+        return np.minimum(left, len(rows) - left) >= rows.least
 
     def split(self, rows: Rows, cut: int) -> Split:
         present, left = rows.present[self.column][0], np.zeros(rows.sizes[self.column], bool)
@@ -51,7 +58,7 @@ def orders(rows: Rows, column: int, rewards: Floats, subsets: bool) -> Iterator[
     """A quantity's thresholds. For labels, all `subsets` if asked for and few enough.
 
     Otherwise labels are sorted by the mean difference in `rewards` for each pair of options. The best
-    single split is always a cut of one of these orders.
+    single split is a cut of one of these orders, unless that cut's leaves are too small.
     """
     n_codes = len(rows.present[column][0])
     if n_codes < 2:
@@ -66,11 +73,34 @@ def orders(rows: Rows, column: int, rewards: Floats, subsets: bool) -> Iterator[
         for first, second in combinations(sums, 2):
             means = (second - first) / np.maximum(weights, 1)
             yield Order(column, np.unique(means, return_inverse=True)[1])
+            if 1 < rows.least <= len(rows) // 2:
+                yield from _large_enough(rows, column, second - first)
+
+
+def _large_enough(rows: Rows, column: int, gains: Floats) -> Iterator[Order]:
+    """The levels with the highest sum of `gains` that make two leaves, if the gaining ones do not.
+
+    This is a knapsack problem, solved for every number of rows in turn.
+    """
+    counts, most = np.bincount(rows.present[column][1]), len(rows) - rows.least
+    if rows.least <= counts[gains > 0].sum() <= most or (gains >= 0).all() or (gains <= 0).all():
+        return
+    highest, taken = np.r_[0.0, np.full(len(rows), -np.inf)], []
+    for count, gain in zip(counts, gains, strict=True):
+        with_it = np.r_[np.full(count, -np.inf), highest[:-count] + gain]
+        taken.append(with_it > highest)
+        highest = np.maximum(highest, with_it)
+    size = rows.least + int(highest[rows.least : most + 1].argmax())
+    ranks = np.zeros(len(counts), np.int64)
+    for level in reversed(range(len(counts))) if np.isfinite(highest[size]) else ():
+        ranks[level] = taken[level][size]
+        size -= ranks[level] * counts[level]
+    yield Order(column, ranks)
 
 
 def all_orders(rows: Rows, rewards: Floats, subsets: bool) -> list[Order]:
     found = (order for column in range(len(rows.codes)) for order in orders(rows, column, rewards, subsets))
-    return [order for order in found if order.n_cuts]
+    return [order for order in found if order.allowed(rows).any()]
 
 
 def cut_sums(rows: Rows, candidates: list[Order], quantities: Floats) -> Iterator[Floats]:

@@ -8,7 +8,7 @@ from momentforest.analysis.policy._budget import search_within
 from momentforest.analysis.policy._rows import Branch, Node, Rows, Split, rank_rows
 from momentforest.analysis.policy._search import search, work
 from momentforest.analysis.rule_text import Splits, shorten_thresholds
-from momentforest.core.errors import check_between, check_choice, check_integer
+from momentforest.core.errors import InputError, check_between, check_choice, check_integer
 from momentforest.core.parallel import n_workers
 from momentforest.core.types import Floats, Ints
 
@@ -20,15 +20,20 @@ EXACT_WORK = 1e6
 class Settings(NamedTuple):
     depth: int
     budget: float | None
+    min_leaf: int
     n_jobs: int
 
-    def check(self) -> "Settings":
+    def check(self, n_rows: int) -> "Settings":
         check_integer("depth", self.depth, 1)
         check_choice("depth", self.depth, DEPTHS)
         if self.budget is not None:
             check_between("budget, the greatest share to treat,", self.budget, 0, 1, "[]")
+        check_integer("min_leaf", self.min_leaf, 1)
+        if self.min_leaf > n_rows:
+            raise InputError(f"A leaf cannot have {self.min_leaf:,} rows, since there are only {n_rows:,}.")
         n_workers(self.n_jobs)
-        return Settings(int(self.depth), None if self.budget is None else float(self.budget), self.n_jobs)
+        budget = None if self.budget is None else float(self.budget)
+        return Settings(int(self.depth), budget, int(self.min_leaf), self.n_jobs)
 
 
 class Grown(NamedTuple):
@@ -57,7 +62,7 @@ class Grown(NamedTuple):
 def grow(
     values: Floats, n_levels: Ints, rewards: Floats, weights: Floats, settings: Settings, exact: bool = True
 ) -> Grown:
-    rows = rank_rows(values, n_levels, rewards, weights)
+    rows = rank_rows(values, n_levels, rewards, weights, settings.min_leaf)
     searched = rows if exact or work(rows) <= EXACT_WORK else rows.coarse
     if settings.budget is None:
         tree = search(searched, settings.depth, settings.n_jobs)

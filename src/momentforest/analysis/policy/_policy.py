@@ -1,13 +1,15 @@
 """A policy tree learned from a fit's row scores, with its value."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from momentforest.analysis.effects import Effects, with_notes
-from momentforest.analysis.policy._arms import Choices, arms_compared, costs_by_arm
+from momentforest.analysis.policy._arms import Choices, arms_compared
+from momentforest.analysis.policy._costs import arm_costs, refuse_spending
 from momentforest.analysis.policy._growing import Settings
 from momentforest.analysis.policy._tree import PolicyTree, encode_features, tree_fields
 from momentforest.analysis.policy._value import Aim, held_out_value
@@ -18,6 +20,7 @@ from momentforest.core.errors import InputError, check_choice, check_integer, li
 from momentforest.core.types import Ints
 from momentforest.data.columns import plain
 from momentforest.data.design import nested
+from momentforest.data.row_table import RowTable
 from momentforest.inference.solution import Solution
 
 _INSTRUMENTED = (
@@ -45,7 +48,7 @@ class Policy(PolicyTree):
         Mean gains per row, net of costs, in the outcome's units. The first is over the best single arm for
         all or, with a budget, for a random share as large as the budget. The others are over each arm.
     costs : tuple of float
-        Of each of the `arms`.
+        Of each of the `arms`; the weighted mean, if it differs by row.
     minimize : bool
         Whether a gain is a fall in the outcome.
     """
@@ -53,6 +56,7 @@ class Policy(PolicyTree):
     value: Solution
     costs: tuple[float, ...]
     minimize: bool
+    _costs_vary: bool
 
     @property
     def cautions(self) -> tuple[Caution, ...]:
@@ -62,9 +66,10 @@ class Policy(PolicyTree):
     def summary(self) -> str:
         """The rules and their held-out gains, as text."""
         facts, gains = self._facts(), self.value.tidy()
-        if any(self.costs):
+        if any(self.costs) or self._costs_vary:
             pairs = zip(self.costs, self.arms, strict=True)
-            facts["Cost"] = ", ".join(f"{cost:g} for {plain(arm)!r}" for cost, arm in pairs if cost)
+            listed = ", ".join(f"{cost:g} for {plain(arm)!r}" for cost, arm in pairs if cost)
+            facts["Cost"] = f"differs by row; on average {listed or 0}" if self._costs_vary else listed
         for term, *numbers in gains[["term", "estimate", "lower", "upper"]].itertuples(index=False):
             estimate, lower, upper = map(format_value, numbers)
             interval = f"95% interval {lower} to {upper}" if lower else "no interval"
@@ -83,22 +88,26 @@ class Policy(PolicyTree):
 def learn_policy(
     choices: Choices,
     effects: Effects,
-    frame: pd.DataFrame,
+    table: RowTable,
     features: pd.DataFrame,
     categorical: Sequence[str],
-    late: Mapping[str, pd.Series | None],
+    late: Sequence[str],
     *,
     depth: int,
     cost: Any,
     budget: float | None,
+    min_leaf: int,
     outcome: str | None,
     minimize: bool,
     seed: int,
     n_jobs: int,
 ) -> Policy:
-    """`frame` holds the rows' treatment, and `features` the columns that the rule may use."""
-    terms, arms = arms_compared(choices, frame, effects, outcome)
-    settings, costs = Settings(depth, budget, n_jobs).check(), costs_by_arm(cost, arms)
+    """`table` holds the rows' treatment, and `features` the columns that the rule may use."""
+    terms, arms = arms_compared(choices, table.frame, effects, outcome)
+    settings = Settings(depth, budget, min_leaf, n_jobs).check(len(features))
+    costs, given, weights = arm_costs(cost, arms, table), table.frame[arms.name], effects.design.weights
+    if vary := bool(np.ptp(costs, axis=0).any()):
+        refuse_spending(costs, arms, given)
     check_choice("minimize", minimize, (False, True))
     check_integer("seed", seed, 0)
     if named := [name for name in features if name in late]:
@@ -106,13 +115,16 @@ def learn_policy(
             f"A policy can use only what is known before treatment; leave {listing(named)} out of `by`."
         )
     encoding, values = encode_features(features, categorical)
-    refuse_late("A column of `by`", (), values, late)
+    refuse_late("A column of `by`", (), values, table.held(late))
     aim = Aim(effects, terms, -1.0 if minimize else 1.0, costs)
     value = held_out_value(aim, values, encoding.n_levels, arms, settings, int(seed))
-    fields = tree_fields(encoding, values, aim.rewards, effects.design.weights, arms, settings)
+    fields = tree_fields(encoding, values, aim.rewards, weights, arms, settings)
     fields["notes"] += (_INSTRUMENTED,) * bool(choices.instruments) + (_BLURRED,) * effects.mixes(values)
-    policy = Policy(**fields, value=value, costs=tuple(costs.tolist()), minimize=bool(minimize))
-    if _parts_clusters(effects.design.groups, frame[arms.name], policy._grown.assign(values)):
+    means = np.average(costs, 0, weights) if vary else costs[0]
+    policy = Policy(
+        **fields, value=value, costs=tuple(means.tolist()), minimize=bool(minimize), _costs_vary=vary
+    )
+    if _parts_clusters(effects.design.groups, given, policy._grown.assign(values)):
         return replace(policy, value=with_notes(value, (_PARTED,)))
     return policy
 

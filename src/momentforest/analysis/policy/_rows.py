@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from momentforest.core.types import Bools, Floats, Ints
+from momentforest.trees.policy import MAX_SUBSET_LEVELS
 
 #: Binary digits kept of the largest reward: ten decimal ones, and far fewer than rounding can reach.
 DIGITS = 34
-#: Every subset of this many levels is tried: 2,047 splits, as much work as about 200 continuous columns.
-MAX_SUBSET_LEVELS = 12
 #: A coarse search has at most this many thresholds in a column, and all subsets of this many levels.
 COARSE_THRESHOLDS, COARSE_SUBSET_LEVELS = 256, 6
 
@@ -50,6 +49,7 @@ class Rows:
     unordered: Bools  # (columns,)
     rewards: Floats  # (arms, rows), weighted
     weights: Floats  # (rows,): what treating each takes from a budget
+    least: int = 1  # rows in a leaf
     subset_levels: int = MAX_SUBSET_LEVELS
 
     def __len__(self) -> int:
@@ -81,9 +81,18 @@ class Rows:
     def value(self, node: Node) -> float:
         return float(self.earned(node).sum())
 
+    def allows(self, node: Node, among: Bools | bool = True) -> bool:
+        """Whether every leaf that holds a row holds enough."""
+        if self.least == 1:
+            return True
+        if isinstance(node, int):
+            return not 0 < np.broadcast_to(among, len(self)).sum() < self.least
+        left = self.goes_left(node.split)
+        return self.allows(node.left, among & left) and self.allows(node.right, among & ~left)
+
     def best(self, nodes: list[Node]) -> Node:
-        """The one that earns most; of several, the first with the fewest leaves."""
-        return max(nodes, key=lambda node: (self.value(node), -n_leaves(node)))
+        """Of those allowed, the one that earns most; of several, the first with the fewest leaves."""
+        return max(nodes, key=lambda node: (self.allows(node), self.value(node), -n_leaves(node)))
 
     @cached_property
     def present(self) -> list[tuple[Ints, Ints]]:
@@ -114,7 +123,7 @@ def splits_of(node: Node) -> list[Split]:
     return [] if isinstance(node, int) else [node.split, *splits_of(node.left), *splits_of(node.right)]
 
 
-def rank_rows(values: Floats, n_levels: Ints, rewards: Floats, weights: Floats) -> Rows:
+def rank_rows(values: Floats, n_levels: Ints, rewards: Floats, weights: Floats, least: int) -> Rows:
     """From encoded `values` (rows, columns) and unweighted `rewards` (rows, arms)."""
     codes, sizes = np.empty(values.shape[::-1], np.int32), n_levels + 1
     for position, column in enumerate(values.T):
@@ -126,4 +135,4 @@ def rank_rows(values: Floats, n_levels: Ints, rewards: Floats, weights: Floats) 
             sizes[position] = len(distinct) + 1
         codes[position, ~known] = sizes[position] - 1
     gains = np.ascontiguousarray((rewards - rewards[:, :1]).T) * weights
-    return Rows(codes, sizes, n_levels > 0, whole(gains), whole(weights))
+    return Rows(codes, sizes, n_levels > 0, whole(gains), whole(weights), least)

@@ -6,7 +6,7 @@ from momentforest.analysis.policy._cuts import Order, all_orders, cut_sums, thre
 from momentforest.analysis.policy._rows import Branch, Node, Rows, Split, splits_of
 from momentforest.core.parallel import map_threads
 from momentforest.core.types import Floats, Ints
-from momentforest.trees.policy import Scales, Sweep, best_splits
+from momentforest.trees.policy import Room, Scales, Sweep, best_splits
 
 #: Work is counted as rows × columns² × pairs of arms, of which a coarse search does 10⁸ in about a second.
 #: Depth 3 tries as many roots as fit into this much, within the limits below.
@@ -32,7 +32,7 @@ def best_switch(rows: Rows, rewards: Floats, options: list[Node]) -> Node:
     most, best = totals.max(), options[totals.argmax()]
     for order, left in zip(candidates, cut_sums(rows, candidates, rewards), strict=True):
         right = totals[:, None] - left
-        values = left.max(axis=0) + right.max(axis=0)
+        values = np.where(order.allowed(rows), left.max(axis=0) + right.max(axis=0), -np.inf)
         if values[cut := int(values.argmax())] > most:
             sides = options[left[:, cut].argmax()], options[right[:, cut].argmax()]
             most, best = values[cut], Branch(order.split(rows, cut), *sides)
@@ -59,8 +59,9 @@ def best_roots(rows: Rows, n_jobs: int) -> list[Split]:
         ranks = order.of_rows(rows)
         ascending = np.argsort(ranks.astype(np.min_scalar_type(order.n_cuts)), kind="stable")
         counts = np.bincount(ranks)
-        left = _leading(scales, rewards, ascending, counts)
-        values = left + _leading(scales, rewards, ascending[::-1], counts[::-1])[::-1]
+        left = _leading(scales, rewards, ascending, counts, rows.least)
+        right = _leading(scales, rewards, ascending[::-1], counts[::-1], rows.least)[::-1]
+        values = np.where(order.allowed(rows), left + right, np.iinfo(np.int64).min)
         return int(values.max()), int(values.argmax())
 
     threads = n_jobs if work(rows) >= _WORK_FOR_THREADS else 1
@@ -85,14 +86,15 @@ def _scales(rows: Rows) -> Scales:
     return Scales(stacked, stacked.max(axis=1).astype(np.int64) + 1, np.array(unordered))
 
 
-def _leading(scales: Scales, rewards: Ints, order: Ints, counts: Ints) -> Ints:
+def _leading(scales: Scales, rewards: Ints, order: Ints, counts: Ints, least: int) -> Ints:
     """What the best split earns on the first batch of `order`, the first two, ..., all but the last."""
     ends = counts[:-1].cumsum(dtype=np.int64)
     order = np.ascontiguousarray(order[: ends[-1]], np.int64)
     ordered = rewards.take(order, axis=1)
     totals = ordered.cumsum(axis=1).take(ends - 1, axis=1)
-    best, segments = totals.max(axis=0), np.empty((4 * scales.sizes.max(), 3), np.int64)
-    best_splits(scales, Sweep(order, ends, ordered, totals), np.empty_like(order), segments, best)
+    best, size = totals.max(axis=0), 4 * scales.sizes.max()
+    room = Room(np.empty_like(order), np.empty((size, 3), np.int64), np.empty(size, np.int64))
+    best_splits(scales, Sweep(order, ends, ordered, totals, least), room, best)
     return best
 
 
@@ -111,7 +113,10 @@ def _improved(rows: Rows, tree: Node, depth: int, n_jobs: int) -> Node:
         moved = best_switch(rows, np.array([rows.earned(option) for option in options]), options)
         if isinstance(moved, int) or rows.value(moved) <= rows.value(tree):
             break
-        tree = _under(rows, moved.split, depth, n_jobs)
+        grown = _under(rows, moved.split, depth, n_jobs)
+        if not rows.allows(moved) and rows.value(grown) <= rows.value(tree):
+            break  # the move gained only by making a leaf too small
+        tree = grown
     return tree
 
 
@@ -148,10 +153,10 @@ def spread_roots(rows: Rows, most: int) -> list[Split]:
 
 
 def distinct(rows: Rows, splits: list[Split]) -> list[Split]:
-    """The first of those that part the rows alike, and none that leaves a side empty."""
+    """The first of those that part the rows alike, and none that leaves a side too small for a leaf."""
     found: dict[bytes, Split] = {}
     for split in splits:
         left = rows.goes_left(split)
-        if left.any() and not left.all():
+        if rows.least <= left.sum() <= len(rows) - rows.least:
             found.setdefault(np.packbits(left ^ left[0]).tobytes(), split)
     return list(found.values())

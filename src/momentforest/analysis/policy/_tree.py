@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from momentforest.analysis.policy._costs import arm_costs
 from momentforest.analysis.policy._growing import Grown, Settings, grow
-from momentforest.analysis.policy._rows import MAX_SUBSET_LEVELS
 from momentforest.analysis.rule_text import describe_nodes
 from momentforest.core.display import Printable, summarize
 from momentforest.core.errors import InputError, as_names, listing
 from momentforest.core.types import Bools, Floats
 from momentforest.data.columns import MAX_ARMS, plain, quantity, require_columns
 from momentforest.data.encoding import Encoding, learn_encoding
+from momentforest.data.row_table import RowTable, WholeTable
 from momentforest.data.tables import as_column, as_frame
 from momentforest.storage.saving import Saveable
+from momentforest.trees.policy import MAX_SUBSET_LEVELS
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +31,14 @@ class PolicyTree(Saveable, Printable):
         The most splits on the way to a leaf that the search allowed.
     budget : float or None
         The greatest share of the rows that could get another arm than the first.
+    min_leaf : int
+        The fewest rows that a leaf could have.
     notes : tuple of str
     """
 
     depth: int
     budget: float | None
+    min_leaf: int
     notes: tuple[str, ...]
     _arms: pd.DataFrame  # one column, which keeps the arms' own type and name
     _encoding: Encoding
@@ -95,6 +100,8 @@ class PolicyTree(Saveable, Printable):
         names = self._encoding.names
         columns = ", ".join(names) if len(names) <= 8 else f"{len(names)} columns"
         facts = {"Rows": f"{self._sizes[0].sum():,.0f}", "Chosen from": columns}
+        if self.min_leaf > 1:
+            facts["Leaves"] = f"at least {self.min_leaf:,} rows each"
         if self.budget is not None:
             used = self._sizes[1, self._grown.arms > 0].sum()
             facts["Treated"] = f"{used:.1%}, of a budget of {self.budget:.1%}"
@@ -102,7 +109,9 @@ class PolicyTree(Saveable, Printable):
 
     def _shown(self) -> pd.DataFrame:
         rules = self.rules()
-        return rules.assign(share=rules["share"].map("{:.1%}".format))
+        return rules.assign(
+            arm=[str(plain(arm)) for arm in rules["arm"]], share=rules["share"].map("{:.1%}".format)
+        )
 
     def summary(self) -> str:
         """The rules, as text."""
@@ -129,6 +138,7 @@ def tree_fields(
     return {
         "depth": settings.depth,
         "budget": settings.budget,
+        "min_leaf": settings.min_leaf,
         "notes": (note,) if many and (settings.depth > 1 or settings.budget is not None) else (),
         "_arms": arms.reset_index(drop=True).to_frame(),
         "_encoding": encoding,
@@ -150,7 +160,9 @@ def policy_tree(
     depth: int = 2,
     *,
     weights: Any = None,
+    cost: Any = 0.0,
     budget: float | None = None,
+    min_leaf: int = 1,
     categorical: Sequence[str] = (),
     n_jobs: int = -1,
 ) -> PolicyTree:
@@ -159,21 +171,26 @@ def policy_tree(
     Parameters
     ----------
     rewards : DataFrame
-        What each row would earn under each arm, net of costs, in a column named for the arm.
+        What each row would earn under each arm, in a column named for the arm.
     features : DataFrame
         The same rows' numbers, dates or labels, with or without gaps. Every column is used.
     depth : {1, 2, 3}
         The most splits on the way to a leaf. The search is exact at 1 and, without a budget, at 2.
     weights : Series or array, optional
         How much each row counts, in the total and against the budget.
+    cost : float, str, Series, array or dict
+        Taken off the reward of every arm but the first: a number, a column of `features`, or a value for
+        each row. A dict has one of these for each arm.
     budget : float, optional
         The greatest share of the rows to give another arm than the first.
+    min_leaf : int
+        The fewest rows in a leaf, whatever their weights.
     categorical : list of str
         Columns of numbers to read as labels.
     n_jobs : int
         Threads; -1 uses every core. The tree is the same for any number.
     """
-    settings, categorical = Settings(depth, budget, n_jobs).check(), as_names("categorical", categorical)
+    categorical = as_names("categorical", categorical)
     both_indexed = isinstance(rewards, pd.DataFrame) and isinstance(features, pd.DataFrame)
     # A named index is neither an arm nor a feature.
     rewards, features = (
@@ -186,11 +203,14 @@ def policy_tree(
         )
     if both_indexed and not rewards.index.equals(features.index):
         raise InputError("rewards and features have different indexes; align them, or reset both.")
+    settings = Settings(depth, budget, min_leaf, n_jobs).check(len(features))
     features = features.rename(columns=str)
     require_columns(features, categorical)
     encoding, values = encode_features(features, categorical)
     earned, counted = _reward_values(rewards), _weight_values(weights, features)
     arms = pd.Series(rewards.columns.to_flat_index(), name="arm")
+    table = RowTable(features, np.arange(len(features)), len(features), WholeTable(features))
+    earned = earned - arm_costs(cost, arms, table)
     return PolicyTree(**tree_fields(encoding, values, earned, counted, arms, settings))
 
 

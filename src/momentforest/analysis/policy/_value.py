@@ -6,6 +6,7 @@ vary, and their standard error would be too small just where it matters most. Th
 several orders, and keep the standard error of one, which that of their mean cannot exceed.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,7 +36,7 @@ class Aim(NamedTuple):
     effects: Effects
     terms: list[int]  # of each arm beside the base
     sign: float  # −1 if lower outcomes are better
-    costs: Floats  # (arms,)
+    costs: Floats  # (rows, arms); (1, arms) if they are the same for all rows
 
     @property
     def rewards(self) -> Floats:
@@ -87,11 +88,13 @@ def held_out_value(
 
 def _changes(aim: Aim, values: Floats, n_levels: Ints, settings: Settings, stretches: Ints) -> Floats:
     """(rows, rivals, arms): each arm's chance under the trees, less that under each arm and each lottery."""
-    rewards, weights, one_hot = aim.rewards, aim.effects.design.weights, np.eye(len(aim.costs))
+    rewards, weights, one_hot = aim.rewards, aim.effects.design.weights, np.eye(aim.costs.shape[1])
 
     def choose(stretch: int) -> Floats:
         before, here = stretches < stretch, stretches == stretch
-        tree = grow(values[before], n_levels, rewards[before], weights[before], settings, exact=False)
+        # A leaf's least share of the rows stays that of the rule shown.
+        scaled = settings._replace(min_leaf=math.ceil(settings.min_leaf * before.mean()))
+        tree = grow(values[before], n_levels, rewards[before], weights[before], scaled, exact=False)
         chosen = tree.assign(values[here])
         # If the tree overspends on these rows, the lottery may too: treating more is no gain from targeting.
         share = max(settings.budget or 0.0, np.average(chosen > 0, weights=weights[here]))
@@ -105,7 +108,8 @@ def _changes(aim: Aim, values: Floats, n_levels: Ints, settings: Settings, stret
 
 def _gains(aim: Aim, changes: Floats) -> tuple[Floats, Floats, Bools]:
     """The rows' scores and Riesz weights for each rival, and whether the rows identify the gain over it."""
-    gains, riesz, known = -changes @ aim.costs, np.zeros(changes.shape[:2]), np.ones(changes.shape[1], bool)
+    gains = -(changes @ aim.costs[:, :, None])[:, :, 0]  # known, so no fixed effect mixes them
+    riesz, known = np.zeros(changes.shape[:2]), np.ones(changes.shape[1], bool)
     for moved, term in zip(changes.transpose(2, 0, 1)[1:], aim.terms, strict=True):
         answer = aim.effects.weighted(moved, term)
         assert answer.scores.riesz is not None

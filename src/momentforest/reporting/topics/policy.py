@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,9 @@ _OPTIONS = ("depth", "cost", "budget", "minimize")
 
 def compute(subject: Subject, earlier: Parts) -> Part | None:
     settings = subject.settings
-    if not settings.get("policy", any(name in settings for name in ("policy_by", *_OPTIONS))):
+    if not settings.get(
+        "policy", any(name in settings for name in ("policy_by", "policy_min_leaf", *_OPTIONS))
+    ):
         return None
     subject.require_overlap("A policy")
     names = subject.columns("policy column") or subject.columns(
@@ -26,7 +29,9 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
     )
     features = subject.data[names].astype({name: "category" for name in names if subject.holds_labels(name)})
     options = {name: settings[name] for name in (*_OPTIONS, "seed") if name in settings}
-    policy = subject.fit.policy(features, **options)
+    if "cost" in options:
+        options["cost"] = _with_values(options["cost"], subject.data)
+    policy = subject.fit.policy(features, min_leaf=settings.get("policy_min_leaf", 1), **options)
     arms = policy.predict(features)
     assigned = pd.DataFrame({"row": arms.index + 1, "arm": arms.array})
     return {
@@ -35,12 +40,20 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         "value": policy.value.tidy(subject.level),
         "assigned": with_columns(assigned, subject.data, settings.get("keep", ())),
         "budget": policy.budget,
-        "net": any(policy.costs),
+        "min_leaf": policy.min_leaf,
+        "net": any(policy.costs) or policy._costs_vary,
         "minimize": policy.minimize,
         "notes": [*policy.notes, *policy.cautions],
         "doubts": doubts(policy.cautions),
         "saved": {"policy": policy},
     }
+
+
+def _with_values(cost: Any, data: pd.DataFrame) -> Any:
+    """A fit that an earlier job saved does not keep the columns that a cost names."""
+    if isinstance(cost, dict):
+        return {arm: _with_values(each, data) for arm, each in cost.items()}
+    return data[cost] if isinstance(cost, str) else cost
 
 
 def _proven(part: Part) -> bool:
@@ -68,6 +81,7 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
         f"The rule that does most to {'lower' if part['minimize'] else 'raise'} the outcome in these rows"
         + ", net of costs" * part["net"]
         + ("" if part["budget"] is None else f", treating at most {percent(part['budget'])} of them")
+        + (f", in groups of at least {part['min_leaf']:,}" if part.get("min_leaf", 1) > 1 else "")
         + ". tables/policy_arms.csv has each row's arm."
     )
     if len(part["rules"]) > 1 and not _proven(part):
