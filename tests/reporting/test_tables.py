@@ -37,7 +37,7 @@ def test_markdown_renders_the_text_it_was_given():
 def test_latex_escapes_commands():
     lines = to_latex(pd.DataFrame({"a_b": [r"[\input{x}] 5%"], "estimate": [-1234.56]})).splitlines()
     assert lines[2] == r"a\_b & estimate \\"
-    assert lines[4] == r"{[}\textbackslash{}input\{x\}{]} 5\% & $-$1,235 \\"
+    assert lines[4] == r"{}[\textbackslash{}input\{x\}] 5\% & $-$1,235 \\"
 
 
 def test_typst_compiles_without_running_the_text(tmp_path):

@@ -1,19 +1,22 @@
 """The exchangeably weighted bootstrap of Lin and Han: new weights, the same folds and nuisances."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from momentforest.core.blas import one_blas_thread
+from momentforest.core.cautions import Cautioned
 from momentforest.core.display import Printable, summarize
-from momentforest.core.errors import InputError, check_integer, warn
+from momentforest.core.errors import InputError, check_choice, check_integer, warn
 from momentforest.core.parallel import map_threads, n_workers
 from momentforest.core.types import Floats
+from momentforest.data.synopsis import Synopsis
 from momentforest.inference.scores import Arrangement, Scores, Solved
 from momentforest.resampling import Scheme
 from momentforest.resampling.intervals import bootstrap_interval, interval_table, with_freedom
+from momentforest.resampling.stepdown import own_p_values, stepdown
 from momentforest.storage.saving import Saveable
 
 BATCH_WEIGHTS = 1 << 17  # weights held at once by each thread; few enough to stay in the cache
@@ -21,10 +24,11 @@ BATCH_DRAWS = 128  # beyond which a batch saves no more overhead, and threads wo
 LARGE_BATCH_WEIGHTS = 1 << 20  # scores too long for the cache are instead read once for up to 8 draws
 #: A million draws place a 95% limit to 0.003 standard errors; 10^8 numbers take 800 MB in each array.
 MAX_DRAWS, MAX_VALUES = 1_000_000, 100_000_000
+ADJUSTMENTS = (None, "stepdown")
 
 
 @dataclass(frozen=True, eq=False)
-class Bootstrap(Saveable, Printable):
+class Bootstrap(Saveable, Printable, Cautioned):
     """Bootstrap draws of an estimate, from which any interval can be chosen afterwards.
 
     Attributes
@@ -57,9 +61,14 @@ class Bootstrap(Saveable, Printable):
     notes: tuple[str, ...]
     freedom: Floats | None = None
     n_units: int = 0
+    _synopsis: Synopsis | None = field(default=None, kw_only=True)
 
     def tidy(
-        self, level: float = 0.95, method: str = "percentile", simultaneous: bool = False
+        self,
+        level: float = 0.95,
+        method: str = "percentile",
+        simultaneous: bool = False,
+        adjust: str | None = None,
     ) -> pd.DataFrame:
         """The estimates with bootstrap intervals, and the p-values against zero that invert them.
 
@@ -72,7 +81,27 @@ class Bootstrap(Saveable, Printable):
         simultaneous : bool
             Give symmetric bands that hold for all terms at once, from the largest |t| of each draw, and
             p-values adjusted to match. "studentized" uses each draw's own standard errors for t.
+        adjust : {"stepdown"}, optional
+            Add `p_adjusted`, Romano and Wolf's step-down p-values. Rejecting wherever they are below 0.05
+            has about a 5% chance, at most, of any false rejection among all the terms.
         """
+        check_choice("adjust", adjust, ADJUSTMENTS)
+        se, lower, upper, p_value = self._limits(level, method, simultaneous)
+        if method != "normal" and (len(self.draws) + 1) * (1 - level) < 2 - 1e-9:
+            warn(
+                f"{len(self.draws)} draws are too few to place the limits of a {level:g} interval; "
+                "raise n_draws."
+            )
+        table = interval_table(list(self.draws), self.estimate, se, lower, upper, p_value)
+        if adjust is not None:
+            own = own_p_values(self.estimate, self.se, self.freedom, self.t)
+            shown = self._limits(level, method, False)[3] if simultaneous else p_value
+            # The draws resample one dimension of clusters, and miss the correlation that a second adds.
+            joint = self._synopsis is None or len(self._synopsis.clusters) < 2
+            table["p_adjusted"] = stepdown(own, self.t, self.deviations, shown, joint)
+        return with_labels(table, self.labels)
+
+    def _limits(self, level: float, method: str, simultaneous: bool) -> list[Floats]:
         allowed = self.n_units - 1 if method == "studentized" else np.inf
         few = self.freedom if self.freedom is not None and np.isfinite(self.freedom).any() else None
         limits = bootstrap_interval(
@@ -80,16 +109,7 @@ class Bootstrap(Saveable, Printable):
         )
         if self.freedom is not None and not simultaneous:
             limits = with_freedom(self.estimate, limits, level, self.freedom, allowed)
-        if method != "normal" and (len(self.draws) + 1) * (1 - level) < 2 - 1e-9:
-            warn(
-                f"{len(self.draws)} draws are too few to place the limits of a {level:g} interval; "
-                "raise n_draws."
-            )
-        unknown = np.isnan(self.se)
-        se, lower, upper, p_value = (np.where(unknown, np.nan, column) for column in limits)
-        return with_labels(
-            interval_table(list(self.draws), self.estimate, se, lower, upper, p_value), self.labels
-        )
+        return [np.where(np.isnan(self.se), np.nan, column) for column in limits]
 
     def summary(self) -> str:
         """The percentile intervals and the settings, as text."""

@@ -37,9 +37,10 @@ class Findings:
 
 
 def stacked(lines: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Lines of the summary as one table, with any note last."""
+    """Lines of the summary as one table, with adjusted p-values beside the others and any note last."""
     table = pd.concat(lines, ignore_index=True)
-    return table[sorted(table.columns, key=lambda name: name == "note")]
+    first = ("quantity", *STATISTICS, "p_adjusted")
+    return table[sorted(table.columns, key=lambda name: (name not in first, name == "note"))]
 
 
 def row_estimates(bootstrap: Any, data: pd.DataFrame, level: float, keep: Sequence[str] = ()) -> pd.DataFrame:

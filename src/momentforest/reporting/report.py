@@ -27,7 +27,7 @@ _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "scikit-learn")
 _HEADINGS = {
     "se": "std. error",
     "p_value": "p-value",
-    "p_adjusted": "Holm's p",
+    "p_adjusted": "adjusted p",
     "n": "N",
     "n_arm": "in the arm",
     "rmse": "RMSE",

@@ -11,10 +11,13 @@ import pandas as pd
 from momentforest.core.cautions import cautions_among, quietly
 from momentforest.core.display import format_value
 from momentforest.core.errors import InputError
+from momentforest.data.synopsis import synopsis_of
 from momentforest.inference.variance import describe_freedom
 from momentforest.reporting import _plots as plots
 from momentforest.reporting.comparison import comparisons, setting
 from momentforest.reporting.findings import Findings, stacked
+from momentforest.reporting.multiplicity import allowing_for_others, with_adjusted
+from momentforest.reporting.results import Entry, side_by_side
 from momentforest.reporting.section import Section, of_term
 from momentforest.reporting.subject import Subject
 from momentforest.reporting.topics import Part, Parts
@@ -33,7 +36,9 @@ PANEL_FACTS = ("Panel", "Treated", "Compared with")
 
 def compute(subject: Subject, earlier: Parts) -> Part:
     part = {"pooled": _pooled, "forest": _forest, "dml": _dml}[subject.kind](subject)
+    paper = side_by_side(part.pop("entries"), subject.labels, stars=False, decimals=None)
     return part | {
+        "paper": (paper.to_numpy().tolist(), list(paper.columns), paper.attrs),  # saving a table drops those
         "comparisons": comparisons(subject),
         "setting": setting(subject, subject.kind == "forest" and part["headline"] == "average"),
         "guide": "panel" if subject.panel else subject.kind,
@@ -47,14 +52,20 @@ def _pooled(subject: Subject) -> Part:
         facts["First-stage F"] = format_value(pooled.first_stage_f)
     if pooled.j_freedom:
         facts["Hansen's J"] = f"{pooled.j_statistic:.2f}, {p_text(pooled.j_p_value)}"
-    lines = [subject.lines("pooled", pooled.tidy(subject.level))]
+    table = with_adjusted(pooled.tidy(subject.level), pooled, subject)
     return {
-        "lines": lines,
+        "lines": [subject.lines("pooled", table)],
+        "entries": [_entry("Pooled", table, pooled)],
         "facts": facts,
         "headline": "pooled",
         "target": "all",
         "noun": "estimated",
     } | _doubts(pooled)
+
+
+def _entry(name: str, table: pd.DataFrame, result: Any) -> tuple[str, Entry]:
+    """A column of the paper's table."""
+    return name, Entry(table, synopsis_of(result), result.cautions)
 
 
 def _doubts(headline: Any) -> Part:
@@ -88,7 +99,9 @@ def _forest(subject: Subject) -> Part:
                 raise
             part["facts"][f"The {quantity}"] = f"not available. {refusal}"
             continue
-        part["lines"].append(subject.lines(quantity, average.tidy(subject.level), target=target))
+        table = with_adjusted(average.tidy(subject.level), average, subject)
+        part["lines"].append(subject.lines(quantity, table, target=target))
+        part["entries"].append(_entry(quantity.capitalize(), table, average))
         # The pooled estimate of a discontinuity or panel is what its checks, and other programs, speak of.
         if target == subject.target and (
             target != "all" or not subject.columns("running variable", "period")
@@ -109,9 +122,11 @@ def _dml(subject: Subject) -> Part:
         if not label.startswith(("Rows", "Overlap", *(PANEL_FACTS if subject.panel else ["Nuis"])))
     }
     facts |= _uncertainty(subject, fit)
-    tables = {"Wald": fit.tidy(level)}
+    tables = {"Wald": with_adjusted(fit.tidy(level), fit, subject, draws)}
+    entries = [_entry("DML", tables["Wald"], fit)]
     if draws is not None:
-        tables = {f"{subject.settings.get('interval', 'percentile')} bootstrap": subject.estimates} | tables
+        drawn = with_adjusted(subject.estimates, fit, subject, draws)
+        tables = {f"{subject.settings.get('interval', 'percentile')} bootstrap": drawn} | tables
         facts["Bootstrap"] = f"{type(draws.scheme).__name__}, {len(draws.draws):,} draws, c = {draws.c:.4g}"
     effect = getattr(subject.model, "effect", None)
     part: Part = {
@@ -128,12 +143,13 @@ def _dml(subject: Subject) -> Part:
             )
         quantity = "Wald, on the treated"
         part |= {"headline": quantity, "target": "treated"}
-        tables[quantity] = treated.tidy(level)
+        tables[quantity] = with_adjusted(treated.tidy(level), treated, subject)
+        entries.append(_entry("DML, on the treated", tables[quantity], treated))
     lines = [subject.lines(quantity, table) for quantity, table in tables.items()]
     if subject.support is not None and not subject.support.holds("treated" if effect == "treated" else "all"):
         for asked in lines[: 1 + (draws is not None)]:
             asked["note"] = EXTRAPOLATED
-    return part | {"lines": lines} | _doubts(fit)
+    return part | {"lines": lines, "entries": entries} | _doubts(fit)
 
 
 def headline(findings: Findings) -> pd.DataFrame:
@@ -146,6 +162,7 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
     start = f"{among}, the" if among else "The"
     yield f"{start} {part['noun']} {part['comparisons'][term]} is {number(row['estimate'])}."
     yield interval_text(row, findings.level)
+    yield from filter(None, [allowing_for_others(row, headline(findings)["p_value"].count(), findings.level)])
     if findings.kind == "forest" and "differences" not in findings.parts:
         yield "Whether it differs between rows could not be tested; the notes say why."
 
@@ -169,10 +186,17 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     leading_first = sorted(part["lines"], key=lambda lines: lines["quantity"].iloc[0] != part["headline"])
     table = stacked(leading_first)
     guide = _GUIDES[part.get("guide", findings.kind)]
+    if "p_adjusted" in table:
+        guide += " The intervals hold one at a time; the adjusted p-values allow for all the terms."
     if findings.kind == "forest":
         guide += f" The finding gives the line “{part['headline']}”."
         yield Section("estimates", "Overall estimates", guide, table=table)
-        return
-    figure = partial(plots.plot_estimates, findings.labelled(headline(findings)))
-    table = table.rename(columns={"quantity": "interval"}) if findings.kind == "dml" else table
-    yield Section("estimates", "Estimates", guide, figure, table)
+    else:
+        figure = partial(plots.plot_estimates, findings.labelled(headline(findings)))
+        table = table.rename(columns={"quantity": "interval"}) if findings.kind == "dml" else table
+        yield Section("estimates", "Estimates", guide, figure, table)
+    if "paper" in part:
+        rows, columns, attrs = part["paper"]
+        paper = pd.DataFrame(rows, columns=columns)
+        paper.attrs = attrs
+        yield Section("results", "The estimates, set out for a paper", table=paper, on_page=False)

@@ -16,6 +16,7 @@ from momentforest.data.columns import factorize, numeric
 from momentforest.data.times import Clock, holds_times
 from momentforest.reporting import _plots as plots
 from momentforest.reporting.findings import STATISTICS, Findings
+from momentforest.reporting.multiplicity import with_adjusted
 from momentforest.reporting.section import Section, few_terms, of_term
 from momentforest.reporting.subject import Subject
 from momentforest.reporting.topics import Part, Parts
@@ -50,7 +51,7 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
             by=groups.reindex(subject.data.index).rename("group"),
             target=target,
         )
-        table = result.tidy(subject.level)
+        table = with_adjusted(result.tidy(subject.level), result, subject)
         found = []
         for group, rows in table.groupby("group", sort=False, observed=True):
             quantity = f"average{POPULATIONS[target][0]}: {name} = {group}"
@@ -146,6 +147,7 @@ def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
 
 def show(part: Part, findings: Findings) -> Iterator[Section]:
     guide = f"Each group's average effect{POPULATIONS[part['target']][0]}. The intervals hold one at a time."
+    guide += " The adjusted p-values test each against zero, allowing for all the estimates in its table."
     if not part["asked"]:
         guide += " The column was picked from these data, which tends to widen the gaps between its groups."
     for name, table in part["tables"].items():

@@ -14,10 +14,11 @@ KINDS = (
         "dml.bootstrap",
         "inference.bootstrap:Bootstrap",
         "draws c estimate se deviations t scheme within_folds seed n_unidentified labels notes "
-        "freedom n_units",
-        added={"freedom": None, "n_units": 0},
+        "freedom n_units synopsis=_synopsis",
+        added={"freedom": None, "n_units": 0, "synopsis": None},
         external=("scheme",),
     ),
+    Kind("influence", "inference.influence:Influence", "values counts"),
     Kind("row_scores", "inference.row_scores:RowScores", "terms values design riesz arms slopes notes"),
     Kind(
         "corrections",

@@ -1,4 +1,4 @@
-"""What is stored of the command line's findings and the studies' artifacts."""
+"""What is stored of the command line's findings, a paper's table and the studies' artifacts."""
 
 from momentforest.storage.schema._kind import Kind
 
@@ -8,5 +8,6 @@ KINDS = (
         "reporting.findings:Findings",
         "kind title level estimates summary n_given n_used dropped facts notes parts omitted",
     ),
+    Kind("synopsis", "data.synopsis:Synopsis", "labels outcomes arms base means n clusters"),
     Kind("recovery-world", "studies.recovery.worlds:World", "data model by relevant cluster"),
 )
