@@ -252,7 +252,7 @@ def _notes(
     clustered = any(entry.synopsis.clusters for _, entry in entries)
     yield "Standard errors are in parentheses" + ", and allow for the clusters shown" * clustered + "."
     if adjusted:
-        yield "In brackets are p-values adjusted for all the estimates under the same heading."
+        yield "In brackets are p-values adjusted for all the estimates of the same analysis."
     if stars:
         yield f"Stars mark {'those ' * adjusted}p-values below 0.1 (*), 0.05 (**) and 0.01 (***)."
     holders: dict[str, dict[str, None]] = defaultdict(dict)
