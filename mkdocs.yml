@@ -27,6 +27,7 @@ nav:
       - Groups and targeting: decisions.md
       - Whom to treat: policy.md
       - Sensitivity: sensitivity.md
+      - Tables and many outcomes: tables.md
       - Saving and loading: storage.md
   - Switching:
       - From grf, EconML or DoubleML: migrating.md

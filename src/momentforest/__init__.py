@@ -36,6 +36,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from momentforest.moments import Treatment as Treatment
     from momentforest.reporting import plot as plot
     from momentforest.reporting import write_table as write_table
+    from momentforest.reporting.results import results_table as results_table
     from momentforest.resampling import Bayesian as Bayesian
     from momentforest.resampling import Double as Double
     from momentforest.resampling import Efron as Efron
@@ -52,6 +53,7 @@ _PUBLIC = {
     "dml": ["DML", "DefaultLearner", "Score"],
     "forest": ["MomentForest", "MomentForestRegressor", "MomentTree"],
     "reporting": ["write_table"],
+    "reporting.results": ["results_table"],
 }
 _HOME = {name: package for package, names in _PUBLIC.items() for name in names} | {
     entry.class_name: entry.module for entry in (MODELS | SCORES).values()

@@ -113,6 +113,7 @@ def test_every_model_in_a_forest(name, file, quick):
     options, model = MODELS[name]
     run = quick("fit", file, model=name, **options, by="region", **SMALL_FOREST, level=0.9)
     pooled = run.table("summary.csv").query("quantity == 'pooled'").drop(columns=["quantity", "n"])
+    pooled = pooled.drop(columns="p_adjusted", errors="ignore")  # which several terms or groups add
     pd.testing.assert_frame_equal(pooled, model.fit(pd.read_csv(file)).tidy(0.9))
     assert len(run.table()) == 400 and np.isfinite(run.table()[["estimate", "se"]]).all(axis=None)
 

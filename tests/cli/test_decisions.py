@@ -114,7 +114,7 @@ def test_common_is_auto_or_else_columns_to_adjust_for(run, monkeypatch):
         ("fit", TRIAL | {"budget": 0.3}, "--budget has no effect without --by"),
         ("fit", FOREST | {"budget": 30}, "--budget must"),
         ("fit", FOREST | {"depth": 4}, "--depth must"),
-        ("fit", FOREST | {"cost": "much"}, "--cost must be a number"),
+        ("fit", FOREST | {"cost": "much"}, "'much'"),
         ("fit", FOREST | {"cost": 1, "policy": False}, "--cost has no effect when --policy is off"),
         ("dml", IRM | {"benchmark": "age"}, "--benchmark lists 'age'"),
         ("dml", IRM | {"policy_by": "y"}, "known before treatment"),
@@ -178,3 +178,12 @@ def test_examiners_within_courts_are_an_instrument(run, kind, options):
     done = run(data, kind, **TRIAL, instrument="examiner", fixed_effects="court", **options)
     words(done)
     assert done.table("tables/estimates.csv")["estimate"][0] == pytest.approx(1, abs=0.1)
+
+
+def test_a_policy_takes_a_column_of_costs_and_a_least_leaf(run, monkeypatch):
+    skip_pages(monkeypatch)
+    data = trial().assign(price=lambda rows: np.where(rows["region"] == "north", 9, 0.1))
+    done = run(data, "dml", **IRM, cost="price", policy_min_leaf=60)
+    assert "net of costs" in words(done)
+    policy = mf.load(done.out / "result.mf")["policy"]
+    assert policy.min_leaf == 60 and (policy.predict(data) == (data["region"] != "north")).all()

@@ -224,6 +224,7 @@ def decisions(data):
         "groups": fit.average(by="region"),
         "targeting": fit.targeting("x", "qini"),
         "policy": fit.policy(cost=0.1, budget=0.4),
+        "priced_policy": fit.policy(cost=data["weight"] / 10, min_leaf=40),
         "policy_tree": mf.policy_tree(rewards, data[BY], n_jobs=1),
         "sensitivity": fit.sensitivity(0.05, 0.1, benchmark="x"),
     }

@@ -1,6 +1,6 @@
 """The mean of row scores, overall or in groups."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from momentforest.core.blas import one_blas_thread
 from momentforest.core.errors import InputError, listing
 from momentforest.core.types import Ints
 from momentforest.data.columns import factorize
+from momentforest.data.synopsis import Synopsis
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Solution
 
@@ -25,6 +26,7 @@ class Averages(Solution):
 
     _row_scores: RowScores
     _groups: Ints | None  # each row's; None if the scores have a column for each line of `tidy`
+    _synopsis: Synopsis | None = field(default=None, kw_only=True)
 
     @one_blas_thread
     def equality_test(self) -> pd.DataFrame:

@@ -1,13 +1,14 @@
 """What can be asked of any fit that knows its rows' effects. Each is answered once, from `Effects`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from momentforest.analysis.averages import Averages, average
+from momentforest.analysis.averages import Averages, average, group_codes
 from momentforest.analysis.effects import Effects
 from momentforest.analysis.policy import Choices, Policy, learn_policy
 from momentforest.analysis.profile import profile
@@ -18,6 +19,7 @@ from momentforest.core.blas import one_blas_thread
 from momentforest.core.cautions import raised
 from momentforest.core.errors import as_names, check_choice, warn
 from momentforest.data.row_table import RowTable
+from momentforest.data.synopsis import synopsis_of
 from momentforest.inference.solution import Solution
 
 
@@ -99,8 +101,10 @@ class Questions(ABC):
             about the parameter: for a binary treatment, by e (1 − e). "compliers" are those whom an
             instrument moves.
         """
-        effects = self._effects(self._population(target))
-        return average(effects, self._used.table.columns("by", by))
+        effects, table = self._effects(self._population(target)), self._used.table
+        groups = table.columns("by", by)
+        synopsis = synopsis_of(self).in_groups(table._available, effects.design.weights, group_codes(groups))
+        return replace(average(effects, groups), _synopsis=synopsis)
 
     def _population(self, target: str | None) -> str | None:
         return target
@@ -116,9 +120,10 @@ class Questions(ABC):
         self,
         by: str | Iterable[str] | pd.DataFrame | None = None,
         depth: int = 2,
-        cost: float | Mapping[Any, float] = 0.0,
+        cost: Any = 0.0,
         budget: float | None = None,
         *,
+        min_leaf: int = 1,
         outcome: str | None = None,
         minimize: bool = False,
         seed: int = 0,
@@ -133,10 +138,13 @@ class Questions(ABC):
             does not keep those, so give it a table of the rows that were fitted.
         depth : {1, 2, 3}
             The most splits on the way to a leaf. The search is exact at 1 and, without a budget, at 2.
-        cost : float or dict
-            Of treating one row, in the outcome's units: one number, or one for each arm.
+        cost : float, str, Series, array or dict
+            Of treating one row, in the outcome's units: a number, a column of the training data, or a value
+            for each of their rows. A dict has one of these for each arm.
         budget : float, optional
             The greatest share of the rows to give another arm than the base.
+        min_leaf : int
+            The fewest observations in a leaf, whatever their sampling weights.
         outcome : str, optional
             The one to pursue, if the model has several.
         minimize : bool
@@ -149,8 +157,8 @@ class Questions(ABC):
         choices, effects, used = self._choices(), self._effects(), self._used
         features = used.table.columns("by", used.columns if by is None else by)
         return learn_policy(
-            choices, effects, used.table.frame, features, used.categorical, used.table.held(used.late),
-            depth=depth, cost=cost, budget=budget, outcome=outcome, minimize=minimize, seed=seed,
+            choices, effects, used.table, features, used.categorical, used.late, depth=depth,
+            cost=cost, budget=budget, min_leaf=min_leaf, outcome=outcome, minimize=minimize, seed=seed,
             n_jobs=used.n_jobs if n_jobs is None else n_jobs,
         )  # fmt: skip
 

@@ -76,7 +76,7 @@ def build_dml(analysis: Analysis, n_jobs: int) -> Any:
 def check(analysis: Analysis) -> None:
     """Refuse settings that contradict each other or would have no effect."""
     build_model(analysis)
-    for name, least in (("seed", 0), ("n_draws", 2), ("draw_trees", 1), ("bins", 2)):
+    for name, least in (("seed", 0), ("n_draws", 2), ("draw_trees", 1), ("bins", 2), ("policy_min_leaf", 1)):
         check_integer(f"`{name}`", analysis.get(name, least), least)
     if len(clusters := analysis.get("cluster")) > 2:
         raise InputError(f"`cluster` takes one column or two; got {listing(clusters)}.")

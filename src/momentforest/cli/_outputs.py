@@ -12,7 +12,7 @@ from momentforest.cli._stages import State
 from momentforest.core.errors import InputError
 from momentforest.core.files import all_or_nothing, atomic_path, write_text
 from momentforest.data import save
-from momentforest.reporting.tables import TABLE_SUFFIXES, write_table
+from momentforest.reporting.tables import LAYOUT, TABLE_SUFFIXES, write_table
 
 RESULT, CONTENTS = "result.mf", "contents.csv"
 #: What they hold depends on the findings, and is listed in `CONTENTS`.
@@ -90,7 +90,7 @@ def write_outputs(analysis: Analysis, state: State, folder: Path) -> None:
 
 def _write_with_sizes(table: pd.DataFrame, sizes: dict[str, int], path: Path) -> None:
     """A table that does not count its own rows and clusters is given those of the whole sample."""
-    if set(sizes) <= set(table.columns):
+    if LAYOUT in table.attrs or set(sizes) <= set(table.columns):
         write_table(table, path)
     elif path.suffix == ".csv":
         write_table(table.assign(**{f"sample {name}": size for name, size in sizes.items()}), path)

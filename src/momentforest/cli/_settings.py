@@ -90,7 +90,8 @@ GROUPS: dict[str, Sequence[Setting]] = {
     "Output": [
         Setting("keep", "columns", "read", "fit predict",
                 "Columns, such as an ID, to copy beside the estimates.", needs="by"),
-        Setting("export", "texts", "report", BOTH, "Tables' formats, beside CSV.", ("md", "tex", "typ")),
+        Setting("export", "texts", "report", BOTH, "Tables' formats, beside CSV.",
+                ("md", "tex", "typ", "html")),
         Setting("figures", "texts", "report", BOTH, "Formats of the figures (default: pdf,svg).",
                 ("pdf", "svg", "png", "none")),
     ],
@@ -191,14 +192,16 @@ class Analysis:
     def up_to(self, stage: str) -> dict[str, Any]:
         """The arguments of an `Analysis` with only what a stage depends on, as plain values."""
         stages = STAGES[: STAGES.index(stage) + 1]
-        given = {name: v for name, v in self.given.items() if SETTINGS[name].stage in stages}
+        given = {
+            name: value
+            for name, value in self.given.items()
+            if SETTINGS[name].stage in stages or (name in ROLES and self.columns(name))  # which must be read
+        }
         return {"file": self.file, "command": self.command, "given": given}
 
     def argument(self, name: str) -> Any:
         """A setting as the library takes it. Text in a column's role is a number if it reads as one."""
         setting, value = SETTINGS[name], self.given[name]
-        if name == "cost":
-            return _costs(value)
         if not setting.role:
             return value
         if setting.kind == "text":
@@ -256,13 +259,6 @@ def pairs(name: str, items: Sequence[str]) -> list[tuple[str, str]]:
         if "=" not in item:
             _refuse(f"Each item of `{name}` must read name=value; got {item!r}.")
     return [(key.strip(), value.strip()) for key, _, value in (item.rpartition("=") for item in items)]
-
-
-def _costs(items: Sequence[str]) -> float | dict[str, float]:
-    number = SETTINGS["cost"]._replace(kind="number")
-    if len(items) == 1 and "=" not in items[0]:
-        return float(_parse_one(number, items[0]))
-    return {arm: _parse_one(number, item) for arm, item in pairs("cost", items)}
 
 
 def _number_or_name(text: str) -> float | str:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from momentforest.core.errors import InputError, check_choice, warn
 from momentforest.core.types import Floats, PerRow
+from momentforest.data.synopsis import Synopsis
 from momentforest.dml._did_fit import DiDFit
 from momentforest.dml._supplied import supplied_folds, supplied_predictions
 from momentforest.learners.adapter import Learner
@@ -79,6 +80,7 @@ def fit_did(
         periods=panel.periods,
         _contrasts=repeats,
         _design=design,
+        _synopsis=Synopsis.of(model, sample),
         _methods={name: adjustments[0].describe(name) for name in NUISANCES},
     )
 

@@ -16,6 +16,7 @@ from momentforest.data.coding import outcome_notes
 from momentforest.data.columns import require_columns
 from momentforest.data.row_table import RowTable, WholeTable
 from momentforest.data.sample import Sample, select_rows
+from momentforest.data.synopsis import Synopsis
 from momentforest.data.tables import as_frame
 from momentforest.dml._diagnostics import cautions, first_stage_f, unsteady_folds
 from momentforest.dml._did import fit_did
@@ -190,6 +191,7 @@ class DML:
             dml=self,
             _table=_row_table(sample, adjusted.score, problem),
             _imprint=imprint,
+            _synopsis=Synopsis.of(self.score, sample),
             _guess=fittings[0].guess,
             _bias_scores=tuple(each.bias_scores for each in fittings if each.bias_scores is not None),
             _row_scores=_row_scores(problem, fittings),

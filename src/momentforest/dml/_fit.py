@@ -27,6 +27,7 @@ from momentforest.core.errors import InputError
 from momentforest.core.types import Floats, Ints
 from momentforest.data.adjusters import level_codes
 from momentforest.data.row_table import RowTable
+from momentforest.data.synopsis import Synopsis
 from momentforest.dml._diagnostics import anderson_rubin
 from momentforest.dml._sensitivity import fitted_rows, less, require_same, require_same_controls
 from momentforest.dml.fitting import Guess
@@ -68,6 +69,7 @@ class CrossFitted(Solution, ABC):
     n_instruments: int
     quality: tuple[tuple[str, str, int, float, float], ...]
     n_crossing: int | None
+    _synopsis: Synopsis | None = field(default=None, kw_only=True)
 
     def diagnostics(self) -> pd.DataFrame:
         """Each nuisance's learner, rows, and out-of-fold `rmse` and `r2`, averaged over cross-fittings."""

@@ -13,6 +13,7 @@ from momentforest.core.display import Printable, summarize
 from momentforest.core.errors import InputError, check_choice, check_integer, listing, warn
 from momentforest.core.types import Floats, Ints
 from momentforest.data.design import Design
+from momentforest.data.synopsis import synopsis_of
 from momentforest.inference.bootstrap import Bootstrap, check_draws, reweight, scheme_constant, with_labels
 from momentforest.inference.linear import group_scores, projection_scores, ratio_scores
 from momentforest.inference.row_scores import RowScores
@@ -124,9 +125,10 @@ def _bootstrap(
         seed=seed,
         n_unidentified=int(unidentified.max(axis=1).sum()),
         labels=solution.labels,
-        notes=notes,
+        notes=(*notes, *solution.cautions),
         freedom=solution.freedom,
         n_units=layout.n_units,
+        _synopsis=synopsis_of(solution),
     )
 
 

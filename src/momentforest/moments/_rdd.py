@@ -323,6 +323,7 @@ class RDD(Model):
             freedom=freedom,
             notes=notes,
             details=details,
+            _influence=None,  # it is the conventional estimate's
         )
 
     def _choose_bandwidths(self, rows: Located) -> tuple[float, float, str]:

@@ -10,6 +10,7 @@ from momentforest.core.errors import InputError, as_names, listing
 from momentforest.core.types import PerRow
 from momentforest.data.coding import outcome_notes
 from momentforest.data.sample import Sample, select_rows
+from momentforest.data.synopsis import Synopsis
 from momentforest.moments.equations import Equations, Unidentified
 from momentforest.moments.pooled import PooledFit
 from momentforest.moments.solve import solve
@@ -79,7 +80,7 @@ class Model(ABC):
             estimate = solve(equations)
         except Unidentified as cause:
             raise self._refusal(equations, cause) from None
-        return PooledFit._of(self.describe(), equations, estimate)
+        return PooledFit._of(self.describe(), equations, estimate, Synopsis.of(self, equations.sample))
 
     def _refusal(self, equations: Equations, cause: Unidentified) -> InputError:
         remedy = self._remedy()

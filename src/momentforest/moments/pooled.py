@@ -11,9 +11,13 @@ from momentforest.core.cautions import Cautioned
 from momentforest.core.display import Printable, summarize
 from momentforest.core.errors import InputError, listing, warn
 from momentforest.core.types import Floats
+from momentforest.data.synopsis import Synopsis, synopsis_of
+from momentforest.inference.bootstrap import Bootstrap
+from momentforest.inference.influence import Influence
 from momentforest.inference.variance import cautions, describe_clusters, describe_freedom
 from momentforest.moments.equations import Equations, LinearEquations
 from momentforest.moments.estimate import Estimate
+from momentforest.resampling import Scheme
 from momentforest.resampling.intervals import wald_table
 from momentforest.storage.saving import Saveable
 
@@ -64,10 +68,14 @@ class PooledFit(Saveable, Printable, Cautioned):
     details: dict[str, Any]
     freedom: Floats | None = None
     n_crossing: int | None = None
+    _synopsis: Synopsis | None = None
+    _influence: Influence | None = None
 
     @classmethod
-    def _of(cls, description: str, equations: Equations, estimate: Estimate) -> "PooledFit":
-        assert estimate.variance is not None
+    def _of(
+        cls, description: str, equations: Equations, estimate: Estimate, synopsis: Synopsis
+    ) -> "PooledFit":
+        assert estimate.variance is not None and estimate.influence is not None
         sample, design = equations.sample, equations.sample.design
         arms = equations.arms if isinstance(equations, LinearEquations) else None
         warnings = cautions(equations.terms, estimate.se, estimate.variance.support, design, arms)
@@ -98,6 +106,8 @@ class PooledFit(Saveable, Printable, Cautioned):
             details=equations.details,
             freedom=estimate.freedom,
             n_crossing=None if design.crossing is None else int(design.crossing.max()) + 1,
+            _synopsis=synopsis,
+            _influence=Influence.of(estimate.influence, design),
         )
 
     @property
@@ -110,6 +120,23 @@ class PooledFit(Saveable, Printable, Cautioned):
         """One line per term: estimate, se, the t or normal interval (lower, upper) and p_value."""
         se = np.sqrt(np.maximum(np.diag(self.covariance), 0.0))
         return wald_table(self.terms, self.estimates, se, level, self.freedom)
+
+    def bootstrap(
+        self, scheme: str | Scheme = "efron", n_draws: int = 2000, seed: int = 0, n_jobs: int = -1
+    ) -> Bootstrap:
+        """Reweight each row's or cluster's influence on the estimates; nothing is fitted again.
+
+        The arguments are those of a DML fit's `bootstrap`. Use it for statements about all terms at once.
+        """
+        if self._influence is None:
+            raise InputError(
+                "This fit keeps no row's influence, which a bootstrap needs. Use the result of the model's "
+                "own `fit`, not a forest's, a derived one or one from an earlier version. Fit an RDD with "
+                "inference='conventional', and a DiD by DML."
+            )
+        se = self.tidy()["se"].to_numpy()
+        solution = self._influence.solution(self.terms, self.estimates, se, self.freedom, self.notes)
+        return replace(solution.bootstrap(scheme, n_draws, False, seed, n_jobs), _synopsis=synopsis_of(self))
 
     def derive(self, **functions: Derived) -> "PooledFit":
         """Functions of the parameters, with their covariance by the delta method.
@@ -128,6 +155,8 @@ class PooledFit(Saveable, Printable, Cautioned):
             covariance=covariance,
             notes=notes,
             freedom=np.full(len(functions), least),
+            _synopsis=self._synopsis and replace(self._synopsis, means=None),
+            _influence=None,
         )
 
     def _dropped_notes(self) -> list[str]:

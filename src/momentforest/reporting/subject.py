@@ -121,7 +121,8 @@ class Subject:
         self, quantity: str, table: pd.DataFrame, among: Bools | None = None, target: str = "all"
     ) -> pd.DataFrame:
         """A result's table as lines of the summary. An average over one arm also gives that arm's size."""
-        lines = table.assign(quantity=quantity)[["quantity", *STATISTICS]].assign(**self.sizes(among))
+        shown = ["quantity", *STATISTICS, *table.columns.intersection(["p_adjusted"])]
+        lines = table.assign(quantity=quantity)[shown].assign(**self.sizes(among))
         if target in ("treated", "untreated") and self.support is not None:
             members = self.support.members(target) & (True if among is None else among)
             lines["n_arm"] = pd.array([self.sizes(members)["n"]] * len(lines), dtype="Int64")

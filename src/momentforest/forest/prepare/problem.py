@@ -68,7 +68,8 @@ class Prepared:
 
     @property
     def pooled(self) -> PooledFit:
-        return self.known_pooled or self.specification.model._pooled(self.pooled_equations)
+        pooled = self.known_pooled or self.specification.model._pooled(self.pooled_equations)
+        return replace(pooled, _influence=None)  # a tree, or a forest without its data, holds no rows
 
     @property
     def fingerprint(self) -> int:

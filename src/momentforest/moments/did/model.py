@@ -12,6 +12,7 @@ from momentforest.core.errors import InputError, check_between, check_choice, ch
 from momentforest.core.types import Ints, PerRow
 from momentforest.data.columns import require_columns
 from momentforest.data.sample import Sample
+from momentforest.data.synopsis import Synopsis
 from momentforest.data.tables import as_frame
 from momentforest.learners.folds import draw_folds
 from momentforest.moments._regressors import adjusted_for
@@ -175,6 +176,7 @@ class DiD(Model):
                 {},
                 overall.freedom,
                 None if (crossing := panel.design.crossing) is None else int(crossing.max()) + 1,
+                Synopsis.of(self, panel.sample),
             ),
         )
 

@@ -5,7 +5,7 @@ from momentforest.storage.schema._kind import Kind
 CROSS_FITTED = (
     "terms estimate se repeat_estimates repeat_errors scores=_solvable per_fold labels notes dml n_given "
     "n_used n_clusters weighted dropped folds predictions overlap first_stage_f n_instruments quality "
-    "freedom n_crossing"
+    "freedom n_crossing synopsis=_synopsis"
 )
 
 KINDS = (
@@ -31,6 +31,7 @@ KINDS = (
             "table": None,
             "guess": None,
             "imprint": None,
+            "synopsis": None,
         },
     ),
     Kind(

@@ -7,8 +7,8 @@ KINDS = (
         "pooled_fit",
         "moments.pooled:PooledFit",
         "description terms estimates covariance n n_given n_clusters dropped first_stage_f j_statistic "
-        "j_freedom notes details freedom n_crossing",
-        added={"freedom": None, "n_crossing": None},
+        "j_freedom notes details freedom n_crossing synopsis=_synopsis influence=_influence",
+        added={"freedom": None, "n_crossing": None, "synopsis": None, "influence": None},
     ),
     Kind("logit", "moments._glm:Logit", "outcome regressors targets intercept"),
     Kind("probit", "moments._glm:Probit", "outcome regressors targets intercept"),

@@ -19,6 +19,7 @@ KINDS = (
         "did.fit",
         "dml._did_fit:DiDFit",
         f"{CROSS_FITTED} periods contrasts=_contrasts design=_design methods=_methods",
+        added={"synopsis": None},
         unused=("row_scores", "rows", "bias_scores", "table"),
     ),
     Kind(
