@@ -8,7 +8,18 @@ import numpy as np
 import pandas as pd
 
 from momentforest.analysis.averages import Averages, average
+from momentforest.analysis.doses import Adjustment, DoseResponse, dose_response
 from momentforest.analysis.effects import Effects
+from momentforest.analysis.levels import (
+    SCALES,
+    Observed,
+    Ratios,
+    arm_positions,
+    difference,
+    levels,
+    ratio,
+    where_arms_overlap,
+)
 from momentforest.analysis.policy import Choices, Policy, learn_policy
 from momentforest.analysis.profile import profile
 from momentforest.analysis.projection import project
@@ -16,7 +27,7 @@ from momentforest.analysis.ranking import Ranking, given_ranking
 from momentforest.analysis.targeting import WEIGHTINGS, Targeting, targeting
 from momentforest.core.blas import one_blas_thread
 from momentforest.core.cautions import raised
-from momentforest.core.errors import as_names, check_choice, warn
+from momentforest.core.errors import InputError, as_names, check_choice, warn
 from momentforest.data.row_table import RowTable
 from momentforest.inference.solution import Solution
 
@@ -55,6 +66,18 @@ class Questions(ABC):
     @abstractmethod
     def _own_ranking(self, doubting: bool) -> Ranking:
         """The fit's held-out ranking; if `doubting`, with a warning where it may be noise."""
+
+    @abstractmethod
+    def _observed(self, question: str) -> Observed:
+        """The outcomes and the arms, or an error that says why the `question` cannot be asked."""
+
+    def _received(self) -> Effects:
+        """Each arm's effect on its own rows."""
+        return self._effects("treated")
+
+    @abstractmethod
+    def _adjustment(self) -> Adjustment:
+        """The dose, and what to adjust its curve for."""
 
     def _judge_priority(self, ranking: Ranking) -> tuple[str, ...]:
         """Reasons why a user's ranking cannot be judged on these rows."""
@@ -104,6 +127,90 @@ class Questions(ABC):
 
     def _population(self, target: str | None) -> str | None:
         return target
+
+    @one_blas_thread
+    def levels(self, by: str | Iterable[str] | pd.Series | None = None, target: str = "all") -> Solution:
+        """The doubly robust mean outcome if every row had each arm. Two levels differ by the `average`.
+
+        `tidy` has a line for each group, `arm` (the base first) and outcome (`term`), where `n` counts the
+        arm's rows. The result also has `bootstrap`.
+
+        Parameters
+        ----------
+        by : str, list of str or Series, optional
+            As in `average`.
+        target : {"all", "treated", "untreated", "overlap"}
+            Whom to average over. "treated" needs two arms.
+        """
+        observed, effects, groups = self._among_arms("levels", by, target)
+        return levels(effects, self._own_effects(effects, observed, groups, target), observed, groups)
+
+    @one_blas_thread
+    def compare(
+        self,
+        first: Any,
+        second: Any,
+        scale: str = "difference",
+        by: str | Iterable[str] | pd.Series | None = None,
+        target: str = "all",
+    ) -> Averages | Ratios:
+        """The mean outcome under the `first` arm against that under the `second`, for the same rows.
+
+        Parameters
+        ----------
+        first, second
+            Any two values of the treatment.
+        scale : {"difference", "ratio"}
+            A ratio's interval is made on the log scale, and its `tidy` adds the relative `lift`.
+        by, target
+            As in `levels`.
+        """
+        check_choice("scale", scale, SCALES)
+        observed, effects, groups = self._among_arms("compare", by, target)
+        pair = arm_positions(observed, first, second)
+        if scale == "difference":
+            return difference(effects, observed, pair, groups)
+        return ratio(effects, self._own_effects(effects, observed, groups, target), observed, pair, groups)
+
+    def _among_arms(self, question: str, by: Any, target: str) -> tuple[Observed, Effects, pd.DataFrame]:
+        check_choice("target", target, ("all", "treated", "untreated", "overlap"))
+        observed = self._observed(question)
+        if not observed.arms:
+            raise InputError(
+                f"{question}() needs a treatment with arms, as in a forest of Treatment or in IRM. For a "
+                "dose use dose_response() or, if its values are arms, name the `base`."
+            )
+        if target == "treated" and len(observed.arms) > 2:
+            raise InputError(
+                "With several arms, 'treated' means other rows for each arm, whose outcomes cannot be set "
+                "side by side. Average over all rows, or use average(target='treated')."
+            )
+        return observed, self._effects(target), self._used.table.columns("by", by)
+
+    def _own_effects(
+        self, effects: Effects, observed: Observed, groups: pd.DataFrame, target: str
+    ) -> Effects | None:
+        """What their own arms add to the outcomes of the `target`, whose `effects` these are."""
+        if target == "overlap":
+            return where_arms_overlap(effects, observed, groups)
+        return self._received() if target == "all" else effects if target == "treated" else None
+
+    @one_blas_thread
+    def dose_response(self, doses: float | Iterable[float] | None = None) -> DoseResponse:
+        """The doubly robust mean outcome if every row had each dose. It fits learners of its own.
+
+        The result has `tidy`, with a column `dose`, `linearity_test` and `bootstrap`. A dose that many kinds
+        of row never received is left blank.
+
+        Parameters
+        ----------
+        doses : list of float, optional
+            By default the dose's own values if they are few, or else a grid over its middle 90%.
+        """
+        observed = self._observed("dose_response")
+        if observed.arms:
+            raise InputError("This treatment has arms, not a dose; use levels().")
+        return dose_response(observed, self._adjustment(), doses)
 
     @one_blas_thread
     def projection(self, columns: str | Iterable[str] | pd.Series) -> Solution:

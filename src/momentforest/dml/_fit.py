@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from momentforest.analysis.doses import Adjustment
 from momentforest.analysis.effects import Effects
+from momentforest.analysis.levels import Observed
 from momentforest.analysis.policy import Choices
 from momentforest.analysis.questions import Questions, Rows, late_columns
 from momentforest.analysis.ranking import Ranking
@@ -23,13 +25,13 @@ from momentforest.analysis.sensitivity import (
 from momentforest.core.blas import one_blas_thread
 from momentforest.core.cautions import quietly
 from momentforest.core.display import format_value, summarize
-from momentforest.core.errors import InputError
+from momentforest.core.errors import InputError, as_names
 from momentforest.core.types import Floats, Ints
 from momentforest.data.adjusters import level_codes
-from momentforest.data.row_table import RowTable
+from momentforest.data.row_table import RowTable, WholeTable
 from momentforest.dml._diagnostics import anderson_rubin
 from momentforest.dml._sensitivity import fitted_rows, less, require_same, require_same_controls
-from momentforest.dml.fitting import Guess
+from momentforest.dml.fitting import Guess, Received
 from momentforest.dml.scores.irm import IRM
 from momentforest.dml.scores.plr import PLR
 from momentforest.inference.row_scores import RowScores
@@ -110,12 +112,14 @@ class DMLFit(CrossFitted, Questions):
         Remarks on the coding, then every warning that the fit raised about its result.
     """
 
-    _row_scores: RowScores | None  # of a score that is linear in one term
+    _row_scores: RowScores | None  # of a score that is linear in each term
     _rows: Ints | None  # their positions in the table given
     _table: RowTable | None = field(default=None, kw_only=True)
     _bias_scores: tuple[BiasScores, ...] = field(default=(), kw_only=True)  # of each cross-fitting
     _guess: Guess | None = field(default=None, kw_only=True)  # of the first, under fixed effects
     _imprint: Floats | None = field(default=None, kw_only=True)  # of the controls, which are not saved
+    _outcomes: Observed | None = field(default=None, kw_only=True)
+    _own: Received | None = field(default=None, kw_only=True)
 
     @one_blas_thread
     def sensitivity(
@@ -198,12 +202,49 @@ class DMLFit(CrossFitted, Questions):
                 f"This score's population is {score._population!r}, not {target!r}. Choose another score or "
                 "`effect`, or fit a MomentForest, which has every target."
             )
+        return self._as_effects(scores, self._guess)
+
+    def _as_effects(self, scores: RowScores, guess: Guess | None) -> Effects:
+        assert self._table is not None
+        score = self.dml.score
         factors = tuple(level_codes(self._table.frame[name]) for name in getattr(score, "fixed_effects", ()))
-        theta, corrections = self._guess or (None, None)
+        theta, corrections = guess or (None, None)
         meaning = (_REGRESSION,) * (score._population == "overlap")
         effects = Effects(scores, theta, corrections, settled=True, tied_by=factors, meaning=meaning)
         # The number of units is judged anew for each question.
         return effects.noted(*(each for each in self.cautions if each.kind not in ("few_units", "unsteady")))
+
+    def _received(self) -> Effects:
+        assert self._own is not None
+        return self._as_effects(*self._own)
+
+    def _observed(self, question: str) -> Observed:
+        score, needed = self.dml.score, PLR if question == "dose_response" else IRM
+        if not isinstance(score, needed):
+            raise InputError(
+                f"{question}() needs {needed.__name__} or a forest of Treatment; this is "
+                f"{type(score).__name__}."
+            )
+        if self._outcomes is None:
+            raise InputError(
+                f"This fit was saved without the outcomes that {question}() needs; fit it again."
+            )
+        return self._outcomes
+
+    def _adjustment(self) -> Adjustment:
+        dml, table = self.dml, self._table
+        assert table is not None and self._rows is not None
+        if not isinstance(table.whole, WholeTable):
+            raise InputError(
+                "A saved DML fit does not keep the controls, from which a dose-response curve is learned. "
+                "Fit it again, and save the result of dose_response()."
+            )
+        return Adjustment(
+            table.whole.frame, as_names("treatment", dml.score.treatment), dml.score.controls,
+            dml.score.categorical, {name: level_codes(column) for name, column in table.frame.items()},
+            self._bias_scores[0].scores.design, dml.learner,
+            self.folds.reshape(self.n_given, -1)[self._rows, 0], dml.seed, dml.n_jobs, self.cautions,
+        )  # fmt: skip
 
     @property
     def _used(self) -> Rows:
@@ -217,7 +258,8 @@ class DMLFit(CrossFitted, Questions):
                 f"A policy needs each row's effect of a treatment with arms, which {type(score).__name__} "
                 "does not give; use IRM or a MomentForest."
             )
-        return Choices((score.treatment,), score.base, (score.outcome,))
+        base = score.base if self._outcomes is None else self._outcomes.arms[0]  # numbers are arms too
+        return Choices((score.treatment,), base, (score.outcome,))
 
     def _own_ranking(self, doubting: bool) -> Ranking:
         raise InputError(

@@ -64,7 +64,10 @@ def supplied_predictions(
     by_repeat: list[dict[str, Floats]] = [{} for _ in range(n_repeats)]
     for name, given in ({} if predictions is None else predictions).items():
         check_choice("Each key of predictions", name, list(widths))
-        values = _as_array(data, given, f"predictions[{name!r}]")
+        if isinstance(given, list | tuple) and 1 < len(given) == widths[name] != len(data):  # arm by arm
+            values = np.stack([_as_array(data, each, f"predictions[{name!r}]") for each in given], axis=1)
+        else:
+            values = _as_array(data, given, f"predictions[{name!r}]")
         width, size = widths[name], values[0].size
         if size not in (width, width * n_repeats) or (width > 1 and values.shape[1] != width):
             shape = (len(data), *(n for n in (width, n_repeats) if n > 1))

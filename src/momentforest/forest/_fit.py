@@ -9,8 +9,10 @@ import pandas as pd
 
 from momentforest.analysis.averages import average
 from momentforest.analysis.corrections import Scoring
+from momentforest.analysis.doses import Adjustment
 from momentforest.analysis.effects import Effects
 from momentforest.analysis.held_out import HeldOut
+from momentforest.analysis.levels import Observed
 from momentforest.analysis.policy import Choices
 from momentforest.analysis.questions import Questions, Rows, late_columns
 from momentforest.analysis.ranking import Ranking
@@ -27,7 +29,7 @@ from momentforest.core.cautions import Caution, Cautioned, quietly
 from momentforest.core.display import Printable, summarize
 from momentforest.core.errors import InputError, as_names, check_choice, check_integer, warn
 from momentforest.core.types import Floats, Ints
-from momentforest.data.coding import code_treatment
+from momentforest.data.coding import code_outcome, code_treatment
 from momentforest.data.encoding import Encoding
 from momentforest.data.row_table import RowTable
 from momentforest.data.tables import as_frame
@@ -43,6 +45,8 @@ from momentforest.forest.components.shrinkage import Shrinkage
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import Options
 from momentforest.forest.engine.rows import LinearRows
+from momentforest.forest.engine.space import subkey
+from momentforest.forest.prepare.overlap import has_arms
 from momentforest.forest.prepare.training import Training
 from momentforest.forest.scores.populations import forest_effects, row_scores
 from momentforest.forest.scores.robust import ForestScores, own_centring, robust_scores
@@ -228,6 +232,41 @@ class ForestFit(Saveable, Printable, Cautioned, Questions):
         treatments, outcomes = as_names("treatment", model.treatment), as_names("outcome", model.outcome)
         return Choices(treatments, model.base, outcomes, getattr(model, "instruments", ()))
 
+    def _observed(self, question: str) -> Observed:
+        model: Any = self.forest.model
+        training = self._data
+        if training.kind != "treatment" or isinstance(model, DiD):
+            raise InputError(
+                f"{question}() needs a forest of Treatment; {type(model).__name__} does not show the mean "
+                "outcome under each value of a treatment."
+            )
+        names, outcomes = as_names("outcome", model.outcome), training.outcome
+        if outcomes is None:  # versions that did not keep the outcomes used the columns as they were
+            outcomes = np.column_stack([code_outcome(training.frame[name], True).values for name in names])
+        return Observed(outcomes, names, self._arms if has_arms(training.rows, training.kind) else ())
+
+    @property
+    def _arms(self) -> tuple[Any, ...]:
+        model: Any = self.forest.model
+        names = as_names("treatment", model.treatment)
+        coded = [code_treatment(self._data.frame[name], model.base, quiet=True) for name in names]
+        return coded[0].levels if len(coded) == 1 else ("none", *(t for each in coded for t in each.terms))
+
+    def _adjustment(self) -> Adjustment:
+        forest, training, center = self.forest, self._data, self.options.center
+        model: Any = forest.model
+        factors = {}
+        if training.absorbed is not None:
+            controls = training.absorbed.controls
+            factors = dict(zip(controls.labels, controls.fixed_effects, strict=False))
+            if len(factors) < len(controls.fixed_effects):
+                raise InputError("This fit was saved without the names of its fixed effects; fit it again.")
+        return Adjustment(
+            training.frame, as_names("treatment", model.treatment), (*forest.by, *model.controls),
+            forest.categorical, factors, training.design, None if isinstance(center, bool) else center,
+            None, subkey(training.key, "doses"), forest.n_jobs, self.cautions,
+        )  # fmt: skip
+
     def _own_ranking(self, doubting: bool) -> Ranking:
         if doubting:
             self._held_out.warn_if_noise()
@@ -252,14 +291,7 @@ class ForestFit(Saveable, Printable, Cautioned, Questions):
         fitted = self._scores.propensities
         if fitted is None or isinstance(self.forest.model, DiD):
             raise InputError("Propensities need a Treatment with arms.")
-        model: Any = self.forest.model
-        names = model.treatment
-        levels = (
-            code_treatment(self._data.frame[names[0]], model.base, quiet=True).levels
-            if len(names) == 1
-            else ("none", *names)
-        )
-        return self._table.by_row(np.clip(fitted, 0, 1), levels)
+        return self._table.by_row(np.clip(fitted, 0, 1), self._arms)
 
     @one_blas_thread
     def sensitivity(

@@ -10,7 +10,7 @@ import pandas as pd
 from momentforest.core.errors import check_between
 from momentforest.data.coding import code_outcome
 from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name
-from momentforest.dml.scores._arms import by_arm, code_binary, contrast, weights_of, within_levels
+from momentforest.dml.scores._arms import adopt, by_arm, code_binary, contrast, weights_of, within_levels
 from momentforest.inference.scores import Scores
 from momentforest.learners.cross_fit import Nuisance
 
@@ -80,7 +80,8 @@ class IIVM(BaseScore):
                 found = fitting.linear(contrast(d, z, r0, r1, riesz), contrast(y, z, g0, g1, riesz), riesz)
             else:
                 y_left, d_left = y - (1 - m) * g0 - m * g1, d - (1 - m) * r0 - m * r1
-                found = within_levels(fitting, z, m, "all", d_left, 0 * d, y_left)
+                arms, chance, guess = z.astype(np.int64), np.column_stack([1 - m, m]), 0 * d[:, None]
+                found = adopt(fitting, within_levels(fitting, arms, chance, "all", guess, y_left, d_left))
             assert fitting.row_scores is not None
             slopes = fitting.row_scores.slopes
             uptake = np.ones(len(d)) if slopes is None else slopes[:, 0]

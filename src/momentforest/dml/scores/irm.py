@@ -1,4 +1,4 @@
-"""The doubly robust score for a binary treatment whose effect may vary freely."""
+"""The doubly robust score for a treatment with arms, whose effects may vary freely."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -7,35 +7,41 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from momentforest.analysis.levels import Observed
+from momentforest.analysis.riesz import arm_weights
 from momentforest.analysis.sensitivity import BiasScores
-from momentforest.core.errors import check_between, check_choice
-from momentforest.core.types import Floats
+from momentforest.core.cautions import Caution
+from momentforest.core.errors import InputError, check_between, check_choice
+from momentforest.core.types import Floats, Ints
 from momentforest.data.coding import code_outcome
-from momentforest.dml.fitting import BaseScore, Fitting, Problem, one_name
-from momentforest.dml.scores._arms import by_arm, code_binary, contrast, weights_of, within_levels
+from momentforest.dml.fitting import BaseScore, Fitting, Problem, Received, one_name
+from momentforest.dml.scores._arms import adopt, by_arm, code_arms, within_levels
+from momentforest.inference.linear import RatioScores
+from momentforest.inference.row_scores import RowScores
 from momentforest.inference.scores import Scores
 from momentforest.learners.cross_fit import Nuisance
 
 #: Treated rows or clusters from which their outcome is learned for an effect on the treated. Learners that
 #: tune themselves may fail on fewer.
 ENOUGH_TREATED = 30
+MISORDERED = 10.0  # a gain in log likelihood that chance gives true probabilities once in 20,000 times
 
 
 @dataclass(frozen=True)
 class IRM(BaseScore):
-    """The interactive regression model: the average effect of a binary treatment.
+    """The interactive regression model: the average effect of each arm against the base.
 
-    The nuisances are `outcome_0` and `outcome_1`, the conditional means in each arm, and `treatment`,
-    the probability of treatment.
+    The nuisances are `outcome_0`, `outcome_1` and so on, the conditional means in each arm from the base, and
+    `treatment`, the probability of treatment. With over two arms that has a column for each, the base first.
 
     Parameters
     ----------
     outcome, treatment : str
-        The treatment has two values: numbers, booleans or text.
+        The treatment has from two to 20 values: numbers, booleans or text.
     controls, categorical, base
         As in `PLR`.
     effect : {"average", "treated"}
-        Average over everyone, or over the treated.
+        Average over everyone, or over the treated: for each term, the rows of its arm.
     clip : float
         Probabilities are kept within [clip, 1 − clip]. An effect on the treated needs no lower limit, and
         drops it if it would add more than the share `clip` to the weight of the untreated.
@@ -73,72 +79,125 @@ class IRM(BaseScore):
         return f"Average effect of {self.treatment!r} on {self.outcome!r}{among}"
 
     def _bind(self, frame: pd.DataFrame) -> Problem:
-        y, treatment = code_outcome(frame[self.outcome]).values, code_binary(frame[self.treatment], self.base)
-        d = treatment.values[:, 0]
-        outcomes, propensity = by_arm("outcome", y, treatment), Nuisance("treatment", d)
+        y, treatment = code_outcome(frame[self.outcome]).values, code_arms(frame[self.treatment], self.base)
+        arms, levels = treatment.arms, treatment.levels
+        assert arms is not None
+        outcomes, assigned = by_arm("outcome", y, treatment), np.eye(len(levels))[arms]
+        propensity = Nuisance("treatment", assigned[:, 1])
+        if len(levels) > 2:
+            propensity = Nuisance("treatment", assigned, labels=[f"treatment {level}" for level in levels])
+
+        def left_by(means: Floats) -> Floats:
+            return y - means[np.arange(len(y)), arms]
 
         def average(fitting: Fitting) -> Scores:
-            g0, g1, _ = fitting.predict(*outcomes, propensity)
-            m = fitting.clip("treatment", self.clip)
-            residuals = y - np.where(d == 1, g1, g0)
-            if fitting.absorbed is not None:
-                return _within(fitting, d, m, "all", g1 - g0, residuals)
-            riesz, _, contrasts, _ = weights_of(d, m)
-            scores = fitting.linear(np.ones(len(d)), contrast(y, d, g0, g1, riesz[:, 0]), riesz[:, 0])
-            _keep_for_bounds(fitting, residuals[:, None], contrasts)
+            means = np.column_stack(fitting.predict(*outcomes, propensity)[:-1])
+            chance, theta = _chances(fitting, assigned, self.clip, "all"), means[:, 1:] - means[:, :1]
+            fitting.received = _among(fitting, arms, chance, "treated", theta, left_by(means))
+            scores = adopt(fitting, _among(fitting, arms, chance, "all", theta, left_by(means)))
+            _keep_for_bounds(fitting, scores, arms, chance, "all", theta, left_by(means))
             return scores
 
         def treated(fitting: Fitting) -> Scores:
             g0, _ = fitting.predict(outcomes[0], propensity)
-            m = _clip_for_treated(fitting, d, self.clip)
-            if fitting.absorbed is not None:
-                return _within(fitting, d, m, "treated", 0 * d, y - g0)
-            riesz, _, contrasts, _ = weights_of(d, m, "treated")
-            scores = fitting.linear(d, riesz[:, 0] * (y - g0), riesz[:, 0])  # the treated share cancels
-            # Only the sensitivity analysis needs g1. A constant effect in its place errs toward wide bounds.
-            g1 = fitting.predict(outcomes[1])[0] if _has_treated_outcome(fitting, d) else g0 + scores.centre
-            _keep_for_bounds(fitting, (y - np.where(d == 1, g1, g0))[:, None], contrasts)
+            chance, theta = _chances(fitting, assigned, self.clip, "treated"), 0 * assigned[:, 1:]
+            scores, residuals = (
+                adopt(fitting, _among(fitting, arms, chance, "treated", theta, y - g0)),
+                y - g0,
+            )
+            if fitting.absorbed is None:
+                # Only sensitivity needs the other means. A constant effect instead errs toward wide bounds.
+                means = [
+                    fitting.predict(each)[0] if _has_outcome(fitting, each, outcomes) else g0 + effect
+                    for each, effect in zip(outcomes[1:], scores.centre, strict=True)
+                ]
+                residuals = left_by(np.column_stack([g0, *means]))
+            _keep_for_bounds(fitting, scores, arms, chance, "treated", theta, residuals)
             return scores
 
         return Problem(
             treatment.terms,
-            dict.fromkeys(("outcome_0", "outcome_1", "treatment"), 1),
+            {each.name: 1 for each in outcomes} | {"treatment": propensity.target.size // len(y)},
             average if self.effect == "average" else treated,
-            treatment.arms,
+            arms,
             self.treatment,
             (treatment.note,),
+            observed=Observed(y[:, None], (self.outcome,), levels),
         )
 
 
-def _keep_for_bounds(fitting: Fitting, residuals: Floats, contrasts: Floats | None) -> None:
+def _among(
+    fitting: Fitting, arms: Ints, chance: Floats, target: str, theta: Floats, residuals: Floats
+) -> Received:
+    """The scores of a target, from a guess of each row's effects and the residuals that it leaves."""
+    if fitting.absorbed is not None:
+        return within_levels(fitting, arms, chance, target, theta, residuals)
+    riesz, members, *_ = arm_weights(arms, chance, target)
+    values = members * theta + riesz * residuals[:, None]
+    return Received(RowScores((), values, fitting.sample.design, riesz, None, members.copy()), None)
+
+
+def _keep_for_bounds(
+    fitting: Fitting,
+    scores: RatioScores,
+    arms: Ints,
+    chance: Floats,
+    target: str,
+    theta: Floats,
+    residuals: Floats,
+) -> None:
     assert fitting.row_scores is not None
-    fitting.bias_scores = BiasScores(fitting.row_scores, residuals, contrasts)
+    left, contrasts, weights = residuals[:, None], None, fitting.sample.weights
+    if fitting.absorbed is None:
+        contrasts = arm_weights(arms, chance, target).contrasts
+    else:
+        missed = np.r_[0.0, scores.centre - np.average(theta, 0, weights)]
+        left = fitting.absorbed.residualize(left - missed[arms, None], weights)
+    fitting.bias_scores = BiasScores(fitting.row_scores, left, contrasts)
 
 
-def _within(fitting: Fitting, d: Floats, m: Floats, target: str, theta: Floats, residuals: Floats) -> Scores:
-    scores = within_levels(fitting, d, m, target, d, theta, residuals)
-    assert fitting.absorbed is not None
-    left = residuals - d * (scores.centre - np.average(theta, weights=fitting.sample.weights))
-    _keep_for_bounds(fitting, fitting.absorbed.residualize(left[:, None], fitting.sample.weights), None)
-    return scores
+def _chances(fitting: Fitting, assigned: Floats, clip: float, target: str) -> Floats:
+    """(rows, arms): the probabilities, clipped and summing to one."""
+    clipped, predicted = fitting.clip("treatment", clip), fitting.predictions["treatment"]
+    if predicted.ndim == 1:
+        m = clipped if target == "all" else _clip_for_treated(fitting, assigned[:, 1], clipped, clip)
+        return np.column_stack([1 - m, m])
+    if "treatment" in fitting.supplied:
+        _check_supplied(fitting, predicted, clipped, assigned)
+    if target == "treated":  # only the base's probability divides
+        clipped = np.column_stack([clipped[:, 0], predicted[:, 1:].clip(0, 1)])
+    fitting.n_clipped = int((predicted < clip)[:, : 1 if target == "treated" else None].any(axis=1).sum())
+    return np.asarray(clipped / clipped.sum(axis=1, keepdims=True))
 
 
-def _clip_for_treated(fitting: Fitting, d: Floats, clip: float) -> Floats:
+def _check_supplied(fitting: Fitting, predicted: Floats, clipped: Floats, assigned: Floats) -> None:
+    from scipy.optimize import linear_sum_assignment
+
+    order = "one column for each arm: the base, then the others in the order of the terms"
+    if abs((total := predicted.sum(axis=1).mean()) - 1) > 0.2:
+        raise InputError(f"predictions['treatment'] sums to {total:.3g} in an average row; it needs {order}.")
+    likelihood = (assigned.T * fitting.sample.weights) @ np.log(clipped)
+    if likelihood[linear_sum_assignment(likelihood, maximize=True)].sum() > likelihood.trace() + MISORDERED:
+        doubt = f"predictions['treatment'] fits the arms far better in another order; it needs {order}."
+        fitting.warnings.append(Caution("confounding", doubt))
+
+
+def _clip_for_treated(fitting: Fitting, d: Floats, both: Floats, clip: float) -> Floats:
     """The untreated count by m / (1 − m), so a floor gives weight to rows unlike any treated one.
 
     With a rare treatment that can be most of the weight, and the outcome's errors there become bias. Where it
-    is slight the floor stays, so that results equal those of packages which always clip both ends.
+    is slight the floor stays, so that results equal those of packages which always clip `both` ends.
     """
-    both, predicted = fitting.clip("treatment", clip), fitting.predictions["treatment"]
+    predicted = fitting.predictions["treatment"]
     fitting.n_clipped = int((predicted > 1 - clip).sum())  # only these lack overlap
     above, weights = np.clip(predicted, 0, 1 - clip), fitting.sample.weights
     added = (weights * (1 - d)) @ (both / (1 - both) - above / (1 - above))
     return both if added <= clip * (weights @ d) else above
 
 
-def _has_treated_outcome(fitting: Fitting, d: Floats) -> bool:
-    """Whether it was supplied or can be learned. Who supplies the other outcome wants nothing learned."""
-    if {"outcome_0", "outcome_1"} & set(fitting.supplied):
-        return "outcome_1" in fitting.supplied
-    n_treated = len(np.unique(fitting.sample.design.units[d == 1]))
-    return n_treated >= ENOUGH_TREATED and bool(np.ptp(fitting.folds[d == 1]))
+def _has_outcome(fitting: Fitting, outcome: Nuisance, outcomes: Sequence[Nuisance]) -> bool:
+    """Whether an arm's was supplied or can be learned. Who supplies another wants nothing learned."""
+    if any(each.name in fitting.supplied for each in outcomes):
+        return outcome.name in fitting.supplied
+    n_treated = len(np.unique(fitting.sample.design.units[outcome.rows]))
+    return n_treated >= ENOUGH_TREATED and bool(np.ptp(fitting.folds[outcome.rows]))

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 import pandas as pd
 
+from momentforest.analysis.levels import Observed
 from momentforest.analysis.sensitivity import BiasScores
 from momentforest.core.errors import InputError, listing
 from momentforest.data.coding import code_outcome
@@ -86,7 +87,10 @@ class PLR(PartiallyLinear):
             )
 
         nuisances = {"outcome": 1, "treatment": len(treatment.terms)}
-        return Problem(treatment.terms, nuisances, scores, treatment.arms, notes=treatment.notes)
+        observed = Observed(outcome.target[:, None], (self.outcome,), ())
+        return Problem(
+            treatment.terms, nuisances, scores, treatment.arms, notes=treatment.notes, observed=observed
+        )
 
 
 def _bias_scores(residuals: Residuals, design: Design) -> BiasScores:

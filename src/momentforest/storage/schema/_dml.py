@@ -10,6 +10,7 @@ CROSS_FITTED = (
 
 KINDS = (
     Kind("dml.guess", "dml.fitting:Guess", "theta corrections"),
+    Kind("dml.received", "dml.fitting:Received", "scores guess"),
     Kind(
         "dml.score",
         "dml.scores.custom:Score",
@@ -21,7 +22,7 @@ KINDS = (
         "dml.fit",
         "dml._fit:DMLFit",
         f"{CROSS_FITTED} row_scores=_row_scores rows=_rows bias_scores=_bias_scores table=_table "
-        "guess=_guess imprint=_imprint",
+        "guess=_guess imprint=_imprint outcomes=_outcomes own=_own",
         added={
             "freedom": None,
             "n_crossing": None,
@@ -31,6 +32,8 @@ KINDS = (
             "table": None,
             "guess": None,
             "imprint": None,
+            "outcomes": None,
+            "own": None,
         },
     ),
     Kind(
