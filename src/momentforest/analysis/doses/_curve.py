@@ -284,8 +284,8 @@ def _doubts(adjustment: Adjustment, dose: Floats, blank: Floats, thin: Floats) -
     found = []
     if blank.size:
         text = (
-            f"The curve is blank at {named(blank)}: at most one row or cluster got such a dose, or many kinds "
-            "of row never did."
+            f"The curve is blank at {named(blank)}: at most one row or cluster got such a dose, or many "
+            "kinds of row never did."
         )
         found.append(Caution("unidentified", text))
     if thin.size:
