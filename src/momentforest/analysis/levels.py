@@ -177,7 +177,8 @@ def levels(effects: Effects, treated: Effects | None, observed: Observed, groups
     """Each arm's mean outcome in each combination of the `groups` columns, of which there may be none."""
     numbers, arms, names = group_codes(groups), observed.arms, observed.names
     found = _levels(effects, treated, observed, numbers)
-    values, riesz, members, known = (np.swapaxes(part, -1, -2) for part in found[:4])
+    values, riesz, members = (np.swapaxes(part, -1, -2) for part in found[:3])
+    known = np.swapaxes(found.known, -1, -2)
     lines = {"arm": [arm for arm in arms for _ in names], "term": list(names) * len(arms)}
     counts = _sizes(numbers, effects.scores.arms, len(arms)).repeat(len(names))
     by_arm = _ByArm(values, riesz, members, known, found.groups if groups.shape[1] else None)

@@ -90,9 +90,11 @@ def plot_curve(table: pd.DataFrame, smooth: np.ndarray, treatment: str) -> Figur
             ("band_", 0.3, "Band for all doses"),
             ("", 0.65, "Interval at each dose"),
         ):
-            ends, style = [f"{prefix}lower", f"{prefix}upper"], {"color": SKY, "alpha": alpha}
-            axes.fill_between(curve["dose"], *curve[ends].to_numpy().T, lw=0, label=label, **style)
-            axes.vlines(apart["dose"], *apart[ends].to_numpy().T, lw=7, **style)
+            ends = [f"{prefix}lower", f"{prefix}upper"]
+            axes.fill_between(
+                curve["dose"], *curve[ends].to_numpy().T, lw=0, label=label, color=SKY, alpha=alpha
+            )
+            axes.vlines(apart["dose"], *apart[ends].to_numpy().T, lw=7, color=SKY, alpha=alpha)
         axes.plot(curve["dose"], curve["estimate"], color=BLUE)
         axes.plot(apart["dose"], apart["estimate"], "o", color=BLUE)
         axes.set(xlabel=_label(treatment, 70), ylabel=f"Mean: {term}")

@@ -114,7 +114,7 @@ def dose_response(observed: Observed, adjustment: Adjustment, asked: Any) -> Dos
     # Blank lines get constant scores, of which nothing is then said.
     scores = RowScores(tuple(terms), np.where(known, values, 0.0), design, np.where(known, riesz, 1.0))
     solution = solve_means(scores, labels)
-    blanks = {
+    blanks: dict[str, Any] = {
         part: np.where(known, getattr(solution, part), np.nan) for part in ("estimate", "se", "repeat_errors")
     }
     shown = known.reshape(n_outcomes, -1).all(axis=0)

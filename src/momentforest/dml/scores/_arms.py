@@ -49,7 +49,9 @@ def by_arm(name: str, target: Floats, arm: CodedTreatment) -> list[Nuisance]:
     """The conditional means of `target` in each arm, numbered from the base."""
     column = arm.terms[0] if len(arm.terms) == 1 else arm.terms[0].removesuffix(f"[{arm.levels[1]}]")
     return [
-        Nuisance(f"{name}_{value}", target, arm.arms == value, f"rows where {column!r} is {level!r}")
+        Nuisance(
+            f"{name}_{value}", target, np.asarray(arm.arms) == value, f"rows where {column!r} is {level!r}"
+        )
         for value, level in enumerate(arm.levels)
     ]
 
