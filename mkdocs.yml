@@ -24,6 +24,7 @@ nav:
       - Panels: panels.md
   - After the fit:
       - What an average means: averages.md
+      - Levels, ratios and doses: levels.md
       - Groups and targeting: decisions.md
       - Whom to treat: policy.md
       - Sensitivity: sensitivity.md

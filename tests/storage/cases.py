@@ -229,6 +229,18 @@ def decisions(data):
     }
 
 
+def levels(data):
+    settings = {"learner": LinearRegression(), "n_folds": 3, "n_jobs": 1}
+    score = mf.IRM("y_arms", "arm", ["x", "school"], categorical=["school"], base="control")
+    fit = mf.DML(score, **settings).fit(data.assign(y_arms=data["y_arms"] + 5))
+    return {
+        "fit": fit,
+        "levels": fit.levels(),
+        "ratio": fit.compare("cash", "coach", "ratio"),
+        "curve": mf.DML(SCORES["plr"], **settings).fit(data).dose_response([0.5, 1.0, 1.5]),
+    }
+
+
 def common(data):
     specification = mf.MomentForest(mf.Linear("y", ["w", "c"]), BY, common=["c"], n_trees=4, n_jobs=1)
     leaves = specification.grow(data).estimate(data)
@@ -328,6 +340,7 @@ GRID = {"min_leaf": [5, 20], "min_share": [0.05], "min_gain": [0.01], "n_folds":
 
 CASES = {
     **{f"forest-{model}": forest(model) for model in MODELS},
+    "levels": levels,
     "forest-weights": forest("treatment", design={"weights": "weight"}),
     "forest-clusters": forest("controls", design=DESIGN),
     "forest-uncentred": forest("treatment", center=False),

@@ -224,6 +224,7 @@ BY_CLASS = {
     "Solution": solution,
     "DMLFit": dml_fit,
     "Averages": averages,
+    "Ratios": lambda result, data: stored(tidy=result.tidy),
     "Targeting": targeting,
     "PolicyTree": policy_tree,
     "Policy": policy,

@@ -75,10 +75,14 @@ def _overlap(
     if problem.assigned is None or problem.strata is None:
         return None
     # A learner may smooth over a stratum with one arm and clip nothing, so the strata are checked as well.
-    stratum = _one_armed_stratum(sample.frame, score, problem.strata) if by_level else None
+    last = int(problem.strata.max())
+    arms = () if not by_level else (1,) if last == 1 else range(last + 1)
+    strata = (_one_armed_stratum(sample.frame, score, 1 * (problem.strata == arm)) for arm in arms)
+    stratum = next(filter(None, strata), None)
     if not n_clipped and stratum is None:
         return None
-    example = f" It never varies in the {stratum}." if stratum else ""
+    lack = "It never varies in" if last == 1 else "One arm has all or none of"
+    example = f" {lack} the {stratum}." if stratum else ""
     return Caution(
         "overlap",
         f"Poor overlap: the probability of {problem.assigned!r} was clipped in {n_clipped} of {len(sample)} "

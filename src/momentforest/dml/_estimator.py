@@ -1,5 +1,6 @@
 """Double/debiased machine learning: cross-fit the nuisances, then solve an orthogonal score."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
@@ -23,7 +24,7 @@ from momentforest.dml._fit import DMLFit, Overlap
 from momentforest.dml._levels import adjust_for_levels
 from momentforest.dml._sensitivity import imprint_of
 from momentforest.dml._supplied import supplied_folds, supplied_predictions
-from momentforest.dml.fitting import BaseScore, Fitting, Problem
+from momentforest.dml.fitting import BaseScore, Fitting, Problem, Received
 from momentforest.dml.scores.iivm import IIVM
 from momentforest.dml.scores.irm import IRM
 from momentforest.dml.scores.pliv import PLIV
@@ -192,7 +193,9 @@ class DML:
             _imprint=imprint,
             _guess=fittings[0].guess,
             _bias_scores=tuple(each.bias_scores for each in fittings if each.bias_scores is not None),
-            _row_scores=_row_scores(problem, fittings),
+            _row_scores=_row_scores(problem, [each.row_scores for each in fittings]),
+            _outcomes=problem.observed,
+            _own=_received(problem, fittings),
             n_instruments=problem.nuisances.get("instrument", 0)
             if fittings[0].first_stage_f is not None
             else 0,
@@ -243,7 +246,7 @@ class _Learners:
 
 
 def _family(name: str) -> str:
-    return name.removesuffix("_0").removesuffix("_1")
+    return re.sub(r"(?<=^outcome)_\d+$|_[01]$", "", name)
 
 
 def _row_table(sample: Sample, score: BaseScore, problem: Problem) -> RowTable:
@@ -252,9 +255,15 @@ def _row_table(sample: Sample, score: BaseScore, problem: Problem) -> RowTable:
     return RowTable(kept, sample.rows, sample.n_given, WholeTable(sample.frame.copy(deep=False)))
 
 
-def _row_scores(problem: Problem, fittings: Sequence[Fitting]) -> RowScores | None:
+def _received(problem: Problem, fittings: Sequence[Fitting]) -> Received | None:
+    found = [each.received for each in fittings if each.received is not None]
+    scores = _row_scores(problem, [each.scores for each in found])
+    return None if scores is None else Received(scores, found[0].guess)
+
+
+def _row_scores(problem: Problem, repeats: Sequence[RowScores | None]) -> RowScores | None:
     """Each row's score, averaged over the cross-fittings."""
-    found = [each.row_scores for each in fittings if each.row_scores is not None]
+    found = [each for each in repeats if each is not None]
     if not found:
         return None
     values, riesz, slopes = (

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.analysis.corrections import Corrections
+from momentforest.analysis.levels import Observed
 from momentforest.analysis.sensitivity import BiasScores
 from momentforest.core.errors import InputError, as_names
 from momentforest.core.types import Floats, Ints
@@ -26,8 +27,15 @@ from momentforest.moments.estimate import unit_sums
 class Guess(NamedTuple):
     """What separates the effects of rows that fixed effects tie together."""
 
-    theta: Floats  # (rows, 1)
+    theta: Floats  # (rows, terms)
     corrections: Corrections
+
+
+class Received(NamedTuple):
+    """Each arm's effect on its own rows, from which the arms' levels follow."""
+
+    scores: RowScores
+    guess: Guess | None
 
 
 @dataclass(eq=False)
@@ -50,6 +58,7 @@ class Fitting:
     first_stage_f: float | None = None
     row_scores: RowScores | None = None  # of a linear score, before its terms and arms are added
     bias_scores: BiasScores | None = None  # of a score whose sensitivity to confounding is known
+    received: Received | None = None
     warnings: list[str] = field(default_factory=list)
 
     def predict(self, *nuisances: Nuisance) -> list[Floats]:
@@ -101,9 +110,9 @@ class Fitting:
 
     def linear(self, a: Floats, b: Floats, riesz: Floats) -> RatioScores:
         """The score b − aθ, from each row's a and b, and the weight of its outcome's residual in b."""
-        slopes = None if (a == 1).all() else a[:, None]
-        self.row_scores = RowScores((), b[:, None], self.sample.design, riesz[:, None], slopes=slopes)
-        return ratio_scores(a[:, None], b[:, None], self.sample.weights, self.folds, self.sample.clusters)
+        a, b, riesz = (part.reshape(len(part), -1) for part in (a, b, riesz))  # a column for each term
+        self.row_scores = RowScores((), b, self.sample.design, riesz, slopes=None if (a == 1).all() else a)
+        return ratio_scores(a, b, self.sample.weights, self.folds, self.sample.clusters)
 
     def regression(self, instrument: Floats, treatment: Floats, outcome: Floats) -> RatioScores:
         """The score of a partially linear model, from the residuals of each."""
@@ -133,8 +142,8 @@ class Fitting:
         slopes = np.ones_like(rows.values) if rows.slopes is None else rows.slopes
         say = np.ones((len(rows), 1))
         if per_fold:
-            totals = np.bincount(self.folds, design.weights * slopes[:, 0])
-            say = 1 / np.where(totals == 0, np.inf, totals)[self.folds, None]
+            totals = np.column_stack([np.bincount(self.folds, design.weights * each) for each in slopes.T])
+            say = 1 / np.where(totals == 0, np.inf, totals)[self.folds]
         return mean_variance(
             rows.values * say, design, slopes=slopes * say, riesz=rows.riesz * say, arms=arms
         )
@@ -152,9 +161,10 @@ class Problem:
     nuisances: dict[str, int]  # name -> how many columns its predictions have
     scores: Callable[[Fitting], Scores]
     strata: Ints | None = None  # arms to spread evenly over the folds
-    #: The column whose two arms, `strata`, are weighted by inverse probabilities and so must overlap.
+    #: The column whose arms, `strata`, are weighted by inverse probabilities and so must overlap.
     assigned: str | None = None
     notes: tuple[str | None, ...] = ()
+    observed: Observed | None = None  # for levels and dose-response curves
 
 
 class BaseScore(ABC):

@@ -8,6 +8,9 @@ from momentforest.reporting._event_plot import plot_event_study as event_study
 from momentforest.reporting._group_plots import plot_contrasts as contrasts
 from momentforest.reporting._group_plots import plot_profile as profile
 from momentforest.reporting._group_plots import plot_targeting as targeting
+from momentforest.reporting._level_plots import plot_comparison as compare
+from momentforest.reporting._level_plots import plot_dose_response as dose_response
+from momentforest.reporting._level_plots import plot_levels as levels
 from momentforest.reporting._plots import plot_averages as averages
 from momentforest.reporting._plots import plot_bootstrap as bootstrap
 from momentforest.reporting._plots import plot_calibration as calibration
@@ -31,14 +34,17 @@ __all__ = [
     "bandwidths",
     "bootstrap",
     "calibration",
+    "compare",
     "contrasts",
     "density",
     "discontinuity",
+    "dose_response",
     "effects",
     "estimates",
     "event_study",
     "heterogeneity",
     "importance",
+    "levels",
     "partial_dependence",
     "policy",
     "profile",

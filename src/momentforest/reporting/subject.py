@@ -15,7 +15,7 @@ from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data.coding import CodedTreatment, code_treatment
 from momentforest.data.columns import is_categorical, numeric
 from momentforest.data.describing import variable_labels
-from momentforest.dml import DML
+from momentforest.dml import DML, IRM
 from momentforest.moments.first_stage import has_many_labels
 from momentforest.reporting.findings import STATISTICS, row_estimates
 from momentforest.reporting.support import POOR_OVERLAP, Support, relative_floor
@@ -130,7 +130,10 @@ class Subject:
     def coded(self, column: str) -> CodedTreatment:
         """A treatment or an instrument as the fit coded it."""
         base = getattr(self.model, "base", None) if column in self.columns("treatment") else None
-        return code_treatment(self.used[column], base, quiet=True)
+        coded = code_treatment(self.used[column], base, quiet=True)
+        if coded.arms is None and isinstance(self.model, IRM):  # it reads numbers as arms
+            return code_treatment(self.used[column], self.used[column].min(), quiet=True)
+        return coded
 
     @cached_property
     def assigned(self) -> str | None:
@@ -154,8 +157,12 @@ class Subject:
             if self.fit.overlap is None:
                 return None
             chances = self.fit.predictions["instrument" if self.columns("instrument") else "treatment"]
-            chance = np.reshape(chances, (len(self.data), -1))[self.positions].mean(axis=1)
-            propensities, floor = np.column_stack([1 - chance, chance]), np.full(2, self.model.clip)
+            k = len(coded.levels)
+            chance = np.reshape(chances, (len(self.data), 1 if k == 2 else k, -1))[self.positions].mean(
+                axis=2
+            )
+            propensities = np.hstack([1 - chance, chance]) if k == 2 else chance
+            floor = np.full(k, self.model.clip)
             notes = self.fit.notes
         else:
             try:

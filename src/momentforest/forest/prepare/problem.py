@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from momentforest.core.types import Ints
+from momentforest.core.types import Floats, Ints
 from momentforest.data.design import ENOUGH_BLOCKS, TINY_BLOCK
 from momentforest.data.encoding import Encoding, learn_encoding
 from momentforest.data.row_table import WholeTable
@@ -143,7 +143,7 @@ def prepare(specification: Specification, data: pd.DataFrame, given: Given, ties
         unequal=bool(
             np.ptp(sample.weights) > 1e-9 or (design.propensities is not None and options.center is False)
         ),
-        outcome=equations.outcome if isinstance(equations, IndexEquations) else None,
+        outcome=_outcome(equations),
         absorbed=_absorbed(linear, rows, controls, adjusters),
         adjusters=adjusters,
         linearised=linearised,
@@ -152,6 +152,12 @@ def prepare(specification: Specification, data: pd.DataFrame, given: Given, ties
     return Prepared(
         specification, equations, encoding, training, options, bound, pooled, unsolved, notes=notes
     )
+
+
+def _outcome(equations: Equations) -> Floats | None:
+    if isinstance(equations, LinearEquations) and equations.kind == "treatment":
+        return equations.outcomes
+    return equations.outcome if isinstance(equations, IndexEquations) else None
 
 
 def _are_tiny(codes: Ints) -> bool:

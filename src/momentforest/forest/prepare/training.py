@@ -53,7 +53,7 @@ class Training:
     separation: Separation | None
     table: WholeTable | NotStored
     absorbed: Absorbed | None = None
-    outcome: Floats | None = None  # of a logit, probit or Poisson model
+    outcome: Floats | None = None  # of a logit, probit or Poisson model; a Treatment's, (rows, outcomes)
     unequal: bool = False  # whether the rows have unequal sampling weights
     cautions: tuple[str, ...] = ()  # that go with every average
     joint: Regressions | None = None  # the baseline and θ as centring found them, under the noise weights
