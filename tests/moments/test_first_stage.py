@@ -8,6 +8,7 @@ import pytest
 
 import momentforest as mf
 from momentforest.data.design import Design
+from momentforest.moments import first_stage
 from momentforest.moments.first_stage import jackknifed
 
 pytestmark = pytest.mark.filterwarnings("error::momentforest.DataWarning")
@@ -44,8 +45,56 @@ def test_the_jackknife_drops_a_row_s_own_block_of_the_projection(clustered):
     rng, groups = np.random.default_rng(0), np.arange(200) // 5 if clustered else np.arange(200)
     z, d, weights = rng.normal(size=(200, 6)), rng.normal(size=(200, 1)), rng.uniform(0.5, 2, 200)
     projection = z @ np.linalg.solve(z.T * weights @ z, z.T * weights)
-    found = jackknifed(d, z, z, weights, Design(weights, groups if clustered else None))
-    assert found == pytest.approx((projection * (groups[:, None] != groups)) @ d)
+    y, others = d + rng.normal(size=(200, 1)), projection * (groups[:, None] != groups)
+    found = jackknifed(y, d, z, z, weights, Design(weights, groups if clustered else None))
+    assert found.instruments == pytest.approx(others @ d)
+
+    instrument, d, y = (others @ d)[:, 0], d[:, 0], y[:, 0]
+    errors = y - d * (weights * instrument @ y) / (weights * instrument @ d)
+    own = np.bincount(groups, weights * instrument * errors)
+    lent = np.bincount(groups, weights * (d - instrument) * (others @ errors))
+    assert found.excess == pytest.approx(((own + lent) ** 2).sum() / (own**2).sum())
+
+
+def examiners(seed, spread=0.7):
+    """Forty of them, with three sessions each, whose cases share shocks."""
+    rng, session = np.random.default_rng(seed), np.arange(480) // 4
+    u, v = rng.normal(size=(2, 120))[:, session] + 0.5 * rng.normal(size=(2, 480))
+    w = spread * rng.normal(size=40)[session // 3] + u
+    columns = {"w": w, "y": w + 0.8 * u + 0.6 * v, "x": rng.normal(size=480), "session": session}
+    return pd.DataFrame(columns).assign(e=(session // 3).astype(str))
+
+
+def test_jackknifed_intervals_cover_where_labels_have_few_clusters():
+    with warnings.catch_warnings(action="ignore"):
+        fits = [mf.IV("y", "w", ["e"]).fit(examiners(seed), cluster="session") for seed in range(150)]
+    table = pd.concat([fit.tidy() for fit in fits])
+    assert 15 < np.median([fit.first_stage_f for fit in fits]) < 40
+    assert ((table["lower"] > 1) | (table["upper"] < 1)).mean() <= 0.06
+
+
+@pytest.mark.parametrize("cluster", [None, "session"])
+def test_forests_dml_and_saved_fits_count_the_noise_that_a_jackknife_shares(cluster, monkeypatch, tmp_path):
+    def errors():
+        df, model = examiners(0, 1.0), mf.IV("y", "w", ["e"])
+        dml = mf.DML(mf.PLIV("y", "w", [], "e"), n_jobs=1).fit(df, cluster=cluster)
+        mf.MomentForest(model, ["x"], n_trees=10, n_jobs=1).fit(df, cluster=cluster).save(tmp_path / "a.mf")
+        average = mf.load(tmp_path / "a.mf").average()
+        tables = [each.tidy() for each in (model.fit(df, cluster=cluster), dml, dml.average(), average)]
+        return np.array([table["se"][0] for table in tables])
+
+    with warnings.catch_warnings(action="ignore"):
+        monkeypatch.setattr(first_stage, "_excess", lambda *_: 1.0)
+        plain = errors()
+        monkeypatch.setattr(first_stage, "_excess", lambda *_: 1.44)
+        assert errors() / plain == pytest.approx(1.2)
+
+
+def test_counted_rows_have_the_jackknife_of_their_copies():
+    df = examiners(0, 1.0).assign(k=np.arange(480) % 3 + 1)
+    model = mf.IV("y", "w", ["e"])
+    counted, repeated = model.fit(df, frequency="k"), model.fit(df.loc[df.index.repeat(df["k"])])
+    assert counted.covariance == pytest.approx(repeated.covariance)
 
 
 @pytest.mark.parametrize("cluster", [None, "examiner", "shift"])

@@ -12,9 +12,10 @@ from momentforest.core.cautions import Caution, raised
 from momentforest.core.errors import InputError
 from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data.design import Design, nested
+from momentforest.data.events import FEW_EVENTS, few_events_note, have_few_events
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.scores import run_bounds, slices
-from momentforest.inference.solution import Solution, solve_means
+from momentforest.inference.solution import Solution, names_of, solve_means
 
 MAX_JOINT = 50_000_000  # rows × estimates that are solved together: 400 MB for each copy
 LONE_UNIT = Caution(
@@ -33,29 +34,22 @@ class Answer(NamedTuple):
 
     def solution(self, labels: pd.DataFrame | None) -> Solution:
         """The estimates, with the scores' cautions. Those that the rows do not identify are blank."""
-        scores, unknown = self.scores, ~self.known.ravel()
-        if not unknown.any():
-            solution = solve_means(scores, labels, self.groups)
-            if LONE_UNIT in scores.notes:
-                solution = replace(
-                    solution, estimate=np.where(np.isnan(solution.se), np.nan, solution.estimate)
-                )
-            return with_notes(solution, scores.notes)
-        lost = unknown if self.groups is None else ~self.known[self.groups]
-        slopes = np.where(lost, 1.0, 1.0 if scores.slopes is None else scores.slopes)
-        slopes = np.broadcast_to(slopes, scores.values.shape)
-        solution = solve_means(replace(scores, slopes=slopes), labels, self.groups)
-        estimate, se, errors = (
-            np.where(unknown, np.nan, each)
-            for each in (solution.estimate, solution.se, solution.repeat_errors)
-        )
-        note = (
-            f"The rows do not identify {unknown.sum()} of these estimates, which are left blank: a group has "
-            "no row of the population, or no variation in the treatment, or cannot be told apart from "
-            "another within the fixed effects."
-        )
+        scores, unknown, notes = self.scores, ~self.known.ravel(), []
+        if unknown.any():
+            lost = unknown if self.groups is None else ~self.known[self.groups]
+            slopes = np.where(lost, 1.0, 1.0 if scores.slopes is None else scores.slopes)
+            scores = replace(scores, slopes=np.broadcast_to(slopes, scores.values.shape))
+            note = (
+                f"The rows do not identify {unknown.sum()} of these estimates, which are left blank: a group "
+                "has no row of the population, or no variation in the treatment, or cannot be told apart "
+                "from another within the fixed effects."
+            )
+            notes.append(Caution("unidentified", note))
+        solution = solve_means(scores, labels, self.groups)
+        se, errors = (np.where(unknown, np.nan, each) for each in (solution.se, solution.repeat_errors))
+        estimate = np.where(np.isnan(se) if LONE_UNIT in scores.notes else unknown, np.nan, solution.estimate)
         blank = replace(solution, estimate=estimate, se=se, repeat_errors=errors)
-        return with_notes(blank, (Caution("unidentified", note), *scores.notes))
+        return with_notes(blank, (*notes, *scores.notes))
 
 
 def with_notes(solution: Solution, notes: tuple[str, ...]) -> Solution:
@@ -159,6 +153,14 @@ class Effects:
             starts, ordered = run_bounds(np.sort(groups))[:-1], self.assigned[np.argsort(groups)]
             known &= np.minimum.reduceat(ordered, starts) != np.maximum.reduceat(ordered, starts)
         return answer._replace(known=known)
+
+    def few_events(self, groups: Ints, solution: Solution) -> tuple[str, ...]:
+        """A caution that names the `groups` with few events, unless the `solution` has one for them all."""
+        arms = self.scores.arms
+        if solution.labels is None or any(note.startswith(FEW_EVENTS) for note in solution.notes):
+            return ()
+        doubted = have_few_events(self.design, arms, groups).repeat(len(self.terms)) & ~np.isnan(solution.se)
+        return (few_events_note(names_of(solution.labels[doubted])),) if doubted.any() else ()
 
     def _group_by_group(self, groups: Ints) -> Answer:
         known = np.ones((int(groups.max()) + 1, len(self.terms)), bool)

@@ -8,13 +8,13 @@ import pandas as pd
 
 from momentforest.core.cautions import Caution
 from momentforest.core.types import Ints
-from momentforest.data.columns import MAX_ARMS, factorize, is_categorical
+from momentforest.data.columns import factorize, is_categorical
 from momentforest.data.sample import Sample
 from momentforest.dml.fitting import BaseScore, Fitting, Problem
 from momentforest.inference.linear import RatioScores
 from momentforest.inference.scores import Scores
 from momentforest.inference.solution import Solution
-from momentforest.moments.first_stage import weak_notes
+from momentforest.moments.first_stage import are_many, weak_notes
 
 MAX_FOLD_INFLATION = 1.2  # of the variance, at which a 95% interval covers 92.6%
 MAX_STRATA = 20  # a numeric control with no more values than this is checked like a category
@@ -32,7 +32,7 @@ def cautions(score: BaseScore, problem: Problem, fittings: Sequence[Fitting], pe
     ]
     if (strength := first_stage_f(fittings)) is not None:
         k = problem.nuisances.get("instrument", 1)
-        found += weak_notes("", strength, k, k >= MAX_ARMS, " robust_set() stays valid." * (k == 1))
+        found += weak_notes("", strength, k, are_many(k), " robust_set() stays valid." * (k == 1))
     sizes = np.bincount(fittings[0].folds)
     if (
         per_fold

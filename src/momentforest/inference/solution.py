@@ -163,6 +163,11 @@ def _called(labels: pd.DataFrame) -> tuple[str, ...]:
     return tuple(", ".join(map(str, row)) for row in labels.to_numpy(object))
 
 
+def names_of(labels: pd.DataFrame) -> tuple[str, ...]:
+    """What messages call the lines of a table."""
+    return _called(labels.drop(columns="n", errors="ignore"))
+
+
 def solve_scores(
     scores: Sequence[Scores],
     terms: Sequence[str] | pd.DataFrame,
@@ -175,7 +180,7 @@ def solve_scores(
     """
     labels = terms.reset_index(drop=True) if isinstance(terms, pd.DataFrame) else None
     names = tuple(terms) if labels is None else _called(labels)
-    called = names if labels is None else _called(labels.drop(columns="n", errors="ignore"))
+    called = names if labels is None else names_of(labels)
     solved = [
         each.solve(np.ones((1, each.layout.n_units)), per_fold, np.full(len(names), np.nan))
         for each in scores
@@ -202,7 +207,9 @@ def solve_scores(
             for name in ("se", "freedom", "support")
         )
         unchanged = design.groups is None or not design.small_sample
-        reported = np.where(np.isnan(corrected), np.nan, errors if unchanged else corrected)
+        reported = np.where(
+            np.isnan(corrected), np.nan, errors * design.excess**0.5 if unchanged else corrected
+        )
         freedom = np.quantile(freedom, 0.5, axis=0, method="lower")
         notes += cautions(called, reported.sum(axis=0), np.median(support, axis=0), design, arms)
     for note in notes:

@@ -14,6 +14,7 @@ from momentforest.core.cautions import Caution
 from momentforest.core.errors import listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.design import Design, nested
+from momentforest.data.events import few_events_note, have_few_events
 from momentforest.inference._arms import Arms
 from momentforest.inference._leverage import (
     Restored,
@@ -69,7 +70,7 @@ def robust_variance(
     """
     influence = np.hstack([lever * residual[:, None] for residual in residuals.T])
     if design.groups is None and _well_spread(lever, design):
-        return _normal(sandwich(influence, design) * inflation(design, factors))
+        return _normal(sandwich(influence, design) * inflation(design, factors), design)
     basis = orthonormal(regressors * np.sqrt(weights)[:, None])
     factor, n = inflation(design, factors), design.n_observations
     if design.crossing is not None:
@@ -147,7 +148,7 @@ def _of_scores(
     """`noisy` is the weight of each row's noise in each term."""
     ample = arms is None or (arms.absent.max() <= UNSEEN and _well_spread(arms.lever, design))
     if design.groups is None and ample and _well_spread(noisy, design):
-        return _normal(sandwich(influence, design))
+        return _normal(sandwich(influence, design), design)
     if arms is None:
         return _corrected(influence, design, restore)
     return _corrected(influence, design, lambda units: arms.limit(restore(units), units, influence, noisy))
@@ -160,7 +161,7 @@ def system_variance(influence: Floats, slopes: Floats, design: Design, smooth: b
         own = np.sqrt(np.hstack([leverage, np.abs(np.diagonal(slopes, axis1=1, axis2=2))]))
         # One row's derivative means nothing where the moments jump.
         if not smooth or _well_spread(own * np.sqrt(design.copies)[:, None], design):
-            return _normal(sandwich(influence, design))
+            return _normal(sandwich(influence, design), design)
     n = design.n_observations
     factor = 1.0 if design.crossing is None else (n - 1) / max(n - influence.shape[1], 1)
     return _corrected(influence, design, lambda units: in_system(units, influence, slopes), factor)
@@ -186,18 +187,23 @@ def inflation(design: Design, factors: Sequence[Ints]) -> float:
 def cautions(
     terms: Sequence[str], se: Floats, support: Floats, design: Design, arms: Ints | None = None
 ) -> list[str]:
-    """What to say of the terms that rest on very few units."""
+    """What to say of the terms that rest on very few units, or on very few events."""
     unit, counted = "row" if design.groups is None else "cluster", ""
     unknown, rough = np.isnan(se), ~np.isnan(se) & (support < FEW_FREEDOM - 1e-6)
+    names, found = np.array(terms, object), []
+    events = (
+        [few_events_note(names[~unknown].tolist())]
+        if not unknown.all() and have_few_events(design, arms)[0]
+        else []
+    )
     if not (unknown | rough).any():
-        return []
+        return [*events]
     if arms is not None:
         by_arm = np.bincount(arms, design.copies)
         if design.groups is not None:
             by_arm = np.bincount(np.unique(arms * design.n_units + design.groups) // design.n_units)
         if (fewest := by_arm.min()) <= 2 * FEW_FREEDOM:
             counted = f" In all, the smallest arm has {fewest:.0f} {unit}{'' if fewest == 1 else 's'}."
-    names, found = np.array(terms, object), []
     if unknown.any():
         found.append(
             f"One row or cluster gives no standard error: {listing(names[unknown])}. The estimate, or one "
@@ -208,7 +214,7 @@ def cautions(
             f"A few {unit}s carry most of the weight in {listing(names[rough])} ({support[rough].min():.1f} "
             "degrees of freedom), so the interval is wide and only approximate."
         )
-    return [Caution("few_units", note) for note in (*found[:-1], found[-1] + counted)]
+    return [*(Caution("few_units", note) for note in (*found[:-1], found[-1] + counted)), *events]
 
 
 def describe_clusters(n_clusters: int, n_crossing: int | None) -> str:
@@ -228,7 +234,7 @@ def _corrected(
     """`restore` undoes the leverage in one dimension; `factor` scales a sandwich that is reported as is."""
     if not design.small_sample:
         sums = Units(design.groups, design.copies).sum(influence)
-        return _normal(sums.T @ sums)
+        return _normal(sums.T @ sums, design)
     units = Units(design.groups, design.copies)
     sums, support, unseen = restore(units)
     covariance = (sums.T * units.copies) @ sums
@@ -243,7 +249,7 @@ def _corrected(
         covariance = sandwich(influence, design) * factor
         freedom = _widened(support, wanted, np.diag(covariance))
     covariance[unseen > UNSEEN] = covariance[:, unseen > UNSEEN] = np.nan
-    return Variance(covariance, freedom, support)
+    return Variance(covariance * design.excess, freedom, support)
 
 
 def _widened(freedom: Floats, wanted: Floats, reported: Floats) -> Floats:
@@ -255,8 +261,8 @@ def _widened(freedom: Floats, wanted: Floats, reported: Floats) -> Floats:
     return np.where(ratio > 1, stdtridf(0.975, critical), freedom)
 
 
-def _normal(covariance: Floats) -> Variance:
-    return Variance(covariance, *np.full((2, len(covariance)), np.inf))
+def _normal(covariance: Floats, design: Design) -> Variance:
+    return Variance(covariance * design.excess, *np.full((2, len(covariance)), np.inf))
 
 
 def _well_spread(lever: Floats, design: Design) -> bool:

@@ -14,7 +14,7 @@ from momentforest.moments import _regressors as regression
 from momentforest.moments.algebra import centred, gram, independent, standardize
 from momentforest.moments.equations import Controls, LinearEquations, Unidentified
 from momentforest.moments.estimate import WEAK_F
-from momentforest.moments.first_stage import has_many_labels, held_notes, indicators, jackknifed, weak_notes
+from momentforest.moments.first_stage import has_many_labels, indicators, jackknifed, weak_notes
 from momentforest.moments.model import Model
 from momentforest.moments.solve import solve
 
@@ -120,13 +120,15 @@ def _left_out(equations: LinearEquations) -> tuple[LinearEquations, int]:
     if (n_kept := int(kept.sum())) < targets.shape[1]:
         raise InputError("The controls or fixed effects absorb the instruments; leave out those that do.")
     design = equations.sample.design.tied_by(controls.fixed_effects)
-    fitted = jackknifed(targets, instruments[:, kept], equations.instruments, weights, design)
+    outcome = controls.residualize(equations.outcomes, weights)
+    found = jackknifed(outcome, targets, instruments[:, kept], equations.instruments, weights, design)
     note = (
         f"The {n_kept:,} instruments are combined by the jackknife: each row's first stage comes from the "
         "other rows or clusters."
     )
-    notes = (*equations.notes, note, *raised(*held_notes(equations.instruments, design)))
-    return replace(equations, instruments=fitted, arms=None, notes=notes), n_kept
+    notes = (*equations.notes, note, *raised(*found.notes))
+    sample = replace(equations.sample, design=replace(equations.sample.design, excess=found.excess))
+    return replace(equations, sample=sample, instruments=found.instruments, arms=None, notes=notes), n_kept
 
 
 def check_first_stage(

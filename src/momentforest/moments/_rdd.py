@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from momentforest.core.cautions import Caution, raised
 from momentforest.core.errors import InputError, check_between, check_choice, listing, warn
 from momentforest.core.types import Bools, Floats
 from momentforest.data.coding import code_outcome
@@ -180,9 +181,8 @@ class RDD(Model):
             doubts = [f"The interval ignores smoothing bias, and may be too narrow: {cause}."]
         else:
             doubts = self._few_values(rows, bandwidth)
-        for doubt in doubts:
-            warn(doubt)
-        return replace(equations, notes=(*equations.notes, *doubts))
+        notes = raised(*(Caution("unsteady", doubt) for doubt in doubts))
+        return replace(equations, notes=(*equations.notes, *notes))
 
     def _few_values(self, rows: Located, bandwidth: float) -> list[str]:
         inside = kernel_weights(self.kernel, rows.distance, bandwidth) > 0

@@ -1,5 +1,7 @@
 """How strongly instruments move a treatment, and one instrument in place of many."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -16,6 +18,12 @@ from momentforest.moments.estimate import WEAK_F
 
 MAX_INDICATORS = 50_000_000  # rows × labels: 400 MB for each copy
 WHOLE = 0.97  # of the labels' rows in one cluster each, from which the clusters hold them whole
+_HELD = Caution(
+    "weak_instrument",
+    "Each label of the instrument lies in one cluster, so a cluster's shocks pass for the label's "
+    "effect: a useless instrument would look strong. If cases share shocks, cluster "
+    "by what was assigned to the labels, such as days or shifts.",
+)
 
 
 def strength(treatment: Floats, instruments: Floats, given: Floats, weights: Floats, design: Design) -> float:
@@ -60,10 +68,11 @@ def weak_notes(
     """A caution, unless the F is large enough for so many instruments.
 
     With k of them, two-stage least squares is biased by ρ (k − 2) / √(k F) standard errors, which should
-    stay below a half at ρ = 0.7. The jackknife has no such bias, but too small a variance unless F > 2k.
+    stay below a half at ρ = 0.7. The jackknife has no such bias, but the F of a useless jackknifed
+    instrument is twice a χ², as the noise of each pair of units enters it twice.
     """
     k = n_instruments
-    needed = max(WEAK_F, least, 2 * k if jackknife else round(2 * (k - 2) ** 2 / k))
+    needed = max(WEAK_F, least, 2 * WEAK_F if jackknife else round(2 * (k - 2) ** 2 / k))
     note = (
         f"Weak instrument: the first-stage F {what}is {found:.2f}, below {needed:g}. Estimates may be biased "
         f"and intervals too narrow.{remedy}"
@@ -71,8 +80,13 @@ def weak_notes(
     return (Caution("weak_instrument", note),) * (not found >= needed)
 
 
+def are_many(n_instruments: int) -> bool:
+    """Whether they call for the jackknife. Some may then be redundant, as examiners are within courts."""
+    return n_instruments >= MAX_ARMS
+
+
 def has_many_labels(column: pd.Series) -> bool:
-    return is_categorical(column) and column.nunique() > MAX_ARMS
+    return is_categorical(column) and are_many(column.nunique() - 1)
 
 
 def indicators(column: pd.Series) -> tuple[Floats, tuple[str, ...]]:
@@ -93,40 +107,51 @@ def _hold_labels(clusters: Ints, instruments: Floats) -> bool:
     return bool(_in_own_cluster(basis, basis, clusters) >= WHOLE * basis.shape[1])
 
 
-def held_notes(raw: Floats, design: Design) -> tuple[Caution, ...]:
-    """A caution if clusters hold whole labels, whose strength the data then cannot show."""
-    note = (
-        "Each label of the instrument lies in one cluster, so a cluster's shocks pass for the label's "
-        "effect: a useless instrument would look strong. If cases share shocks, cluster "
-        "by what was assigned to the labels, such as days or shifts."
-    )
-    held = any(_hold_labels(codes, raw) for codes in (design.groups, design.crossing) if codes is not None)
-    return (Caution("weak_instrument", note),) * held
+class Jackknifed(NamedTuple):
+    instruments: Floats  # one for each treatment
+    excess: float  # for the `Design`
+    notes: tuple[Caution, ...]
 
 
 def jackknifed(
-    treatments: Floats, instruments: Floats, raw: Floats, weights: Floats, design: Design
-) -> Floats:
+    outcome: Floats, treatments: Floats, instruments: Floats, raw: Floats, weights: Floats, design: Design
+) -> Jackknifed:
     """Each row's fitted treatments, less what its own row or clusters put into them.
 
-    Both are net of the controls, as in Ackerberg and Devereux (2009). Clusters that hold whole labels of the
+    All are net of the controls, as in Ackerberg and Devereux (2009). Clusters that hold whole labels of the
     `raw` instruments, as when errors are clustered by examiner, cannot be left out, and only the row is.
     """
-    root = np.sqrt(weights)[:, None]
-    sizes = np.abs(instruments).max(axis=0)
-    basis, fitted = orthonormal(instruments[:, sizes > 1e-9 * sizes.max()] * root), []
-    apart = [
-        codes
-        for codes in (design.groups, design.crossing)
-        if codes is not None and not _hold_labels(codes, raw)
-    ]
-    for treatment in (treatments * root).T:
-        parts = basis * treatment[:, None]
-        own = (
-            sum(sums_by(codes, parts)[codes] for codes in apart) if apart else parts / design.copies[:, None]
-        )
-        if len(apart) == 2:
-            cells = np.unique(apart[1] * design.n_units + apart[0], return_inverse=True)[1]
-            own -= sums_by(cells, parts)[cells]
-        fitted.append(np.einsum("ik,ik->i", basis, parts.sum(axis=0) - own))
-    return np.column_stack(fitted) / root
+    dimensions = [codes for codes in (design.groups, design.crossing) if codes is not None]
+    apart = [codes for codes in dimensions if not _hold_labels(codes, raw)]
+    root, sizes = np.sqrt(weights)[:, None], np.abs(instruments).max(axis=0)
+    basis = orthonormal(instruments[:, sizes > 1e-9 * sizes.max()] * root)
+    columns = np.column_stack([outcome, treatments]) * root
+    fitted = np.column_stack([_from_others(column, basis, apart, design) for column in columns.T])
+    if len(apart) < len(dimensions):  # the clusters then hold every pair of rows that share noise
+        return Jackknifed(fitted[:, 1:] / root, 1.0, (_HELD,))
+    return Jackknifed(fitted[:, 1:] / root, _excess(columns, fitted, design), ())
+
+
+def _from_others(column: Floats, basis: Floats, apart: list[Ints], design: Design) -> Floats:
+    parts = basis * column[:, None]
+    own = sum(sums_by(codes, parts)[codes] for codes in apart) if apart else parts / design.copies[:, None]
+    if len(apart) == 2:
+        cells = np.unique(apart[1] * design.n_units + apart[0], return_inverse=True)[1]
+        own -= sums_by(cells, parts)[cells]
+    return np.einsum("ik,ik->i", basis, parts.sum(axis=0) - own)
+
+
+def _excess(columns: Floats, fitted: Floats, design: Design) -> float:
+    """The estimate's variance over the one that takes the instrument as given. The outcome is column 0.
+
+    The error is a sum over pairs of units, Σ d_g' P_gh e_h. A unit enters by its own error, which is all
+    that a sandwich sees, and by its treatment's noise in the others' instruments. Adding the second counts
+    each pair from both ends, which errs on the wide side. That is wanted: nearly all misses fall on the side
+    of least squares, and in the samples whose F is high.
+    """
+    treatments, instruments = columns[:, 1:], fitted[:, 1:]
+    bread = np.linalg.pinv(instruments.T @ treatments)
+    to_errors = np.append(1.0, -bread @ instruments.T @ columns[:, 0])[:, None]
+    own, lent = instruments * (columns @ to_errors), (treatments - instruments) * (fitted @ to_errors)
+    seen, whole = (np.diag(sandwich(each @ bread.T, design)) for each in (own, own + lent))
+    return float(np.divide(whole, seen, out=np.ones(len(seen)), where=seen > 0).max(initial=1.0))

@@ -12,14 +12,14 @@ from momentforest.core.errors import InputError, as_names, listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.adjusters import level_codes
 from momentforest.data.coding import CodedTreatment, code_treatment
-from momentforest.data.columns import MAX_ARMS, is_categorical, numeric
+from momentforest.data.columns import is_categorical, numeric
 from momentforest.data.times import holds_times
 from momentforest.dml.fitting import BaseScore, Fitting
 from momentforest.dml.scores._within import Within
 from momentforest.learners.cross_fit import Nuisance
 from momentforest.learners.features import Features
 from momentforest.moments.algebra import SINGULAR
-from momentforest.moments.first_stage import has_many_labels, indicators
+from momentforest.moments.first_stage import are_many, has_many_labels, indicators
 
 #: Shares of a regressor's variance that the controls leave. Below the first, what is left is a good learner's
 #: error on a known function, and the fit is refused. Below the second it could be, and the user is warned.
@@ -117,8 +117,9 @@ def partial_out(
 ) -> Residuals:
     """Cross-fit the outcome and the regressors. Something must be left of each regressor."""
     nuisances = [outcome, *(each.nuisance for each in regressors)]
-    # Of many instruments, such as examiners within courts, some may well be redundant.
-    needed = [each for each in regressors if each.nuisance.name != "instrument" or len(each.terms) < MAX_ARMS]
+    needed = [
+        each for each in regressors if each.nuisance.name != "instrument" or not are_many(len(each.terms))
+    ]
     variances = [each.nuisance.target.var(axis=0) for each in needed]
     within = _within(score, fitting)
     if within is not None:

@@ -1,20 +1,19 @@
 """Partially linear instrumental variables."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from momentforest.core.errors import InputError, listing
 from momentforest.data.coding import code_outcome
-from momentforest.data.columns import MAX_ARMS
 from momentforest.dml.fitting import Fitting, Problem, one_name, some_names
 from momentforest.dml.scores._partialling import PartiallyLinear, code_regressors, partial_out
 from momentforest.inference.scores import Scores
 from momentforest.learners.cross_fit import Nuisance
 from momentforest.moments.algebra import gram
-from momentforest.moments.first_stage import held_notes, jackknifed, strength
+from momentforest.moments.first_stage import are_many, jackknifed, strength
 
 
 @dataclass(frozen=True)
@@ -73,9 +72,12 @@ class PLIV(PartiallyLinear):
             residuals = partial_out(self, fitting, outcome, treatment, instrument)
             d, z = residuals.regressors
             weights, design = fitting.sample.weights, fitting.sample.design
-            if z.shape[1] >= MAX_ARMS:
-                fitting.warnings += held_notes(instrument.nuisance.target, design)
-                z = jackknifed(d, z, instrument.nuisance.target, weights, design)
+            if are_many(z.shape[1]):
+                z, excess, notes = jackknifed(
+                    residuals.outcome, d, z, instrument.nuisance.target, weights, design
+                )
+                fitting.warnings += notes
+                fitting.sample = replace(fitting.sample, design=replace(design, excess=excess))
             found = strength(d[:, 0], z, np.ones_like(d), weights, design)
             fitting.first_stage_f = found / residuals.inflation**2
             if z.shape[1] > 1:
