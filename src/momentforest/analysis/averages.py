@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.analysis.comparisons import Comparison, contrasts, equality_test
-from momentforest.analysis.effects import Effects
+from momentforest.analysis.effects import Effects, with_notes
 from momentforest.core.blas import one_blas_thread
 from momentforest.core.errors import InputError, listing
 from momentforest.core.types import Ints
@@ -91,5 +91,6 @@ def average(effects: Effects, groups: pd.DataFrame) -> Averages:
     labels = labels.assign(term=list(terms) * len(first), n=counts.repeat(len(terms)))
     answer = effects.means(numbers)
     solution = answer._replace(groups=answer.groups if groups.shape[1] else None).solution(labels)
+    solution = with_notes(solution, effects.few_events(numbers, solution))
     solution = replace(solution, notes=(*solution.notes, *effects.meaning))
     return Averages(**vars(solution), _row_scores=answer.scores, _groups=answer.groups)

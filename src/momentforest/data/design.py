@@ -25,6 +25,8 @@ class Design:
     crossing: Ints | None = None  # a second dimension of clusters, with at least as many as the first
     counts: Ints | None = None  # how many observations each row stands for; only pooled fits keep these
     small_sample: bool = True  # False in results saved before few clusters were corrected for
+    excess: float = 1.0  # of every variance, where a jackknifed instrument holds other units' noise
+    events: Ints | None = None  # (rows, any): not 0 where an outcome that mostly has one value has another
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -68,6 +70,8 @@ class Design:
             renumber(self.crossing, rows),
             None if self.counts is None else self.counts[rows],
             self.small_sample,
+            self.excess,
+            None if self.events is None else self.events[rows],
         )
 
     def tied_by(self, factors: Sequence[Ints]) -> "Design":

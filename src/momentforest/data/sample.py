@@ -12,6 +12,7 @@ from momentforest.core.errors import InputError, warn
 from momentforest.core.types import Bools, Floats, Ints, PerRow
 from momentforest.data.columns import factorize, quantity, require_columns
 from momentforest.data.design import Design, nested
+from momentforest.data.events import events_in
 from momentforest.data.tables import as_column, as_frame, is_table, snapshot
 
 #: Rows that counts may expand to: with 20 columns, several copies of them still fit in 8 GB.
@@ -108,6 +109,8 @@ def select_rows(
         if cost := rows_lost(data[list(outcomes)].take(weighted[usable[weighted]])):
             sample = replace(sample, notes=(f"{cost} To keep each outcome's own rows, fit it alone.",))
             warn(sample.notes[0])
+    events = events_in(sample.frame[list(outcomes)], sample.design.copies)
+    sample = replace(sample, design=replace(sample.design, events=events))
     return _clustered(sample, clusters) if clusters else sample
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.core.blas import one_blas_thread
-from momentforest.core.errors import InputError, check_choice, check_integer, warn
+from momentforest.core.errors import InputError, as_names, check_choice, check_integer, warn
 from momentforest.core.parallel import map_threads, n_workers
 from momentforest.core.types import Floats, Ints, PerRow
 from momentforest.data.coding import outcome_notes
@@ -139,7 +139,8 @@ class DML:
         if isinstance(self.score, DiD):
             return cast(DMLFit, fit_did(self, data, weights, cluster, frequency, folds, predictions))
         require_columns(data, [*self.score.variables, *self.score.controls])
-        sample = select_rows(data, self.score.variables, weights, cluster, frequency).expanded()
+        outcomes = as_names("outcome", getattr(self.score, "outcome", ()))
+        sample = select_rows(data, self.score.variables, weights, cluster, frequency, outcomes).expanded()
         splits = None if folds is None else supplied_folds(data, folds, sample)
         imprint = imprint_of(sample.frame, self.score.controls) if isinstance(self.score, PLR | IRM) else None
         adjusted = adjust_for_levels(self.score, self.learner, sample, self.n_folds, splits)
@@ -171,7 +172,7 @@ class DML:
                 [fitting.variance(each, theta, per_fold, problem.strata)]
                 for fitting, each, theta in zip(fittings, scores, estimates, strict=True)
             ]
-            return Variances(parts, sample.design, problem.strata)
+            return Variances(parts, fittings[0].sample.design, problem.strata)
 
         solution = solve_scores(scores, problem.terms, per_fold, variances)
         warnings = [

@@ -51,6 +51,7 @@ from momentforest.forest.single_tree.summary import summary_tree
 from momentforest.forest.specification import Specification
 from momentforest.moments import IV, RDD, Treatment
 from momentforest.moments.did.model import DiD
+from momentforest.moments.did.panel import qualifying
 from momentforest.moments.pooled import PooledFit
 from momentforest.resampling import Scheme
 from momentforest.resampling.intervals import normal_table
@@ -203,7 +204,8 @@ class ForestFit(Saveable, Printable, Cautioned, Questions):
         )
         # Overlap is judged anew for each population.
         inherited = (each for each in self.cautions if each.kind != "overlap")
-        return effects.noted(*inherited)
+        meaning = (*effects.meaning, *qualifying(self.notes, event_time=False))
+        return replace(effects.noted(*inherited), meaning=meaning)
 
     def _population(self, target: str | None) -> str:
         return self.forest.model._population(target or "all")

@@ -94,7 +94,7 @@ def _by_state(
     effects: pd.DataFrame, villages: pd.DataFrame, rest: str = "Other states"
 ) -> dict[str, pd.DataFrame]:
     """Each state's effect, and the binned data of the states with and without a significant one."""
-    names = villages["state"].astype(str).fillna("(missing)")
+    names = villages["state"].astype(str).mask(villages["state"].isna(), "(missing)")
     states = effects.groupby(names)
     table = states[["estimate", "se", "lower", "upper", "significant"]].first()
     table = table.assign(n=states.size(), true_effect=states["true_effect"].mean())
