@@ -15,9 +15,9 @@ from momentforest.dml._supplied import supplied_folds, supplied_predictions
 from momentforest.learners.adapter import Learner
 from momentforest.learners.cross_fit import unweighted_note
 from momentforest.learners.features import Features
-from momentforest.moments.did.adjustment import NUISANCES, Adjustment
+from momentforest.moments.did.adjustment import NUISANCES
 from momentforest.moments.did.contrasts import mean_effects
-from momentforest.moments.did.model import DiD, unit_folds
+from momentforest.moments.did.model import DiD
 from momentforest.moments.did.panel import Panel
 
 
@@ -32,21 +32,20 @@ def fit_did(
 ) -> DiDFit:
     model: DiD = dml.score
     panel, cells, warnings = model._compare(data, weights, cluster, frequency, leads=True)
-    sample, design = panel.sample, panel.design
+    sample, kind = panel.sample, model._adjustment
     if folds is not None:
-        splits = [each[panel.first_rows] for each in supplied_folds(data, folds, sample)]
+        splits = supplied_folds(data, folds, sample)
         if dml.n_repeats not in (1, len(splits)):
             raise InputError(
                 f"n_repeats is {dml.n_repeats}, so folds needs that many columns; got {len(splits)}."
             )
     else:
-        n_folds = min(dml.n_folds, design.n_units)
-        splits = [unit_folds(panel, n_folds, dml.seed, repeat) for repeat in range(dml.n_repeats)]
-    widths = dict.fromkeys(NUISANCES, len({cell.cohort for cell in cells}))
+        splits = [kind.deal(panel, dml.n_folds, dml.seed, repeat) for repeat in range(dml.n_repeats)]
+    widths = dict.fromkeys(kind.predictions, len({cell.cohort for cell in cells}))
     supplied = supplied_predictions(data, predictions, widths, sample, len(splits), gaps=True)
     _check_probabilities(supplied)
     learners = _learners(dml.learner, model, panel)
-    adjust = partial(Adjustment, panel, model.controls, model.categorical, model.clip)
+    adjust = partial(kind, panel, model.controls, model.categorical, model.clip)
     adjustments = [
         adjust(split, (dml.seed, repeat), dml.n_jobs, learners, supplied[repeat])
         for repeat, split in enumerate(splits)
@@ -57,10 +56,11 @@ def fit_did(
         warnings.append(note)
     for message in warnings:
         warn(message)
-    after = [at for at, cell in enumerate(cells) if cell.period >= cell.cohort]
-    overall = mean_effects(repeats, [after], design, [model.treatment])
+    design = adjustments[0].design
+    after = [[[each for each in contrasts if each.period >= each.cohort]] for contrasts in repeats]
+    overall = mean_effects(after, design, [model.treatment])
     by_row = np.full((sample.n_given, len(splits)), -1)
-    by_row[sample.rows] = np.column_stack(splits)[panel.units]
+    by_row[sample.rows] = np.column_stack(splits)
     return DiDFit(
         **vars(replace(overall, notes=(*panel.notes, *warnings, *overall.notes))),
         dml=dml,
@@ -79,6 +79,7 @@ def fit_did(
         periods=panel.periods,
         _contrasts=repeats,
         _design=design,
+        _owners=adjustments[0].owners,
         _methods={name: adjustments[0].describe(name) for name in NUISANCES},
     )
 

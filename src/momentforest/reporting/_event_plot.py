@@ -1,5 +1,6 @@
 """An event study: effects by periods since adoption."""
 
+from itertools import count
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -8,8 +9,6 @@ from matplotlib.ticker import MaxNLocator
 from momentforest.reporting._fitting import fitted
 from momentforest.reporting._plots import _legend, _table
 from momentforest.reporting.style import BLUE, GREY, REFERENCE, SKY, new_figure
-
-_REFERENCE_TIME = -1
 
 
 @fitted
@@ -34,8 +33,9 @@ def plot_event_study(result: Any, band: Any = None) -> Figure:
         if len(rows):
             axes.vlines(rows["event_time"], rows["lower"], rows["upper"], color=color)
             axes.plot(rows["event_time"], rows["estimate"], "o", color=color, label=label)
-    if _REFERENCE_TIME not in table["event_time"].to_numpy():
-        axes.plot(_REFERENCE_TIME, 0, "o", color=GREY, markerfacecolor="white", label="Reference")
+    times = set(table["event_time"])
+    reference = next(time for time in count(-1, -1) if time not in times)  # earlier than −1 with anticipation
+    axes.plot(reference, 0, "o", color=GREY, markerfacecolor="white", label="Reference")
     axes.axhline(0, **REFERENCE)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlabel="Periods since adoption", ylabel="Effect and interval")

@@ -3,15 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from momentforest.core.cautions import Caution
 from momentforest.core.errors import InputError
 from momentforest.core.types import Bools, Floats, Ints
+from momentforest.data.design import Design
 from momentforest.learners.adapter import Learner
 from momentforest.learners.cross_fit import Nuisance, cross_fit
 from momentforest.learners.features import Features
+from momentforest.learners.folds import draw_folds
 from momentforest.moments.did.balancing import logit_odds, regress, standardized
 from momentforest.moments.did.cells import Cell
 from momentforest.moments.did.contrasts import Contrast
@@ -36,7 +39,7 @@ class Adjustment:
     controls: Sequence[str]
     categorical: Sequence[str]
     clip: float
-    folds: Ints  # of the units
+    folds: Ints  # of the rows
     seed: tuple[int, int]
     n_jobs: int
     learners: Mapping[str, Learner] = field(default_factory=dict)
@@ -47,6 +50,25 @@ class Adjustment:
     n_too_small: int = 0
     imbalance: float = 0.0  # summed over the treated rows' weights
 
+    predictions: ClassVar[tuple[str, ...]] = NUISANCES  # that may be supplied
+
+    @staticmethod
+    def deal(panel: Panel, n_folds: int, seed: int, repeat: int) -> Ints:
+        """Each row's fold, with clusters kept whole and each cohort spread evenly."""
+        rng, design = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(repeat,))), panel.design
+        n_folds = min(n_folds, design.n_units)
+        return draw_folds(len(design), n_folds, rng, design.clusters, panel.adoption)[panel.units]
+
+    @property
+    def design(self) -> Design:
+        """Of the lines that the contrasts refer to, which in a panel are the units."""
+        return self.panel.design
+
+    @property
+    def owners(self) -> Ints | None:
+        """Each line's unit, if they differ."""
+        return None
+
     @cached_property
     def _features(self) -> tuple[Floats, Bools]:
         """(rows, k): the controls and learned indices, and which of them are quantities."""
@@ -55,21 +77,30 @@ class Adjustment:
             return np.empty((len(frame), 0)), np.empty(0, bool)
         plain = Features(frame, self.controls, self.categorical).complete
         first = Features(frame.take(panel.first_rows), self.controls, self.categorical)
-        indices, self.indices = learn_indices(panel, first, self.folds, self.seed, self.n_jobs)
-        curved = [len(np.unique(column)) > 2 for column in plain.T] + [False] * len(self.indices)
-        return np.hstack([plain, indices[panel.units]]), np.array(curved, bool)
+        indices, self.indices = learn_indices(
+            panel, first, self.folds[panel.first_rows], self.seed, self.n_jobs
+        )
+        return beside(plain, indices[panel.units])
 
     def contrasts(self, cells: Sequence[Cell]) -> tuple[Contrast, ...]:
         cohorts = sorted({cell.cohort for cell in cells})
         return tuple(self._contrast(cell, cohorts.index(cell.cohort)) for cell in cells)
 
     def _contrast(self, cell: Cell, column: int) -> Contrast:
+        outcome = self.panel.outcome
+        return self._adjusted(cell, outcome[cell.rows] - outcome[cell.base_rows], column, NUISANCES)
+
+    def _adjusted(
+        self, cell: Cell, change: Floats, column: int, keys: Sequence[str], exact: Bools | None = None
+    ) -> Contrast:
+        """`keys` name the two supplied predictions. The `exact` comparison units keep their residuals."""
         panel, compared = self.panel, ~cell.treated
-        change = panel.outcome[cell.rows] - panel.outcome[cell.base_rows]
         weights = panel.sample.weights[cell.rows]
-        expected = self._given(Nuisance("outcome", change, compared, "comparison units"), cell, column)
+        expected = self._given(
+            Nuisance("outcome", change, compared, "comparison units"), cell, column, keys[0]
+        )
         chance = self._given(
-            Nuisance("treatment", cell.treated.astype(np.float64), None, "units"), cell, column
+            Nuisance("treatment", cell.treated.astype(np.float64), None, "units"), cell, column, keys[1]
         )
         features = nothing = np.empty((len(change), 0))
         if expected is None or chance is None:
@@ -93,6 +124,7 @@ class Adjustment:
         residuals -= shares @ residuals[compared]
         assert panel.sample.clusters is not None
         gains = regression.gains(panel.sample.clusters[cell.rows[compared]])
+        gains = gains if exact is None else np.where(exact, 1.0, gains)
         return Contrast(
             cell.cohort,
             cell.period,
@@ -105,24 +137,29 @@ class Adjustment:
             size * shares,
             residuals[compared] * gains,
             not gains.any(),
-            _is_sparse(change, cell.treated, panel.sample.clusters[cell.rows]),
+            _is_sparse(change, cell.treated, self._event_holders[cell.rows]),
         )
 
-    def _given(self, nuisance: Nuisance, cell: Cell, column: int) -> Floats | None:
+    @property
+    def _event_holders(self) -> Ints:
+        """For each row, what a rare event befalls as a whole."""
+        return self.panel.sample.design.units
+
+    def _given(self, nuisance: Nuisance, cell: Cell, column: int, key: str) -> Floats | None:
         """The user's predictions, or those of the user's learner; None leaves it to the default."""
         name, sample = nuisance.name, self.panel.sample
-        if name in self.supplied:
-            values = self.supplied[name][cell.rows, column]
+        if key in self.supplied:
+            values = self.supplied[key][cell.rows, column]
             if not np.isfinite(values).all():
                 cohort, period = (self.panel.periods[at] for at in (cell.cohort, cell.period))
                 raise InputError(
-                    f"predictions[{name!r}] has NaN or infinite values for cohort {cohort!r} in period "
+                    f"predictions[{key!r}] has NaN or infinite values for cohort {cohort!r} in period "
                     f"{period!r}; fill them in for the cohort and its comparison units."
                 )
             return values
         if name not in self.learners:
             return None
-        folds = self.folds[cell.units]
+        folds = self.folds[cell.rows]
         sides = [~cell.treated] if name == "outcome" else [~cell.treated, cell.treated]
         if any(side.sum() < LEAST_UNITS or np.ptp(folds[side]) == 0 for side in sides):
             self.n_too_small += 1
@@ -148,9 +185,15 @@ class Adjustment:
         method = "regression" if name == "outcome" else "logit"
         return f"{method} on the controls{learned}" * bool(self.controls)
 
-    def cautions(self, contrasts: Sequence[Contrast]) -> list[str]:
+    def _levers(self, contrasts: Sequence[Contrast]) -> Floats:
+        """Each comparison unit's weight in the overall effect."""
         after = [each for each in contrasts if each.period >= each.cohort]
-        totals = sum(np.bincount(each.compared, each.levers, len(self.panel.grid)) for each in after)
+        return np.asarray(
+            sum(np.bincount(each.compared, each.levers, len(self.panel.grid)) for each in after)
+        )
+
+    def cautions(self, contrasts: Sequence[Contrast]) -> list[str]:
+        totals = self._levers(contrasts)
         negative = -np.minimum(totals, 0).sum() / np.sum(totals)
         gap = self.imbalance / np.sum(totals)
         found = {
@@ -158,13 +201,22 @@ class Adjustment:
             f"{negative:.0%}. The estimate extrapolates from their regression.": negative > EXTRAPOLATED,
             f"Poor overlap: {self.n_clipped:,} probabilities of being in a cohort exceed {1 - self.clip:g} "
             "and were clipped. The estimate leans on the outcome's learner there.": self.n_clipped,
-            f"{self.n_too_small:,} nuisances had under {LEAST_UNITS} units on one side, or all in one fold, "
-            "so the default adjustment stood in for the learner.": self.n_too_small,
             f"The adjustment leaves a gap of {gap:.2f} standard deviations in a control, on average, so bias "
             "may remain. The comparison units are too few for the controls, or none of them is like some "
             "treated units.": gap > BALANCED,
         }
-        return [message for message, applies in found.items() if applies]
+        stood_in = (
+            f"{self.n_too_small:,} nuisances had under {LEAST_UNITS} units on one side, or all in one fold, "
+            "so the default adjustment stood in for the learner."
+        )
+        doubts = [Caution("overlap", message) for message, applies in found.items() if applies]
+        return [*doubts, *[stood_in] * bool(self.n_too_small)]
+
+
+def beside(plain: Floats, indices: Floats) -> tuple[Floats, Bools]:
+    """The controls and indices together, and which of them may be squared."""
+    curved = [len(np.unique(column)) > 2 for column in plain.T] + [False] * indices.shape[1]
+    return np.hstack([plain, indices]), np.array(curved, bool)
 
 
 def _is_sparse(change: Floats, treated: Bools, clusters: Ints) -> bool:

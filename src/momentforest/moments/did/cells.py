@@ -13,7 +13,7 @@ from momentforest.moments.did.panel import Panel
 MAX_ENTRIES = 50_000_000  # units in all cells together, at about 100 bytes each while they are worked on
 
 _LEFT_OUT = {
-    "no base": "their unit is never seen untreated",
+    "no base": "their unit is never seen untreated{early}",
     "no control": "no comparison unit is seen untreated both then and before their adoption",
     "undated": "a gap hides when their unit adopted, which `horizon` needs",
 }
@@ -24,16 +24,17 @@ class Cell(NamedTuple):
 
     cohort: int  # the period of adoption
     period: int
+    base: int  # the last period in which the cohort was seen untreated, and before it could anticipate
     dated: bool  # False if a gap hides the true period of adoption
     units: Ints
     treated: Bools  # which of them are the cohort
     rows: Ints  # their rows in `period`
-    base_rows: Ints  # and in the last period in which the cohort was seen untreated
+    base_rows: Ints  # and in `base`
 
     @property
     def earlier_rows(self) -> Ints:
         """Where the controls are read, which is always before adoption."""
-        return self.base_rows if self.period >= self.cohort else self.rows
+        return self.base_rows if self.period > self.base else self.rows
 
 
 def find_cells(
@@ -46,17 +47,19 @@ def find_cells(
     cells, n_entries = [], 0
     for cell in _cells(panel, never_treated, horizon, leads, lost):
         cells.append(cell)
-        if (n_entries := n_entries + len(cell.units)) > MAX_ENTRIES:
+        if (n_entries := n_entries + int(panel.sizes[cell.units, cell.period].sum())) > MAX_ENTRIES:
             raise InputError(
                 "There are too many cohorts and periods for this many units; set `horizon`, or use longer "
                 "periods."
             )
-    n_used = sum(int(cell.treated.sum()) for cell in cells if cell.period >= cell.cohort)
+    after = [cell for cell in cells if cell.period >= cell.cohort]
+    n_used = sum(int(panel.sizes[cell.units[cell.treated], cell.period].sum()) for cell in after)
     causes = "; ".join(f"{count:,} as {_LEFT_OUT[cause]}" for cause, count in lost.items() if count)
+    causes = causes.format(early=" before the periods of anticipation" * bool(panel.anticipation))
     if not n_used and np.bincount(panel.units).max() == 1:
         raise InputError(
-            "Each unit is seen only once, as in repeated cross-sections, and a panel needs two periods of a "
-            "unit. Average the rows of each group and period, and name the group as the unit."
+            "Each unit is seen only once, as in repeated cross-sections, and a comparison needs two periods "
+            "of a unit. Name as the unit the group that adopts, such as the state, and pass repeated=True."
         )
     if not n_used:
         raise InputError(
@@ -78,16 +81,16 @@ def _cells(
         members = (keys == (cohort, base, dated)).all(axis=1)
         after = range(cohort, min(cohort + reach, n_periods))
         if base < 0 or (horizon and not dated):
-            lost["no base" if base < 0 else "undated"] += int((grid[members][:, after] >= 0).sum())
+            lost["no base" if base < 0 else "undated"] += int(panel.sizes[members][:, after].sum())
             continue
         eligible = untreated[:, base] & (~adopts if never_treated else adoption != cohort)
-        before = range(max(cohort - 1 - reach, 0), base) if leads and dated else ()
+        onset = cohort - panel.anticipation
+        before = (*range(max(onset - 1 - reach, 0), base), *range(onset, cohort)) if leads and dated else ()
         for period in (*before, *after):
             treated, compared = members & (grid[:, period] >= 0), eligible & untreated[:, period]
             if treated.any() and compared.any():
                 units = np.flatnonzero(treated | compared)
-                yield Cell(
-                    cohort, period, bool(dated), units, treated[units], grid[units, period], grid[units, base]
-                )
+                rows = grid[units, period], grid[units, base]
+                yield Cell(cohort, period, base, bool(dated), units, treated[units], *rows)
             elif period >= cohort:
-                lost["no control"] += int(treated.sum())
+                lost["no control"] += int(panel.sizes[treated, period].sum())

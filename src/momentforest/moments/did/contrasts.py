@@ -36,6 +36,13 @@ class Contrast:
     alone: bool  # whether the comparison units are one cluster, whose noise cannot be seen
     #: Whether most units' outcomes do not change, so that a small side may show far too little noise.
     sparse: bool = False
+    n_rows: int | None = None  # treated ones, if a line of `treated` holds several
+
+    def scaled(self, factor: float) -> "Contrast":
+        """Counting this many times as much in a mean."""
+        return replace(
+            self, weights=factor * self.weights, odds=factor * self.odds, levers=factor * self.levers
+        )
 
 
 class Sides(NamedTuple):
@@ -71,18 +78,17 @@ def sum_sides(contrasts: Sequence[Contrast]) -> Sides:
 
 
 def mean_effects(
-    repeats: Sequence[Sequence[Contrast]],
-    members: Sequence[Sequence[int]],
+    repeats: Sequence[Sequence[Sequence[Contrast]]],
     design: Design,
     terms: Sequence[str] | pd.DataFrame,
 ) -> Solution:
-    """For each term, the mean effect over the cells that are its `members`. `design` is the units'.
+    """The mean effect over each term's cells, which `repeats` lists for each cross-fitting and term.
 
     The bootstrap reweights each cluster's influence, so that no draw can lose a small cohort.
     """
     scores, parts, n = [], [], design.n_units
-    for contrasts in repeats:
-        found = [_mean_effect([contrasts[at] for at in cells], design) for cells in members]
+    for by_term in repeats:
+        found = [_mean_effect(contrasts, design) for contrasts in by_term]
         values = np.column_stack([estimate + n * influence for estimate, influence, _ in found])
         scores.append(ratio_scores(np.ones_like(values), values, np.ones(n), np.zeros(n, np.int8), None))
         parts.append([variance for _, _, variance in found])

@@ -22,7 +22,7 @@ def learn_indices(
 
     The controls and folds are the units'. An index that predicts nothing out of fold is left out.
     """
-    start = max(int(panel.adoption[panel.adoption > 0].min()), 1)
+    start = first_reaction(panel)
     end = int(np.flatnonzero(panel.untreated.any(axis=0)).max()) + 1
     middle = (start + end + 1) // 2
     targets = {
@@ -30,25 +30,43 @@ def learn_indices(
         "late trend": _growth(panel, middle, end),
         "adoption": (panel.adoption.astype(np.float64), panel.untreated.sum(axis=1) > 0),
     }
+    weights = np.bincount(panel.units, panel.sample.weights) / np.bincount(panel.units)
+    return learn(targets, controls, folds, weights, panel.design.clusters, seed, n_jobs)
+
+
+def first_reaction(panel: Panel) -> int:
+    """The first period, after the first of all, in which some unit's outcome may react."""
+    return max(int(panel.adoption[panel.adoption > 0].min()) - panel.anticipation, 1)
+
+
+def learn(
+    targets: dict[str, tuple[Floats, Bools]],
+    controls: Features,
+    folds: Ints,
+    weights: Floats,
+    clusters: Ints | None,
+    seed: tuple[int, int],
+    n_jobs: int,
+) -> tuple[Floats, list[str]]:
+    """Cross-fitted predictions of each target from where it is known, and the names of those that are kept."""
     nuisances = [
         Nuisance(name, values, known, "units")
         for name, (values, known) in targets.items()
         if known.sum() >= LEAST_UNITS and np.ptp(folds[known]) > 0
     ]
     if not nuisances:
-        return np.empty((len(panel.grid), 0)), []
-    weights = np.bincount(panel.units, panel.sample.weights) / np.bincount(panel.units)
+        return np.empty((len(folds), 0)), []
     predicted = cross_fit(
         nuisances,
         dict.fromkeys(targets, Learner(None, controls)),
         folds,
         weights if np.ptp(weights) > 1e-9 else None,
-        panel.design.clusters,
+        clusters,
         seed,
         n_jobs,
     )
     names = [name for name, values in predicted.items() if _predicts(values, *targets[name], weights)]
-    return np.column_stack([np.empty((len(panel.grid), 0)), *(predicted[name] for name in names)]), names
+    return np.column_stack([np.empty((len(folds), 0)), *(predicted[name] for name in names)]), names
 
 
 def _growth(panel: Panel, start: int, end: int) -> tuple[Floats, Bools]:

@@ -9,16 +9,16 @@ import pandas as pd
 
 from momentforest.core.blas import one_blas_thread
 from momentforest.core.errors import InputError, check_between, check_choice, check_integer, listing, warn
-from momentforest.core.types import Ints, PerRow
+from momentforest.core.types import PerRow
 from momentforest.data.columns import require_columns
-from momentforest.data.sample import Sample
+from momentforest.data.sample import Sample, select_rows
 from momentforest.data.tables import as_frame
-from momentforest.learners.folds import draw_folds
 from momentforest.moments._regressors import adjusted_for
 from momentforest.moments.did.adjustment import Adjustment
 from momentforest.moments.did.cells import Cell, find_cells
 from momentforest.moments.did.contrasts import Sides, mean_effects, sum_sides
-from momentforest.moments.did.panel import CONTROLS_MOVE, WEIGHTS_MOVE, Panel, read_panel
+from momentforest.moments.did.panel import CONTROLS_MOVE, LONE_SIDE, WEIGHTS_MOVE, Panel, read_panel
+from momentforest.moments.did.repeated import RepeatedAdjustment
 from momentforest.moments.equations import Equations, LinearEquations
 from momentforest.moments.model import Model, Splitting
 from momentforest.moments.pooled import PooledFit
@@ -32,7 +32,7 @@ _EXPOSURE = (
 
 @dataclass(frozen=True, repr=False)
 class DiD(Model):
-    """Difference-in-differences in a panel: the mean effect over the treated units and periods.
+    """Difference-in-differences in a panel or repeated cross-sections: the mean effect over the treated rows.
 
     Give it to `DML` for the overall effect and an event study, or to `MomentForest` for how the effect
     varies with units' traits. No unit serves as a comparison once it is treated.
@@ -42,9 +42,13 @@ class DiD(Model):
     outcome, treatment : str
         The treatment is 0 before a unit adopts it, and 1 from then on.
     unit, time : str
-        Together they identify a row. Times are numbers, dates or ordered categories.
+        Together they identify a row, unless `repeated`. Times are numbers, dates or ordered categories.
     controls : list of str
-        Trends need only be parallel among units alike in these. They are read before adoption.
+        Trends need only be parallel among units alike in these. A panel's are read before adoption.
+    repeated : bool
+        Each period has other people, and `unit` is the group that adopts, such as their state.
+    anticipation : int
+        Outcomes may react this many periods before adoption. Effects are measured from the period before.
     comparison : {"not_yet_treated", "never_treated"}
         The units that a cohort is compared with. The first includes the second.
     horizon : int, optional
@@ -68,6 +72,8 @@ class DiD(Model):
     clip: float = 0.01
     categorical: Sequence[str] = ()
     base: Any = None
+    repeated: bool = False
+    anticipation: int = 0
 
     def __post_init__(self) -> None:
         self._settle_names(single=("outcome", "treatment", "unit", "time"), controls=True)
@@ -75,6 +81,9 @@ class DiD(Model):
         self._settle(base=self.base.item() if isinstance(self.base, np.generic) else self.base)
         check_choice("comparison", self.comparison, ("not_yet_treated", "never_treated"))
         check_between("clip", self.clip, 0, 0.5)
+        check_choice("repeated", self.repeated, (False, True))
+        check_integer("anticipation", self.anticipation, 0)
+        self._settle(repeated=bool(self.repeated), anticipation=int(self.anticipation))
         if self.horizon is not None:
             check_integer("horizon", self.horizon, 1)
             self._settle(horizon=int(self.horizon))
@@ -94,19 +103,31 @@ class DiD(Model):
     def describe(self) -> str:
         return (
             f"Effect of {self.treatment!r} on {self.outcome!r} among the treated, by "
-            f"difference-in-differences{adjusted_for(*self.controls)}"
+            f"difference-in-differences{' in repeated cross-sections' * self.repeated}"
+            f"{adjusted_for(*self.controls)}"
         )
+
+    @property
+    def _adjustment(self) -> type[Adjustment]:
+        return RepeatedAdjustment if self.repeated else Adjustment
 
     def _compare(
         self, data: pd.DataFrame, weights: PerRow, cluster: PerRow, frequency: PerRow, leads: bool
     ) -> tuple[Panel, list[Cell], list[str]]:
         """The panel, its cells, and a warning of the treated rows that they leave out."""
-        if frequency is not None:
-            raise InputError("A panel has one row for each unit and period; use weights, not frequency.")
+        if frequency is not None and not self.repeated:
+            raise InputError(
+                "A panel has one row for each unit and period; use weights, not frequency, or pass "
+                "repeated=True if it counts different people."
+            )
         require_columns(data, self.columns)
-        panel = read_panel(data, self.variables, self.base, weights, cluster)
+        sample = select_rows(data, self.variables, weights, cluster, frequency).expanded()
+        panel = read_panel(data, sample, self.variables, self.base, self.anticipation, self.repeated)
         cells, warnings = find_cells(panel, self.comparison == "never_treated", self.horizon, leads)
-        return replace(panel, notes=(*panel.notes, *_moving(panel, cells, self.controls))), cells, warnings
+        if LONE_SIDE in panel.notes:
+            warn(LONE_SIDE)
+        moving = () if self.repeated else _moving(panel, cells, self.controls)
+        return replace(panel, notes=(*panel.notes, *moving)), cells, warnings
 
     def _bind(
         self,
@@ -129,22 +150,28 @@ class DiD(Model):
         panel, cells, warnings = self._compare(data, weights, cluster, frequency, leads=False)
         # Trends may differ with the traits too, and would otherwise pass for differences in the effect.
         controls = tuple(dict.fromkeys((*self.controls, *by)))
-        adjustment = Adjustment(
+        adjustment = self._adjustment(
             panel,
             controls,
             tuple(dict.fromkeys((*self.categorical, *labels))),
             self.clip,
-            unit_folds(panel, min(N_FOLDS, panel.design.n_units), seed, 0),
+            self._adjustment.deal(panel, N_FOLDS, seed, 0),
             (seed, 0),
             n_jobs,
         )
         with one_blas_thread:
-            contrasts = adjustment.contrasts(cells)
-        warnings += [*adjustment.cautions(contrasts), *_changing(panel, by)]
+            if isinstance(adjustment, RepeatedAdjustment):
+                by_row = list(adjustment.by_row(cells))
+                contrasts = tuple(map(adjustment.merged, by_row))
+                sample, sides = _people(panel.sample, sum_sides(by_row))
+            else:
+                contrasts = adjustment.contrasts(cells)
+                sample, sides = self._lines(panel, sum_sides(contrasts))
+        warnings += [*adjustment.cautions(contrasts), *_changing(panel, () if self.repeated else by)]
         for message in warnings:
             warn(message)
-        overall = mean_effects([contrasts], [range(len(contrasts))], panel.design, [self.treatment])
-        sample, sides = self._lines(panel, sum_sides(contrasts))
+        design = adjustment.design
+        overall = mean_effects([[contrasts]], design, [self.treatment])
         staggered = bool(by) and len({cell.cohort for cell in cells}) > 1 and self.horizon != 1
         ones = np.ones((len(sample), 1))
         assert overall.freedom is not None
@@ -166,7 +193,7 @@ class DiD(Model):
                 np.diag(overall.se**2),
                 len(panel.sample),
                 panel.sample.n_given,
-                panel.design.n_units,
+                design.n_units if design.n_units < len(panel.sample) else None,
                 panel.sample.dropped,
                 np.nan,
                 np.nan,
@@ -174,7 +201,7 @@ class DiD(Model):
                 overall.notes,
                 {},
                 overall.freedom,
-                None if (crossing := panel.design.crossing) is None else int(crossing.max()) + 1,
+                None if (crossing := design.crossing) is None else int(crossing.max()) + 1,
             ),
         )
 
@@ -184,7 +211,9 @@ class DiD(Model):
         Both carry the traits of the first, which the treatment cannot have changed.
         """
         sample, first = panel.sample, panel.first_rows[sides.units]
-        once_treated = ((panel.grid >= 0) & ~panel.untreated).argmax(axis=1)
+        once_treated = ((panel.grid >= 0) & (np.arange(panel.n_periods) >= panel.adoption[:, None])).argmax(
+            axis=1
+        )
         rows = np.where(sides.arms, panel.grid[sides.units, once_treated[sides.units]], first)
         order = np.argsort(rows)
         rows, sides = rows[order], sides.take(order)
@@ -214,10 +243,11 @@ class _PanelEquations(LinearEquations):
     pooled: PooledFit  # from the cells, which know more of its variance than these lines do
 
 
-def unit_folds(panel: Panel, n_folds: int, seed: int, repeat: int) -> Ints:
-    """Each unit's fold, with clusters kept whole and each cohort spread evenly."""
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(repeat,)))
-    return draw_folds(len(panel.grid), n_folds, rng, panel.design.clusters, panel.adoption)
+def _people(sample: Sample, sides: Sides) -> tuple[Sample, Sides]:
+    """In repeated cross-sections a row is either treated or serves as a comparison, so it is its own line."""
+    rows = sides.units
+    design = replace(sample.design.take(rows), weights=sides.weights / sides.weights.mean())
+    return replace(sample, frame=sample.frame.take(rows), rows=sample.rows[rows], design=design), sides
 
 
 def _moving(panel: Panel, cells: Sequence[Cell], controls: Sequence[str]) -> Iterator[str]:

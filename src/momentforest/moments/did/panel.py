@@ -2,17 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from momentforest.core.cautions import Caution
 from momentforest.core.errors import InputError, listing
-from momentforest.core.types import Bools, Floats, Ints, PerRow
+from momentforest.core.types import Bools, Floats, Ints
 from momentforest.data.coding import code_outcome, code_treatment, outcome_notes
 from momentforest.data.columns import factorize, is_categorical, is_ordered, quantity
 from momentforest.data.design import Design, nested
-from momentforest.data.sample import Sample, select_rows
+from momentforest.data.sample import Sample
 from momentforest.data.times import Clock, as_times, holds_times
 
 MAX_GRID = 100_000_000  # units × periods: 400 MB
@@ -22,18 +24,26 @@ CONTROLS_MOVE = (
     "Controls are read before adoption, so the effect includes whatever their later changes cause."
 )
 WEIGHTS_MOVE = "Each comparison weighs a unit by its row in the period whose effect is estimated."
+LONE_SIDE = Caution(
+    "few_units",
+    "Only one unit adopts, or only one is left to compare with, so the intervals take the rows to be "
+    "independent. They leave out any shock that a unit's rows share in a period, and are then too short.",
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
     """Periods are positions in time order. A unit that is never seen treated adopts at `n_periods`."""
 
-    sample: Sample  # clustered by unit, unless coarser clusters were given
+    sample: Sample  # clustered by unit, unless other clusters were given
     outcome: Floats  # (rows,)
     units: Ints  # (rows,)
-    grid: Ints  # (units, periods): the row of the sample, or -1
+    times: Ints  # (rows,)
+    grid: Ints  # (units, periods): the row of the sample, or -1; in repeated cross-sections, one of them
     adoption: Ints  # (units,): the first period in which it is seen treated
     dated: Bools  # (units,): whether it is known to be untreated in the period before that
+    onset: Ints  # (units,): the first period in which its outcome may react
+    anticipation: int
     periods: tuple[Any, ...]
     notes: tuple[str, ...]
 
@@ -43,8 +53,14 @@ class Panel:
 
     @property
     def untreated(self) -> Bools:
-        """(units, periods): seen, and not yet treated."""
-        return (self.grid >= 0) & (np.arange(self.n_periods) < self.adoption[:, None])
+        """(units, periods): seen, and neither treated nor anticipating it."""
+        return (self.grid >= 0) & (np.arange(self.n_periods) < self.onset[:, None])
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """(units, periods): the number of rows."""
+        places = self.units * self.n_periods + self.times
+        return np.bincount(places, minlength=self.grid.size).astype(np.int32).reshape(self.grid.shape)
 
     @property
     def first_rows(self) -> Ints:
@@ -57,11 +73,15 @@ class Panel:
 
 
 def read_panel(
-    data: pd.DataFrame, names: tuple[str, str, str, str], base: Any, weights: PerRow, cluster: PerRow
+    data: pd.DataFrame,
+    sample: Sample,
+    names: tuple[str, str, str, str],
+    base: Any,
+    anticipation: int,
+    repeated: bool,
 ) -> Panel:
-    """`names` are those of the outcome, treatment, unit and time."""
+    """`sample` has the usable rows of `data`. `names` are those of the outcome, treatment, unit and time."""
     outcome, treatment, unit, time = names
-    sample = select_rows(data, names, weights, cluster)
     # A row that lacks only its outcome still tells when its unit adopted.
     told = (data[outcome].isna() & data[[treatment, unit, time]].notna().all(axis=1)).to_numpy()
     history = data[[treatment, unit, time]].take(np.r_[sample.rows, np.flatnonzero(told)])
@@ -73,16 +93,22 @@ def read_panel(
             "the units share, such as years."
         )
     treated, coding = _treated(history[treatment], base)
-    repeated = pd.Series(units * len(periods) + times).duplicated().to_numpy()
-    if repeated.any():
-        first = repeated.argmax()
+    if not repeated and (again := pd.Series(units * len(periods) + times).duplicated().to_numpy()).any():
+        first = again.argmax()
         raise InputError(
-            f"{repeated.sum():,} rows repeat a unit and period, such as {unit} {labels[units[first]]!r} in "
-            f"{time} {periods[times[first]]!r}. A panel has one row for each; drop duplicates, or average "
-            "the rows of each unit and period."
+            f"{again.sum():,} rows repeat a unit and period, such as {unit} {labels[units[first]]!r} in "
+            f"{time} {periods[times[first]]!r}. A panel has one row for each; drop duplicates, or pass "
+            "repeated=True if the rows are different people."
         )
     adoption = np.full(len(labels), len(periods))
     np.minimum.at(adoption, units[treated], times[treated])
+    if (mixed := ~treated & (times == adoption[units])).any():
+        first = mixed.argmax()
+        raise InputError(
+            f"{unit} {labels[units[first]]!r} has both treated and untreated rows in {time} "
+            f"{periods[times[first]]!r}. A unit is a group that adopts {treatment!r} as a whole; if only some "
+            "of its people are eligible, make them a unit of their own."
+        )
     if (off := ~treated & (times > adoption[units])).any():
         first = off.argmax()
         raise InputError(
@@ -91,18 +117,29 @@ def read_panel(
             "unit's adoption; drop the rows from the switch on, or keep it on to study having ever adopted."
         )
     dated = np.bincount(units, times == adoption[units] - 1, len(labels)) > 0
+    # After a gap, the unit may have adopted in any period since it was last seen untreated.
+    earliest = np.zeros(len(labels), np.int64)
+    np.maximum.at(earliest, units[~treated], times[~treated] + 1)
+    onset = np.where(adoption < len(periods), earliest - anticipation, len(periods))
     present, own = np.unique(units[: len(sample)], return_inverse=True)
     grid = np.full((len(present), len(periods)), -1, np.int32)
     grid[own, times[: len(sample)]] = np.arange(len(sample))
+    if repeated:
+        sample, doubts = _clustered_people(sample, own, adoption[present], len(periods))
+    else:
+        sample, doubts = _clustered(sample, own, unit), ()
     return Panel(
-        _clustered(sample, own, unit),
+        sample,
         code_outcome(sample.frame[outcome]).values,
         own,
+        times[: len(sample)],
         grid,
         adoption[present],
         dated[present],
+        onset[present],
+        anticipation,
         periods,
-        (*outcome_notes(sample.frame, outcome), *coding, *notes),
+        (*outcome_notes(sample.frame, outcome), *coding, *notes, *doubts),
     )
 
 
@@ -141,9 +178,8 @@ def _uneven(periods: pd.Series) -> bool:
 
 def qualifying(notes: Iterable[str], event_time: bool) -> tuple[str, ...]:
     """Those of a fit's notes that every mean of its comparisons inherits."""
-    return tuple(
-        note for note in notes if note.endswith((CONTROLS_MOVE, WEIGHTS_MOVE, *[UNEVEN] * event_time))
-    )
+    endings = (CONTROLS_MOVE, WEIGHTS_MOVE, LONE_SIDE, *[UNEVEN] * event_time)
+    return tuple(note for note in notes if note.endswith(endings))
 
 
 def _treated(column: pd.Series, base: Any) -> tuple[Bools, tuple[str, ...]]:
@@ -164,3 +200,15 @@ def _clustered(sample: Sample, units: Ints, name: str) -> Sample:
             "they must share a cluster; leave cluster out to cluster by unit, or name groups of whole units."
         )
     return sample if design.clusters is not None else replace(sample, design=replace(design, clusters=units))
+
+
+def _clustered_people(
+    sample: Sample, units: Ints, adoption: Ints, n_periods: int
+) -> tuple[Sample, tuple[Caution, ...]]:
+    """By unit, at which the treatment is assigned. One unit on a side cannot show its shocks, so then by row."""
+    if sample.design.clusters is not None:
+        return sample, ()
+    adopters = adoption[(adoption > 0) & (adoption < min(adoption.max(), n_periods))]
+    lone = len(adopters) < 2 or (adoption > adopters.min()).sum() < 2
+    clusters = np.arange(len(units)) if lone else units
+    return replace(sample, design=replace(sample.design, clusters=clusters)), (LONE_SIDE,) * bool(lone)

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from momentforest.core.cautions import quietly
 from momentforest.core.errors import InputError
 from momentforest.moments.did.panel import qualifying
+from momentforest.moments.did.weightings import WEIGHTINGS
 from momentforest.reporting._event_plot import plot_event_study
 from momentforest.reporting.findings import Findings
 from momentforest.reporting.section import Section
@@ -29,6 +32,8 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
     # The tables leave a cell without an interval blank, and say why.
     with quietly():
         study, cohorts, cells = panel.event_study(), panel.by_cohort(), panel.group_time()
+        periods = panel.by_period()
+        overall = [panel.overall(each).tidy(level).assign(term=each) for each in WEIGHTINGS]
         band = study.bootstrap(**drawing).tidy(level, simultaneous=True)
         try:
             p_value = float(study.pretrend_test(**drawing)["p_value"].iloc[0])
@@ -39,6 +44,10 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
     return {
         "table": table.drop(columns="term"),
         "cohorts": cohorts.tidy(level).drop(columns="term"),
+        "periods": periods.tidy(level).drop(columns="term"),
+        "overall": pd.concat(overall, ignore_index=True).rename(columns={"term": "weighting"}),
+        "covariance": _covariance(study),
+        "anticipation": study.anticipation,
         "cells": cells.tidy(level).drop(columns="term"),
         "p_value": p_value,
         "cautions": [
@@ -49,6 +58,11 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         "facts": {"Test of pre-trends": tested},
         "saved": {"event_study": study},
     }
+
+
+def _covariance(study: Any) -> pd.DataFrame:
+    times = study.labels["event_time"]
+    return pd.concat([times, pd.DataFrame(study.covariance, columns=list(map(str, times)))], axis=1)
 
 
 def say(part: Part, findings: Findings, term: str) -> Iterator[str]:
@@ -79,10 +93,11 @@ def caution(part: Part, findings: Findings) -> Iterator[str]:
 
 
 def show(part: Part, findings: Findings) -> Iterator[Section]:
-    table = part["table"]
+    table, early = part["table"], part.get("anticipation", 0)
+    reference = f"event time {-1 - early}, before any anticipation" if early else "the period just before it"
     guide = (
-        "The mean effect by event time, the periods since adoption, against the period just before it. "
-        f"Under parallel trends those before adoption are zero. Each line is a {percent(findings.level)} "
+        f"The mean effect by event time, the periods since adoption, against {reference}. "
+        f"Under parallel trends those before {'that' if early else 'adoption'} are zero. Each line is a {percent(findings.level)} "
         "interval; the band holds for all periods at once. N counts the treated units, and late periods hold "
         "only the early adopters."
     )
@@ -96,3 +111,17 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     )
     yield Section("cohorts", "Effect by cohort", guide, table=part["cohorts"], on_page=several)
     yield Section("group_time", "Effect by cohort and period", table=part["cells"], on_page=False)
+    if "periods" not in part:  # findings saved before these tables existed
+        return
+    guide = "The mean effect over the rows that are treated in each period."
+    yield Section("periods", "Effect by period", guide, table=part["periods"], on_page=several)
+    guide = (
+        "Three means of the same effects. By rows, early adopters count for more periods. By cohorts, each "
+        "counts by its size. By event times, each length of exposure counts alike."
+    )
+    yield Section(
+        "overall", "Overall effects", guide, table=part["overall"], on_page=len(part["periods"]) > 1
+    )
+    yield Section(
+        "event_covariance", "Covariance of the event study", table=part["covariance"], on_page=False
+    )
