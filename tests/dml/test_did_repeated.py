@@ -66,7 +66,7 @@ def test_frequencies_repeat_rows_and_weights_match_their_estimate(n_states, tmp_
     counted.save(tmp_path / "fit.mf")
     loaded = mf.load(tmp_path / "fit.mf")
     pd.testing.assert_frame_equal(loaded.by_cohort().tidy(), counted.by_cohort().tidy())
-    assert f"{df['count'] @ df.w} rows of {n_states // 2} units" in loaded.summary()
+    assert f"{df['count'] @ df.w} rows of {n_states // 2} unit" in loaded.summary()
 
 
 def test_the_effect_is_that_on_the_treated_rows_when_the_mix_changes():

@@ -49,7 +49,7 @@ class EventStudy(Solution):
     def pretrend_test(
         self, scheme: str | Scheme = "efron", n_draws: int = 2000, seed: int = 0
     ) -> pd.DataFrame:
-        """Test that all effects before adoption, and any anticipation, are zero: `term`, `statistic` and `p_value`.
+        """Test that effects before adoption and anticipation are zero: `term`, `statistic` and `p_value`.
 
         The statistic is their largest |t|, each put on the normal scale by its own degrees of freedom. The
         bootstrap gives its law. Unlike a Wald test, this keeps its size with many periods and few units.
@@ -179,19 +179,20 @@ class DiDFit(CrossFitted):
         n_cohorts = len({each.cohort for each in after})
         assert self.n_clusters is not None
         n_units = len(self._design) if self._owners is None else int(self._owners.max()) + 1
-        units = f"{n_units:,} units in {describe_clusters(self.n_clusters, self.n_crossing)}"
+        clusters = describe_clusters(self.n_clusters, self.n_crossing)
+        units = f"{n_units:,} units in {clusters}"
         if model.repeated:
-            clusters = describe_clusters(self.n_clusters, self.n_crossing)
             units = f"repeated cross-sections of {n_units:,} units, " + (
                 "with independent rows" if self.n_clusters == self.n_used else f"in {clusters}"
             )
+        n_adopters = self._n_treated(after)
         n_treated = sum(each.n_rows or len(each.treated) for each in after)
         facts = {
             "Rows": f"{self.n_used:,}{', weighted' * self.weighted}"
             + f" (dropped {dropped})" * bool(dropped),
             "Panel": f"{units}, {len(self.periods):,} periods from {self.periods[0]} to {self.periods[-1]}",
-            "Treated": f"{n_treated:,} rows of {self._n_treated(after):,} "
-            f"units, in {n_cohorts:,} cohort{'s' * (n_cohorts > 1)}"
+            "Treated": f"{n_treated:,} rows of {n_adopters:,} unit{'s' * (n_adopters > 1)}, "
+            f"in {n_cohorts:,} cohort{'s' * (n_cohorts > 1)}"
             + f", to a horizon of {model.horizon}"
             * bool(model.horizon),
             "Compared with": f"units {model.comparison.replace('_', ' ')}"

@@ -148,8 +148,8 @@ class Quantile(Model):
             return equations.nuisances[:, :0]
         if (n_levels := sum(int(codes.max()) for codes in controls.fixed_effects)) > MAX_LEVELS:
             raise InputError(
-                f"The controls {listing(controls.labels)} have over {n_levels:,} levels, and a quantile cannot "
-                f"absorb them; merge them into at most {MAX_LEVELS}, or use Treatment for the mean effect."
+                f"The controls {listing(controls.labels)} have over {n_levels:,} levels, which a quantile "
+                f"cannot absorb; merge them into at most {MAX_LEVELS}, or use Treatment for the mean effect."
             )
         levels = (codes[:, None] == np.arange(1, codes.max() + 1) for codes in controls.fixed_effects)
         return np.hstack([controls.values, *levels])
@@ -189,8 +189,8 @@ class Quantile(Model):
 
 
 _REGRESSION = (
-    "The pooled estimate is a coefficient of linear quantile regression. Where effects differ, or the controls "
-    "act otherwise than linearly, it need not be the mean of the effects."
+    "The pooled estimate is a coefficient of linear quantile regression. Where effects differ, or the "
+    "controls act otherwise than linearly, it need not be the mean of the effects."
 )
 _NOT_CONDITIONAL = (
     "The quantile is then not conditional on its levels, and the effects differ from those within a level."

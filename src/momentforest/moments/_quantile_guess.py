@@ -1,7 +1,7 @@
 """Linearising a conditional quantile near cross-fitted guesses of it and of the density there.
 
-With a guess q and a density f, the working outcome q + (τ − 1{y < q}) / f has the conditional quantile for its
-mean, up to products of the guesses' errors (Kallus and Oprescu, 2023). A forest of it is a forest of means.
+With a guess q and a density f, the working outcome q + (τ − 1{y < q}) / f has the conditional quantile for
+its mean, up to products of the guesses' errors. A forest of it is a forest of means.
 """
 
 from typing import NamedTuple

@@ -48,7 +48,7 @@ def learn(
     seed: tuple[int, int],
     n_jobs: int,
 ) -> tuple[Floats, list[str]]:
-    """Cross-fitted predictions of each target from where it is known, and the names of those that are kept."""
+    """Cross-fitted predictions of each target from where it is known, and the names of those kept."""
     nuisances = [
         Nuisance(name, values, known, "units")
         for name, (values, known) in targets.items()

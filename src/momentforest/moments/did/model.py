@@ -122,8 +122,9 @@ class DiD(Model):
             )
         require_columns(data, self.columns)
         sample = select_rows(data, self.variables, weights, cluster, frequency).expanded()
-        panel = read_panel(data, sample, self.variables, self.base, self.anticipation, self.repeated)
-        cells, warnings = find_cells(panel, self.comparison == "never_treated", self.horizon, leads)
+        never = self.comparison == "never_treated"
+        panel = read_panel(data, sample, self.variables, self.base, self.anticipation, self.repeated, never)
+        cells, warnings = find_cells(panel, never, self.horizon, leads)
         if LONE_SIDE in panel.notes:
             warn(LONE_SIDE)
         moving = () if self.repeated else _moving(panel, cells, self.controls)

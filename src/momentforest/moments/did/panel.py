@@ -79,6 +79,7 @@ def read_panel(
     base: Any,
     anticipation: int,
     repeated: bool,
+    never_treated: bool,
 ) -> Panel:
     """`sample` has the usable rows of `data`. `names` are those of the outcome, treatment, unit and time."""
     outcome, treatment, unit, time = names
@@ -106,8 +107,8 @@ def read_panel(
         first = mixed.argmax()
         raise InputError(
             f"{unit} {labels[units[first]]!r} has both treated and untreated rows in {time} "
-            f"{periods[times[first]]!r}. A unit is a group that adopts {treatment!r} as a whole; if only some "
-            "of its people are eligible, make them a unit of their own."
+            f"{periods[times[first]]!r}. A unit is a group that adopts {treatment!r} as a whole; if only "
+            "some of its people are eligible, make them a unit of their own."
         )
     if (off := ~treated & (times > adoption[units])).any():
         first = off.argmax()
@@ -125,7 +126,7 @@ def read_panel(
     grid = np.full((len(present), len(periods)), -1, np.int32)
     grid[own, times[: len(sample)]] = np.arange(len(sample))
     if repeated:
-        sample, doubts = _clustered_people(sample, own, adoption[present], len(periods))
+        sample, doubts = _clustered_people(sample, own, adoption[present], len(periods), never_treated)
     else:
         sample, doubts = _clustered(sample, own, unit), ()
     return Panel(
@@ -203,12 +204,12 @@ def _clustered(sample: Sample, units: Ints, name: str) -> Sample:
 
 
 def _clustered_people(
-    sample: Sample, units: Ints, adoption: Ints, n_periods: int
+    sample: Sample, units: Ints, adoption: Ints, n_periods: int, never_treated: bool
 ) -> tuple[Sample, tuple[Caution, ...]]:
-    """By unit, at which the treatment is assigned. One unit on a side cannot show its shocks, so then by row."""
+    """By unit, at which the treatment is assigned. By row if a side has one unit, whose shocks hide."""
     if sample.design.clusters is not None:
         return sample, ()
     adopters = adoption[(adoption > 0) & (adoption < min(adoption.max(), n_periods))]
-    lone = len(adopters) < 2 or (adoption > adopters.min()).sum() < 2
+    lone = len(adopters) < 2 or (adoption > (n_periods - 1 if never_treated else adopters.min())).sum() < 2
     clusters = np.arange(len(units)) if lone else units
     return replace(sample, design=replace(sample.design, clusters=clusters)), (LONE_SIDE,) * bool(lone)

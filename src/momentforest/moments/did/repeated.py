@@ -1,8 +1,8 @@
 """Repeated cross-sections, in which nobody's change is seen.
 
-A treated row's untreated outcome is its cohort's mean in the base period, plus the comparison's mean now, less
-the comparison's mean then. Each of the three is estimated doubly robustly for people like the treated rows, so
-the mix of people may change between periods (Sant'Anna and Xu, 2023).
+A treated row's untreated outcome is its cohort's mean in the base period, plus the comparison's mean now,
+less the comparison's mean then. Each of the three is estimated doubly robustly for people like the treated
+rows, so the mix of people may change between periods.
 """
 
 from collections.abc import Iterator, Sequence
@@ -149,7 +149,7 @@ class RepeatedAdjustment(Adjustment):
         return self._row_levers
 
     def merged(self, cell: Contrast) -> Contrast:
-        """With lines for its rows. A line with both earlier and treated rows has its change, as in a panel."""
+        """With lines for its rows. A line with earlier and treated rows has its change, as in a panel."""
         lines = self._lines[1]
         treated, at = np.unique(lines[cell.treated], return_inverse=True)
         weights, totals = np.bincount(at, cell.weights), np.bincount(at, cell.weights * cell.effects)

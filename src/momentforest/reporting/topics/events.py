@@ -97,7 +97,8 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     reference = f"event time {-1 - early}, before any anticipation" if early else "the period just before it"
     guide = (
         f"The mean effect by event time, the periods since adoption, against {reference}. "
-        f"Under parallel trends those before {'that' if early else 'adoption'} are zero. Each line is a {percent(findings.level)} "
+        f"Under parallel trends those before {'that' if early else 'adoption'} are zero. "
+        f"Each line is a {percent(findings.level)} "
         "interval; the band holds for all periods at once. N counts the treated units, and late periods hold "
         "only the early adopters."
     )
