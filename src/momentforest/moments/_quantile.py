@@ -111,7 +111,7 @@ class Quantile(Model):
                 for each in unlearnable(sample.frame, names, labels, sample.design)
             ]
         notes = (*plain.notes, *raised(*self._tied(plain, near), *doubts))
-        fields = vars(plain) | {"outcomes": outcome[:, None], "notes": notes}
+        fields: dict[str, Any] = vars(plain) | {"outcomes": outcome[:, None], "notes": notes}
         return _QuantileEquations(**fields, estimate=estimate)
 
     def _pooled(self, equations: Equations) -> PooledFit:

@@ -162,7 +162,7 @@ class RepeatedAdjustment(Adjustment):
         return replace(
             cell,
             treated=treated,
-            weights=weights,
+            weights=weights.astype(np.float64),
             effects=(totals - earlier) / weights + earlier.sum() / weights.sum(),
             compared=compared,
             odds=scale * odds,

@@ -122,7 +122,7 @@ class PanelCase:
         )  # fmt: skip
 
     @property
-    def design(self) -> dict[str, str]:
+    def design(self) -> dict[str, Any]:
         """The arguments of `fit`."""
         f = self.features
         given = {
