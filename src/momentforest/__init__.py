@@ -32,6 +32,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from momentforest.moments import Logit as Logit
     from momentforest.moments import Poisson as Poisson
     from momentforest.moments import Probit as Probit
+    from momentforest.moments import Quantile as Quantile
     from momentforest.moments import RDDChecks as RDDChecks
     from momentforest.moments import Treatment as Treatment
     from momentforest.reporting import plot as plot

@@ -115,12 +115,17 @@ MODELS = {
         Setting("exposure", "column", "read", FIT, "Time at risk, or population.",
                 role="exposure", read_as="numbers"),
     )),
+    "quantile": Estimator("moments:Quantile", (
+        Setting("quantile", "number", "fit", FIT, "Of the outcome, given the other columns (default: 0.5)."),
+    )),
     "did": Estimator("moments:DiD", (
         Setting("unit", "column", "read", BOTH, "Who is followed over time.", role="unit", read_as="labels"),
         Setting("time", "column", "read", BOTH, "The period: numbers or dates.", role="period"),
         Setting("comparison", "text", "fit", BOTH, "The units that a cohort is compared with.",
                 ("not_yet_treated", "never_treated")),
         Setting("horizon", "integer", "fit", BOTH, "Use only this many periods from each adoption on."),
+        Setting("repeated", "flag", "fit", BOTH, "Each period has other people; the unit is their group."),
+        Setting("anticipation", "integer", "fit", BOTH, "Periods before adoption that may show effects."),
     )),
 }
 

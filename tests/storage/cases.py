@@ -243,6 +243,14 @@ def panel(data):
     return {"fit": fit, "event_study": fit.event_study()}
 
 
+def surveys_and_quantiles(data):
+    unit, year = np.divmod(np.arange(len(data)) % 40, 5)
+    table = data.assign(unit=unit, year=2000 + year, w=1 * (year >= 3 + unit % 3))
+    fit = mf.DML(mf.DiD("y", "w", "unit", "year", repeated=True, anticipation=1), n_jobs=1).fit(table)
+    quantile = mf.MomentForest(mf.Quantile("y", "w", quantile=0.25), ["x"], n_trees=8, n_jobs=1).fit(data)
+    return {"fit": fit, "event_study": fit.event_study(), "quantile": quantile}
+
+
 def clocks(data):
     days = pd.Series(pd.date_range("2021-01-05", periods=4, freq="40D"))
     table = {
@@ -352,6 +360,7 @@ CASES = {
     "decisions": decisions,
     "common": common,
     "panel": panel,
+    "surveys_and_quantiles": surveys_and_quantiles,
     "schemes": schemes,
     "findings": findings,
     "world": world,

@@ -4,6 +4,7 @@ from momentforest.moments._glm import Logit, Poisson, Probit
 from momentforest.moments._gmm import GMM
 from momentforest.moments._iv import IV
 from momentforest.moments._linear import Linear
+from momentforest.moments._quantile import Quantile
 from momentforest.moments._rdd import RDD
 from momentforest.moments._rdd_checks import RDDChecks
 from momentforest.moments._treatment import Treatment
@@ -22,6 +23,7 @@ __all__ = [
     "Poisson",
     "PooledFit",
     "Probit",
+    "Quantile",
     "RDDChecks",
     "Treatment",
 ]

@@ -25,7 +25,9 @@ def comparisons(subject: Subject) -> dict[str, str]:
     for outcome in outcomes:
         prefix, on = f"{outcome}:" * (len(outcomes) > 1), _outcome_text(subject, outcome)
         for term, change in changes.items():
-            known[prefix + term] = f"effect on {on} of {change}"
+            given = getattr(subject.model, "quantile", None)
+            of = "" if given is None else f"the conditional {given:g} quantile of "
+            known[prefix + term] = f"effect on {of}{on} of {change}"
             for share in np.atleast_1d(getattr(subject.model, "quantiles", ())):
                 known[f"{term}[q={share:g}]"] = f"effect on the {share:g} quantile of {on} of {change}"
         if not subject.columns("treatment", "running variable"):

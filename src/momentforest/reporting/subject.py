@@ -16,6 +16,7 @@ from momentforest.data.coding import CodedTreatment, code_treatment
 from momentforest.data.columns import is_categorical, numeric
 from momentforest.data.describing import variable_labels
 from momentforest.dml import DML
+from momentforest.moments.did.panel import LONE_SIDE
 from momentforest.moments.first_stage import has_many_labels
 from momentforest.reporting.findings import STATISTICS, row_estimates
 from momentforest.reporting.support import POOR_OVERLAP, Support, relative_floor
@@ -73,6 +74,11 @@ class Subject:
         with quietly():
             return DML(model, seed=self.settings.get("seed", 0), n_jobs=1).fit(self.data, **self.sampling)
 
+    @property
+    def clustered_by(self) -> list[str]:
+        """The columns named as clusters, or else a panel's unit, unless the units were too few."""
+        return self.columns("cluster") or self.columns("unit") * (LONE_SIDE not in self.pooled.notes)
+
     @cached_property
     def positions(self) -> Ints:
         """Of the rows that the fit used, in `data`."""
@@ -87,7 +93,7 @@ class Subject:
     @cached_property
     def used(self) -> pd.DataFrame:
         used = self.data.iloc[self.positions]
-        if self.panel is None or self.kind != "forest":
+        if self.panel is None or self.kind != "forest" or self.model.repeated:
             return used
         # As in the forest, a unit keeps its first period's traits, which the treatment cannot have changed.
         unit = self.model.unit
@@ -110,7 +116,7 @@ class Subject:
     def sizes(self, among: Bools | None = None) -> dict[str, int]:
         """The observations, `n`, and the clusters in all rows used or in some of them."""
         among = np.ones(len(self.used), bool) if among is None else among
-        names = self.columns("cluster") or self.columns("unit")
+        names = self.clustered_by
         clusters = {
             "clusters" if len(names) == 1 else f"clusters ({name})": int(self.used[name][among].nunique())
             for name in names

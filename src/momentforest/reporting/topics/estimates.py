@@ -64,7 +64,7 @@ def _doubts(headline: Any) -> Part:
 
 
 def _uncertainty(subject: Subject, headline: Any) -> dict[str, str]:
-    names = [subject.quoted(name) for name in subject.columns("cluster") or subject.columns("unit")]
+    names = [subject.quoted(name) for name in subject.clustered_by]
     known = headline.tidy()["se"].notna().any()
     return {
         "Standard errors": f"clustered by {series(names)}" if names else "robust to unequal variances",
@@ -161,7 +161,8 @@ _GUIDES = {
     "dml": "The estimate is causal only if the controls account for all confounding of the treatment or, "
     "where there is one, of the instrument. The data cannot confirm that.",
     "panel": "Each cohort's change since just before adoption, less that of untreated units over the same "
-    "periods. It is causal only if their trends would have been parallel, and nobody acted in advance.",
+    "periods. It is causal only if their trends would have been parallel, and nobody acted earlier than "
+    "was allowed for.",
 }
 
 

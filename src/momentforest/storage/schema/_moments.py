@@ -13,6 +13,7 @@ KINDS = (
     Kind("logit", "moments._glm:Logit", "outcome regressors targets intercept"),
     Kind("probit", "moments._glm:Probit", "outcome regressors targets intercept"),
     Kind("poisson", "moments._glm:Poisson", "outcome regressors targets intercept exposure"),
+    Kind("quantile", "moments._quantile:Quantile", "outcome treatment controls quantile base"),
     Kind("gmm", "moments._gmm:GMM", "moments start jacobian targets columns smooth"),
     Kind(
         "iv",
