@@ -13,7 +13,7 @@ from momentforest.data.describing import variable_labels
 from momentforest.data.sample import Sample
 
 #: With one of these, the untreated rows' mean outcome is no level that the effect could be read against.
-_NO_CONTROL_MEAN = ("running", "time", "horizon")
+_NO_CONTROL_MEAN = ("running", "time", "horizon", "quantile", "quantiles")
 
 
 @dataclass(frozen=True, eq=False)

@@ -217,7 +217,12 @@ class ForestFit(Saveable, Printable, Cautioned, Questions):
     @property
     def _used(self) -> Rows:
         forest = self.forest
-        return Rows(self._table, forest.by, forest.categorical, forest.n_jobs, late_columns(forest.model))
+        columns = tuple(
+            name for name, levels in zip(forest.by, self._encoding.levels, strict=True) if levels != ()
+        )
+        return Rows(
+            self._table, columns or forest.by, forest.categorical, forest.n_jobs, late_columns(forest.model)
+        )
 
     def _choices(self) -> Choices:
         model = self.forest.model
@@ -237,7 +242,7 @@ class ForestFit(Saveable, Printable, Cautioned, Questions):
     def _observed(self, question: str) -> Observed:
         model: Any = self.forest.model
         training = self._data
-        if training.kind != "treatment" or isinstance(model, DiD):
+        if not isinstance(model, Treatment):
             raise InputError(
                 f"{question}() needs a forest of Treatment; {type(model).__name__} does not show the mean "
                 "outcome under each value of a treatment."

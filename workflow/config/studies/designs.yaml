@@ -11,6 +11,7 @@ estimators:
   tree: {pipeline: direct}
   pooled: {pipeline: direct}
   dml: {pipeline: direct, peer: true}
+  did: {pipeline: direct, peer: true}
 tables:
   designs:
     caption: >-
@@ -24,6 +25,7 @@ default:
     oracle: {replications: 2}
     forest: {replications: 2}
     dml: {replications: 2}
+    did: {replications: 2}
 
 full:
   replications: 300

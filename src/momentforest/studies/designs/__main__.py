@@ -18,10 +18,11 @@ import time
 
 import pandas as pd
 
+from momentforest.studies.designs.asking import MESSAGES
 from momentforest.studies.designs.case import Case
 from momentforest.studies.designs.features import FEATURES, draw_features
 from momentforest.studies.designs.fits import ESTIMATORS, FITS
-from momentforest.studies.designs.measures import MESSAGES, answers
+from momentforest.studies.designs.measures import answers
 from momentforest.studies.designs.summary import FAR, judged, rates
 
 _SHOWN = ["fit", "question", "estimate", "se", "truth", "z"]

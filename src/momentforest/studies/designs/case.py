@@ -1,18 +1,21 @@
 """One seed's design as a user would hold it: a table, and the arguments that describe it."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import momentforest as mf
 from momentforest.studies.designs.features import draw_features, model_of, stream
-from momentforest.studies.designs.law import DRIVERS, Rows, draw_rows
+from momentforest.studies.designs.law import DRIVERS, HORIZON, Rows, draw_rows
 
 #: Samples in the population. The truth's own error adds at most 1 / COPIES to an estimate's squared error.
 COPIES = 64
 _KNOWN = (
     "effect",
+    "untreated",
     "weight",
     "chances",
     "compliance",
@@ -87,7 +90,7 @@ class Case:
         f, rows = self.features, self.rows
         roles = [
             "y",
-            *(role for role in ("w", "w1", "w2", "offer") if role in rows),
+            *(role for role in ("event", "w", "w1", "w2", "offer") if role in rows),
             *self.by,
             *self.controls,
         ]
@@ -98,7 +101,7 @@ class Case:
             data[self.name[f"p{arm}"]] = rows["chances"][:, arm]
         if f["frequencies"] == "yes":
             data = (
-                data.groupby(list(data), observed=True, sort=False)
+                data.groupby(list(data), observed=True, sort=False, dropna=False)
                 .size()
                 .reset_index(name=self.name["frequency"])
             )
@@ -132,4 +135,25 @@ class Case:
             arms = [1, 2] if "base" in more else _ARMS[1:]
             several = dict(zip(arms, self.names(["p1", "p2"]), strict=True))
             more["propensity"] = self.name["p1"] if self.kind.arms == 2 else several
-        return self.kind.build(self.name, self.names(self.controls), more)
+        return self.build(self.names(self.controls), more, partial(self.kind.build, self.name))
+
+    def build(self, controls: list[str], more: dict[str, Any], usual: Callable[..., Any]) -> Any:
+        """The `usual` model or score, unless the outcome is censored or its quantile is wanted."""
+        f, name = self.features, self.name
+        how, _, scale = f["observed"].partition(": ")
+        if how == "censored":
+            return mf.Survival(
+                name["y"], name["event"], name["w"], controls, horizon=HORIZON, scale=scale, **more
+            )
+        if f["quantile"] != "none":
+            return mf.Quantile(name["y"], name["w"], controls, quantile=float(f["quantile"]), **more)
+        return usual(controls, more | ({"lost": "adjust"} if how == "lost" else {}))
+
+    @property
+    def arms(self) -> list[Any]:
+        """The treatment's values, base first."""
+        return (
+            self.table({"w": np.arange(self.kind.arms)} | dict.fromkeys(self.blocks, np.zeros(1, int)), ["w"])
+            .iloc[:, 0]
+            .tolist()
+        )

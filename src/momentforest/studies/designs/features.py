@@ -90,8 +90,33 @@ def _score(f: Features) -> list[str]:
     model = model_of(f)
     if not is_linear(f) or (model.arms > 2 and f["assignment"] == "known"):
         return ["none"]
-    averaging = ["IIVM"] if model.instrumented else ["IRM", "IRM", "IRM treated"] * (model.arms == 2)
+    averaging = (
+        ["IIVM"] if model.instrumented else ["IRM", "IRM", "IRM treated"][: {2: 3, 3: 2}.get(model.arms, 0)]
+    )
     return averaging + ["PLIV" if model.instrumented else "PLR"] * 2 * (f["effect"] == "none") or ["none"]
+
+
+def _observed(f: Features) -> list[str]:
+    if not model_of(f).takes_propensity:
+        return ["whole"]
+    return (
+        ["whole"] * 4
+        + ["lost"]
+        + ["censored: probability", "censored: time"] * 2 * (f["outcome"] == "binary")
+    )
+
+
+def _quantile(f: Features) -> list[str]:
+    """Only where the treatment shifts the outcome's whole law, given the columns that the fit sees."""
+    shifts = f["outcome"] in ("normal", "skewed", "heavy") and f["effect"] in (
+        "none",
+        "by",
+        "group",
+        "control",
+    )
+    offered = f["model"] in ("two arms", "three arms", "dose") and f["blocks"] == "none"
+    plain = (f["frequencies"], f["observed"], f["response"]) == ("no", "whole", "straight")
+    return ["none"] * 2 + ["0.25", "0.75"] * (shifts and offered and plain and f["assignment"] != "known")
 
 
 #: Each feature's options, given those above it. One that is listed twice is twice as likely.
@@ -119,6 +144,9 @@ FEATURES: dict[str, Callable[[Features], list[str]]] = {
     ],
     "names": lambda f: ["plain", "awkward", "common words"],
     "order": lambda f: ["sorted", "shuffled"],
+    "observed": _observed,
+    "response": lambda f: ["straight"] * 2 + ["curved"] * (f["model"] == "dose"),
+    "quantile": _quantile,
 }
 
 

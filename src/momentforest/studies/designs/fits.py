@@ -11,7 +11,7 @@ import pandas as pd
 import momentforest as mf
 from momentforest.studies.designs.case import Case
 from momentforest.studies.designs.features import is_linear
-from momentforest.studies.designs.questions import QUESTIONS, Question, Regression, own
+from momentforest.studies.designs.questions import OF_ARMS, QUESTIONS, Question, Regression, own
 
 N_TREES, N_FOLDS = 50, 3  # fewer than the defaults, for speed
 
@@ -78,14 +78,17 @@ def _dml(score: Any, case: Case, **more: Any) -> Any:
     more |= {"instrument": name["offer"]} if case.kind.instrumented else {}
     more |= {"base": 0} if f["treatment_type"] == "listed" else {}
     treatment = case.names(["w", "w1", "w2"]) if "w1" in case.rows else name["w"]
-    return mf.DML(
-        score(name["y"], treatment, case.names(controls), **more), n_folds=N_FOLDS, seed=case.seed, n_jobs=1
+    built = case.build(
+        case.names(controls), more, lambda names, more: score(name["y"], treatment, names, **more)
     )
+    return mf.DML(built, n_folds=N_FOLDS, seed=case.seed, n_jobs=1)
 
 
 def _pools(case: Case) -> bool:
     """Whether the model, without `by`, estimates the mean effect. A logit would need the whole index."""
     assignment = case.features["assignment"]
+    if case.features["observed"] != "whole":  # loss follows `by`
+        return False
     at_random = assignment == "randomised" or (assignment == "blocked" and is_linear(case.features))
     return assignment == "known" or (
         at_random and case.features["effect"] == "none" and case.kind.link != "logit"
@@ -95,11 +98,15 @@ def _pools(case: Case) -> bool:
 def _has_leaves(case: Case) -> bool:
     f = case.features
     plain = (f["assignment"], f["blocks"]) == ("randomised", "none") and is_linear(f)
+    plain &= (f["observed"], f["quantile"]) == ("whole", "none")
     return _pools(case) or (plain and not case.kind.instrumented)
 
 
 def _is_drawn(score: str, case: Case) -> bool:
-    return case.features["score"] == score
+    """Only IRM adjusts for lost outcomes, and a quantile's effect is left to the forest."""
+    f = case.features
+    takes = f["observed"] == "whole" or score == "IRM" or (score, f["observed"]) == ("IRM treated", "lost")
+    return f["score"] == score and takes and f["quantile"] == "none"
 
 
 def _pick(*names: str) -> dict[str, Question]:
@@ -111,10 +118,14 @@ def _of_oracle(question: Question) -> Question:
 
 
 _SCORES: dict[str, tuple[Any, dict[str, Any], dict[str, Question]]] = {
-    "IRM": (mf.IRM, {}, own("all") | _pick("contrast", "projection", "autoc", "qini", "policy value")),
+    "IRM": (
+        mf.IRM,
+        {},
+        own("all") | _pick("contrast", "projection", "autoc", "qini", "policy value", *OF_ARMS),
+    ),
     "IRM treated": (mf.IRM, {"effect": "treated"}, own("treated")),
     "IIVM": (mf.IIVM, {}, own("compliers")),
-    "PLR": (mf.PLR, {}, own("all")),
+    "PLR": (mf.PLR, {}, own("all") | _pick("dose response")),
     "PLIV": (mf.PLIV, {}, own("all")),
 }
 FITS = {

@@ -16,6 +16,7 @@ from momentforest.studies.designs.features import Features, has_short_blocks, ha
 Rows = dict[str, Any]
 STRATA, CLUSTERS, MARKETS, PERIODS = 20, 150, 50, 6
 BINARY_EFFECT, BINARY_BASELINE = 0.15, 0.04  # the scales that keep a probability between 0 and 1
+HORIZON = 2.0
 #: The binary column with which the effect rises.
 DRIVERS = {"none": "member", "by": "g", "group": "g", "control": "d", "hidden": "member", "block": "trait"}
 #: What the chance of treatment follows, between -1 and 1. The outcome's baseline follows it too.
@@ -51,7 +52,8 @@ def draw_rows(f: Features, rng: np.random.Generator) -> Rows:
     r |= _arms(f, r, rng) if model.arms else _doses(f, r, rng)
     if model.instrumented:
         r |= _take_up(f, r, rng)
-    return r | _outcome(f, r, rng)
+    r |= _outcome(f, r, rng)
+    return r if f["observed"] == "whole" else r | _follow_up(f, r, rng)
 
 
 def _layout(f: Features, rng: np.random.Generator) -> Rows:
@@ -159,7 +161,26 @@ def _outcome(f: Features, r: Rows, rng: np.random.Generator) -> Rows:
         y = 1 * (ndtr(noise) < mean + BINARY_BASELINE * unseen)
     else:
         mean = baseline + gain
-        y = mean + unseen + NOISES[f["outcome"]](noise, r, rng)
+        y = mean + bend(f, r["w"]) + unseen + NOISES[f["outcome"]](noise, r, rng)
         if f["frequencies"] == "yes":
             y = np.floor(y + rng.random(len(y)))  # rounding at random keeps the mean
-    return {"y": y, "score": r["effect"] + r["riesz"] * ((y - mean) / slope)[:, None]}
+    errors = (y - mean - bend(f, r["w"])) / slope
+    return {"y": y, "untreated": mean - gain, "score": r["effect"] + r["riesz"] * errors[:, None]}
+
+
+def bend(f: Features, doses: Floats) -> Floats:
+    """What a curved response adds to the straight one."""
+    return np.sin(2.0 * doses) * (f["response"] == "curved")
+
+
+def _follow_up(f: Features, r: Rows, rng: np.random.Generator) -> Rows:
+    """Loss follows the arm and `by`. Who has outcome 1 outlives the horizon; the rest average half of it."""
+    treated, n = r["w"] > 0, len(r["w"])
+    leaving = rng.random(n) / (0.2 + 0.15 * r["x"] * (2 * treated - 1) + 0.1 * treated * r["g"])
+    if f["observed"] == "lost":
+        return {"y": np.where(leaving < 1, np.nan, r["y"])}
+    death, leaving = np.where(r["y"], 2.0, rng.random(n)), np.minimum(leaving, 1.5)
+    if f["frequencies"] == "yes":
+        death, leaving = (np.floor(2 * death) + 0.5) / 2, np.ceil(2 * leaving + 0.2) / 2 - 0.1
+    untreated = r["untreated"] + (f["observed"] == "censored: time")
+    return {"y": HORIZON * np.minimum(death, leaving), "event": 1 * (death < leaving), "untreated": untreated}

@@ -14,8 +14,9 @@ from scipy.special import xlogy
 from momentforest.core.types import Floats
 from momentforest.studies.designs.case import Case
 from momentforest.studies.designs.features import has_strata, is_linear
-from momentforest.studies.designs.law import Rows
+from momentforest.studies.designs.law import Rows, bend
 
+DOSES = np.array([-0.75, 0.0, 0.75])
 #: Each row's (rows, terms or 1) share in a target, before its sampling weight.
 TARGETS: dict[str, Callable[[Rows], Floats]] = {
     "all": lambda r: np.ones((len(r["x"]), 1)),
@@ -54,6 +55,10 @@ class Question:
     ask: Callable[[Case, Any], Any]  # gives a table, or a result with `tidy`
     truth: Callable[[Case, Any], Floats]
     when: Callable[[Case], bool] = identified
+    curved: bool = False  # whether its truth allows for a curved response
+
+    def suits(self, case: Case) -> bool:
+        return self.when(case) and (self.curved or case.features["response"] == "straight")
 
 
 def _means(case: Case, labels: Any) -> pd.DataFrame:
@@ -100,8 +105,43 @@ def _policy_gain(case: Case, fit: Any) -> Floats:
     return np.array([np.nan, gain] + [np.nan] * case.kind.terms)
 
 
+def _policy(case: Case, fit: Any) -> pd.DataFrame:
+    """Each row's cost varies about `_cost`, with a column that says nothing of the effect."""
+    cost = _cost(case) * (1 + 0.3 * case.data[case.name["z"]])
+    return fit.policy([case.name[case.driver]], depth=1, cost=cost, min_leaf=50).value
+
+
 def _has_arms(case: Case) -> bool:
     return case.kind.takes_propensity
+
+
+def _has_levels(case: Case) -> bool:
+    return _has_arms(case) and case.features["quantile"] == "none"
+
+
+def _levels(case: Case, regression: Regression) -> Floats:
+    """(groups, arms). The oracle's formula, with each arm's mean outcome in the place of an effect."""
+    rows = case.population
+    outcomes = rows["untreated"][:, None] + np.insert(rows["effect"], 0, 0, axis=1)
+    return regression.solve(case, rows, outcomes)[2]
+
+
+def _compare(scale: str, of: Callable[[Floats, Floats], Floats], when: Callable[[Case], bool]) -> Question:
+    """The last arm against the one before it, in the groups of `g`."""
+    groups = Regression("all", lambda case, r: np.eye(2)[r["g"]])
+    return Question(
+        lambda case, fit: fit.compare(*case.arms[:-3:-1], scale=scale, by=case.name["g"]),
+        lambda case, fit: of(*_levels(case, groups).T[:-3:-1]),
+        lambda case: _has_levels(case) and when(case),
+    )
+
+
+def _responses(case: Case, fit: Any) -> Floats:
+    rows = case.population
+    level, slope = (
+        np.average(each, weights=rows["weight"]) for each in (rows["untreated"], rows["effect"][:, 0])
+    )
+    return level + slope * DOSES + bend(case.features, DOSES)
 
 
 def _is_clear(case: Case) -> bool:
@@ -174,7 +214,7 @@ QUESTIONS = {
     "autoc": _targeting("autoc", lambda q: -xlogy(q, q)),
     "qini": _targeting("qini", lambda q: q * (1 - q) / 2),
     "policy value": Question(
-        lambda case, fit: fit.policy([case.name[case.driver]], depth=1, cost=_cost(case)).value,
+        _policy,
         _policy_gain,
         lambda case: _has_arms(case) and _is_clear(case) and case.features["effect"] != "none",
     ),
@@ -192,7 +232,26 @@ QUESTIONS = {
     "targeting curve": Question(_curve, lambda case, fit: np.zeros(case.kind.terms), _is_flat),
     "summary tree": _leaves(lambda fit: fit.summary_tree(2)),
     "leaves": _leaves(lambda fit: fit),
+    "levels": Question(
+        lambda case, fit: fit.levels(), lambda case, fit: _levels(case, Regression()).ravel(), _has_levels
+    ),
+    "levels in groups": Question(
+        lambda case, fit: fit.levels(by=case.name[case.outside]),
+        lambda case, fit: _levels(
+            case, Regression("all", lambda case, r: np.eye(2)[r[case.outside]])
+        ).ravel(),
+        _has_levels,
+    ),
+    "difference of arms": _compare("difference", np.subtract, lambda case: case.kind.arms > 2),
+    "ratio of arms": _compare("ratio", np.divide, lambda case: case.features["outcome"] == "binary"),
+    "dose response": Question(
+        lambda case, fit: fit.dose_response(DOSES),
+        _responses,
+        lambda case: case.features["model"] == "dose" and case.features["quantile"] == "none",
+        curved=True,
+    ),
 }
+OF_ARMS = ("levels", "levels in groups", "difference of arms", "ratio of arms")
 
 
 def own(target: str) -> dict[str, Question]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.studies.designs.features import FEATURES
+from momentforest.studies.designs.panels import PANEL_FEATURES
 
 FAR = 3.5  # standard errors
 
@@ -24,15 +25,20 @@ def judged(answers: pd.DataFrame) -> pd.DataFrame:
 
 
 def rates(answers: pd.DataFrame) -> pd.DataFrame:
-    """The oracle counts in its own line only."""
+    """The oracle counts in its own line only. Panels have features of their own, and are not in the total."""
     lines = judged(answers)
-    ours = lines[lines["estimator"] != "oracle"]
+    ours, panels = lines[~lines["estimator"].isin(["oracle", "did"])], lines[lines["estimator"] == "did"]
     parts = [("overall", "all", ours)] if len(ours) else []
     parts += [("estimator", str(name), part) for name, part in lines.groupby("estimator")]
     parts += [
         ("question", f"{fit}: {title}", part) for (fit, title), part in ours.groupby(["fit", "question"])
     ]
-    parts += [(name, _label(value), part) for name in FEATURES for value, part in ours.groupby(name)]
+    parts += [
+        (name, _label(value), part) for name in FEATURES if len(ours) for value, part in ours.groupby(name)
+    ]
+    parts += [("question", f"did: {title}", part) for title, part in panels.groupby("question")]
+    for name in PANEL_FEATURES if len(panels) else ():
+        parts += [(f"did_{name}", _label(value), part) for value, part in panels.groupby(name)]
     return pd.DataFrame([{"feature": name, "value": value} | _rates(part) for name, value, part in parts])
 
 
