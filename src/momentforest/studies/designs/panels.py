@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import momentforest as mf
-from momentforest.studies.designs.asking import asked
+from momentforest.studies.designs.asking import NUMBERS, asked
 from momentforest.studies.designs.features import stream
 
 #: Each is drawn from its own stream, with equal chances; a value that is listed twice is twice as likely.
@@ -182,7 +182,7 @@ def _contrast(case: PanelCase, fit: Any) -> pd.DataFrame:
     reach = se * ((ends["upper"] - ends["estimate"]) / ends["se"]).max()
     line = {"estimate": estimate, "se": se, "lower": estimate - reach, "upper": estimate + reach}
     return pd.DataFrame(
-        [line | {"truth": signs @ truths[ends["event_time"]]}] * (len(table) > 1), columns=_NUMBERS
+        [line | {"truth": signs @ truths[ends["event_time"]]}] * (len(table) > 1), columns=NUMBERS
     )
 
 
