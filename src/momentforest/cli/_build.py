@@ -25,20 +25,35 @@ def build_model(analysis: Analysis) -> Any:
     """The moment model or DML score, given the settings that it has fields for."""
     entry, chosen = chosen_entry(analysis)
     cls = getattr(import_module(f"momentforest.{entry.module}"), entry.class_name)
-    fields = {field.name: field for field in dataclasses.fields(cls)}
-    arguments = {}
+    fields = {field.name: field for field in dataclasses.fields(cls) if field.init}
+    arguments, needed = {}, {}
     for setting in MODEL_SETTINGS:
         name = setting.name
         field = name if name in fields else setting.field
+        if name == "outcome" and "event" in fields:  # a survival time may be given as either
+            field = "time"
         if name in analysis.given:
             if field not in fields:
                 raise InputError(f"`{name}` does not apply when {chosen}; change one of them.")
+            if field in arguments:
+                raise InputError(f"`outcome` and `time` mean the same when {chosen}; give one of them.")
             arguments[field] = analysis.argument(name)
         elif field in fields and (_has_no_default(fields[field]) or name == "instrument"):
+            needed[field] = name
+    for field, name in needed.items():
+        if field not in arguments:
             raise InputError(f"`{name}` is needed when {chosen}.")
     if "categorical" in fields:
         arguments["categorical"] = _categorical_among(analysis, "controls")
     return cls(**arguments)
+
+
+def roles(analysis: Analysis) -> dict[str, list[str]]:
+    """The columns by what the report calls them. Beside an event, the time is the outcome."""
+    found = {SETTINGS[name].role: columns for name in ROLES if (columns := analysis.columns(name))}
+    return {
+        "outcome" if role == "period" and "event" in found else role: each for role, each in found.items()
+    }
 
 
 def _has_no_default(field: dataclasses.Field[Any]) -> bool:

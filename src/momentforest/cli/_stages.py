@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from momentforest.cli._build import build_dml, build_forest, build_model, sampling, where_columns
+from momentforest.cli._build import build_dml, build_forest, build_model, roles, sampling, where_columns
 from momentforest.cli._settings import READING, ROLES, SETTINGS, Analysis
 from momentforest.cli._where import filter_rows, spelled_as
 from momentforest.core.files import as_path
@@ -154,7 +154,7 @@ def summarize(analysis: Analysis, state: State, n_jobs: int) -> State:
         result["fit"],
         result.get("bootstrap"),
         annotate(data.copy(deep=False), state["column_notes"]["labels"], state["column_notes"]["read_as"]),
-        roles={SETTINGS[name].role: columns for name in ROLES if (columns := analysis.columns(name))},
+        roles=roles(analysis),
         sampling=sampling(analysis),
         settings=analysis.given | {name: analysis.argument(name) for name in analysis.pick("cost")},
         filtered=state["filtered"],

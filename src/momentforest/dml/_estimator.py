@@ -14,6 +14,7 @@ from momentforest.core.parallel import map_threads, n_workers
 from momentforest.core.types import Floats, Ints, PerRow
 from momentforest.data.coding import outcome_notes
 from momentforest.data.columns import require_columns
+from momentforest.data.follow_up import Study
 from momentforest.data.row_table import RowTable, WholeTable
 from momentforest.data.sample import Sample, select_rows
 from momentforest.data.tables import as_frame
@@ -29,13 +30,16 @@ from momentforest.dml.scores.irm import IRM
 from momentforest.dml.scores.pliv import PLIV
 from momentforest.dml.scores.plr import PLR
 from momentforest.dml.scores.qte import QTE
+from momentforest.dml.scores.survival import CensoredIRM
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Variances, solve_scores
-from momentforest.learners.adapter import Learner, check_learner
+from momentforest.learners.adapter import Learner, check_learner, is_classifier
 from momentforest.learners.cross_fit import unweighted_note
 from momentforest.learners.features import Features
 from momentforest.learners.folds import draw_folds
+from momentforest.moments import Survival
 from momentforest.moments.did.model import DiD
+from momentforest.moments.lost.completing import follow
 
 _Fit = TypeVar("_Fit", bound=Callable[..., Any])
 
@@ -59,7 +63,7 @@ class DML:
 
     Parameters
     ----------
-    score : PLR, IRM, PLIV, IIVM, QTE, DiD or Score
+    score : PLR, IRM, PLIV, IIVM, QTE, DiD, Survival or Score
         What to estimate, and from which columns.
     learner : estimator or dict, optional
         A scikit-learn regressor or classifier, or one for each nuisance by name; "outcome" also stands for
@@ -87,9 +91,11 @@ class DML:
     n_jobs: int = -1
 
     def __post_init__(self) -> None:
+        if isinstance(given := cast(Any, self.score), Survival):
+            object.__setattr__(self, "score", CensoredIRM.of(given))
         if not isinstance(self.score, BaseScore | DiD):
             raise InputError(
-                "score must be a PLR, IRM, PLIV, IIVM, QTE, DiD or Score, such as "
+                "score must be a PLR, IRM, PLIV, IIVM, QTE, DiD, Survival or Score, such as "
                 f"PLR('y', 'd', controls=['x']); got {self.score!r}."
             )
         if isinstance(self.learner, Mapping):
@@ -139,11 +145,21 @@ class DML:
         if isinstance(self.score, DiD):
             return cast(DMLFit, fit_did(self, data, weights, cluster, frequency, folds, predictions))
         require_columns(data, [*self.score.variables, *self.score.controls])
-        sample = select_rows(data, self.score.variables, weights, cluster, frequency).expanded()
+        sampling, record, losses = (weights, cluster, frequency), None, tuple[str, ...]()
+        if isinstance(self.score, IRM):
+            study = self._study(self.score, predictions)
+            sample, completed, record, losses = follow(
+                data, study, self.score.variables, sampling, expand=True
+            )
+        else:
+            sample = select_rows(data, self.score.variables, *sampling).expanded()
         splits = None if folds is None else supplied_folds(data, folds, sample)
         imprint = imprint_of(sample.frame, self.score.controls) if isinstance(self.score, PLR | IRM) else None
         adjusted = adjust_for_levels(self.score, self.learner, sample, self.n_folds, splits)
-        sample, problem = adjusted.sample, adjusted.score._bind(adjusted.sample.frame)
+        sample = adjusted.sample
+        problem = adjusted.score._bind(sample.frame if record is None else completed)
+        if record is not None and (record.study.censoring is not None or (study.lost == "adjust" and losses)):
+            adjusted = adjusted._replace(learner=_for_completed(adjusted.learner, problem))
         splits = splits or self._draw_folds(sample, problem)
         if self.n_repeats not in (1, len(splits)):
             raise InputError(
@@ -183,19 +199,33 @@ class DML:
         for message in warnings:
             warn(message)
         coding = outcome_notes(sample.frame, getattr(self.score, "outcome", ()))
-        notes = (*coding, *filter(None, problem.notes), *adjusted.notes, *warnings, *solution.notes)
+        notes = (*coding, *losses, *filter(None, problem.notes), *adjusted.notes, *warnings, *solution.notes)
         return DMLFit(
             **vars(replace(solution, notes=notes)),
             **_record(sample, fittings),
             dml=self,
             _table=_row_table(sample, adjusted.score, problem),
             _imprint=imprint,
+            _follow_up=record,
             _guess=fittings[0].guess,
             _bias_scores=tuple(each.bias_scores for each in fittings if each.bias_scores is not None),
             _row_scores=_row_scores(problem, fittings),
             n_instruments=problem.nuisances.get("instrument", 0)
             if fittings[0].first_stage_f is not None
             else 0,
+        )
+
+    def _study(self, score: IRM, predictions: Mapping[str, Any] | None) -> Study:
+        return Study(
+            (score.outcome,),
+            (score.treatment,),
+            tuple(score.controls),
+            tuple(score.categorical),
+            base=score.base,
+            lost=score.lost,
+            censoring=score.censoring if isinstance(score, CensoredIRM) else None,
+            seed=self.seed,
+            n_jobs=self.n_jobs,
         )
 
     def _draw_folds(self, sample: Sample, problem: Problem) -> list[Ints]:
@@ -240,6 +270,15 @@ class _Learners:
         found = [f"Control {name!r} duplicates {original!r} and was dropped." for name, original in copies]
         note = unweighted_note(list(self._prepared.values())) if np.ptp(self._sample.weights) > 0 else None
         return [*found, note] if note else found
+
+
+def _for_completed(learner: Any, problem: Problem) -> dict[str, Any]:
+    """A completed outcome takes many values, so the default learns it in place of a classifier."""
+    named = dict(learner) if isinstance(learner, dict) else dict.fromkeys(problem.nuisances, learner)
+    return {
+        name: None if name.startswith("outcome") and each is not None and is_classifier(each) else each
+        for name, each in named.items()
+    }
 
 
 def _family(name: str) -> str:

@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from momentforest.core.errors import InputError, listing
+from momentforest.core.errors import InputError, check_choice, listing
+from momentforest.core.types import PerRow
+from momentforest.data.coding import outcome_notes
+from momentforest.data.follow_up import Study
 from momentforest.data.sample import Sample
 from momentforest.moments import _propensity
 from momentforest.moments import _regressors as regression
 from momentforest.moments._known_blocks import for_mean_effect
 from momentforest.moments._stack import Stacked, stack
 from momentforest.moments.equations import Equations, LinearEquations
-from momentforest.moments.model import Model
+from momentforest.moments.lost.completing import LOST, follow
+from momentforest.moments.model import Model, Splitting
 from momentforest.moments.pooled import PooledFit
 
 
@@ -38,6 +42,9 @@ class Treatment(Model):
     propensity : float, str or dict, optional
         The known probability of treatment: a number or a column. For several arms, a dict of either by
         arm, which may leave one out. Rows are weighted by its inverse, and a forest does not estimate it.
+    lost : {"drop", "adjust"}
+        Drop the rows without an outcome, or keep them by a doubly robust adjustment for loss that the
+        treatment, the controls, the fixed effects and a forest's `by` explain.
     """
 
     outcome: str | Sequence[str]
@@ -47,11 +54,13 @@ class Treatment(Model):
     fixed_effects: Sequence[str] = ()
     base: Any = None
     propensity: Any = field(default=None, hash=False)
+    lost: str = "drop"
 
     def __post_init__(self) -> None:
         self._settle_names(several=("outcome", "treatment"), controls=True, fixed_effects=True)
         self._settle(base=self.base.item() if isinstance(self.base, np.generic) else self.base)
         self._settle(propensity=_propensity.checked(self.propensity))
+        check_choice("lost", self.lost, LOST)
         if self.propensity is not None and len(self.treatment) > 1:
             raise InputError(
                 f"propensity needs one treatment column; combine {listing(self.treatment)} into one."
@@ -72,7 +81,51 @@ class Treatment(Model):
         A tree that splits on the result's `by` columns then groups the arms or outcomes whose
         effects are equal. Fit it with the result's `cluster`, as each row appears several times.
         """
+        if self.lost == "adjust" or self._study(Splitting()).censoring is not None:
+            raise InputError("stack cannot adjust for lost or censored outcomes; fit this model as it is.")
         return stack(self, data)
+
+    @property
+    def _labels(self) -> tuple[str, ...]:
+        """The columns to absorb even if they hold numbers."""
+        return tuple(self.fixed_effects)
+
+    def _study(self, splitting: Splitting) -> Study:
+        known = _propensity.named_columns(self.propensity)
+        names = dict.fromkeys((*splitting.by, *self.controls, *self.fixed_effects, *known))
+        return Study(
+            tuple(self.outcome),
+            tuple(self.treatment),
+            tuple(name for name in names if name not in self.treatment),
+            (*splitting.categorical, *self._labels),
+            tuple(self.fixed_effects),
+            self.base,
+            self.propensity,
+            self.lost,
+            seed=splitting.seed,
+            n_jobs=splitting.n_jobs,
+        )
+
+    def _bind(
+        self,
+        data: pd.DataFrame,
+        weights: PerRow = None,
+        cluster: PerRow = None,
+        frequency: PerRow = None,
+        *,
+        expand: bool = False,
+        splitting: Splitting | None = None,
+    ) -> Equations:
+        """The equations hold the completed outcomes, and their sample the columns as given."""
+        study, sampling = self._study(splitting or Splitting()), (weights, cluster, frequency)
+        sample, completed, record, notes = follow(data, study, self.columns, sampling, expand)
+        equations = self._equations(replace(sample, frame=completed))
+        return replace(
+            equations,
+            sample=replace(equations.sample, frame=sample.frame),
+            notes=(*sample.notes, *outcome_notes(sample.frame, self.outcome), *notes, *equations.notes),
+            follow_up=record,
+        )
 
     def _pooled(self, equations: Equations) -> PooledFit:
         fit, design = super()._pooled(for_mean_effect(equations)), equations.sample.design
@@ -87,7 +140,8 @@ class Treatment(Model):
             sample, weights = _propensity.with_propensities(
                 sample, self.propensity, self.treatment[0], self.base
             )
-        controls, notes = regression.bind_controls(frame, self.controls, self.fixed_effects, weights)
+        others = [name for name in self.controls if name not in self._labels]
+        controls, notes = regression.bind_controls(frame, others, self._labels, weights)
         if np.ptp(weights / sample.weights) > 1e-9:
             notes += ("Rows are weighted by the inverse of their known probability of assignment.",)
         if controls is not None or len(self.treatment) > 1:

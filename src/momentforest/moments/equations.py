@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from momentforest.core.types import Floats, Ints
+from momentforest.data.follow_up import FollowUp
 from momentforest.data.sample import Sample
 from momentforest.moments.algebra import absorb, centred, partial_out, standardize
 
@@ -55,6 +56,7 @@ class Equations:
     arms: Ints | None = None
     notes: tuple[str, ...] = ()  # sentences for summaries: base level, bandwidth, dropped columns
     details: dict[str, Any] = field(default_factory=dict)  # the same facts as plain values
+    follow_up: FollowUp | None = None  # of a treatment, with the rows whose outcome was lost
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -72,7 +72,9 @@ class Model(ABC):
         frequency : str or array, optional
             How many identical observations each row stands for.
         """
-        return self._pooled(self._bind(data, weights, cluster, frequency))
+        equations = self._bind(data, weights, cluster, frequency)
+        # Not in `_pooled`, since a forest must be able to shed its rows and keep that estimate.
+        return replace(self._pooled(equations), _follow_up=equations.follow_up)
 
     def _pooled(self, equations: Equations) -> PooledFit:
         try:
@@ -125,6 +127,6 @@ class Model(ABC):
         shown = [
             f"{field.name}={value!r}"
             for field in fields(self)  # type: ignore[arg-type]
-            if (value := getattr(self, field.name)) != field.default
+            if field.repr and (value := getattr(self, field.name)) != field.default
         ]
         return f"{type(self).__name__}({', '.join(shown)})"

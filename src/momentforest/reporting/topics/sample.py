@@ -52,7 +52,7 @@ def compute(subject: Subject, earlier: Parts) -> Part:
 
 def _own_rows(subject: Subject) -> Part:
     """If one outcome's gaps cost another rows: a sentence on that, and each outcome's pooled fit alone."""
-    if len(outcomes := subject.columns("outcome")) < 2:
+    if len(outcomes := subject.columns("outcome")) < 2 or subject.settings.get("lost") == "adjust":
         return {}
     model, tables = subject.model, []
     with quietly():
@@ -117,7 +117,8 @@ def _arms(subject: Subject) -> pd.DataFrame | None:
         return None
     measured = {
         outcome: code_outcome(subject.used[outcome], quiet=True).values
-        for outcome in subject.columns("outcome")
+        # The mean of censored times would mislead.
+        for outcome in subject.columns("event") or subject.columns("outcome")
     }
     for treatment in subject.columns("treatment") if subject.columns("instrument") else ():
         taken = subject.coded(treatment)
@@ -126,8 +127,9 @@ def _arms(subject: Subject) -> pd.DataFrame | None:
     for arm, level in enumerate(coded.levels):
         rows = coded.arms == arm
         means = {
-            f"mean of {subject.quoted(column)}": np.average(values[rows], weights=subject.weights[rows])
+            f"mean of {subject.quoted(column)}": np.average(values[seen], weights=subject.weights[seen])
             for column, values in measured.items()
+            if (seen := rows & ~np.isnan(values)).any()
         }
         called = value_text(level) + " (base)" * (arm == 0)
         lines.append({subject.quoted(name): called, **subject.sizes(rows), **means})

@@ -2,13 +2,17 @@
 
 from momentforest.storage.schema._kind import Kind
 
+_TREATMENT = "outcome treatment controls fixed_effects base propensity lost"
+_SOLUTION = "terms estimate se repeat_estimates repeat_errors scores=_solvable per_fold labels notes freedom"
+
 KINDS = (
     Kind(
         "pooled_fit",
         "moments.pooled:PooledFit",
         "description terms estimates covariance n n_given n_clusters dropped first_stage_f j_statistic "
-        "j_freedom notes details freedom n_crossing",
-        added={"freedom": None, "n_crossing": None},
+        "j_freedom notes details freedom n_crossing follow_up=_follow_up",
+        added={"freedom": None, "n_crossing": None, "follow_up": None},
+        external=("follow_up",),
     ),
     Kind("logit", "moments._glm:Logit", "outcome regressors targets intercept"),
     Kind("probit", "moments._glm:Probit", "outcome regressors targets intercept"),
@@ -31,7 +35,22 @@ KINDS = (
     Kind(
         "treatment",
         "moments._treatment:Treatment",
-        "outcome treatment controls fixed_effects base propensity",
-        added={"propensity": None},
+        _TREATMENT,
+        added={"propensity": None, "lost": "drop"},
     ),
+    Kind("survival", "moments._survival:Survival", f"{_TREATMENT} time event horizon scale categorical clip"),
+    Kind("follow_up", "data.follow_up:FollowUp", "study frame design"),
+    Kind(
+        "follow_up.study",
+        "data.follow_up:Study",
+        "outcomes treatments adjusters categorical fixed_effects base propensity lost censoring seed n_jobs",
+    ),
+    Kind("follow_up.censoring", "data.follow_up:Censoring", "event horizon scale"),
+    Kind("assignment", "moments.lost._assignment:Assignment", "levels design arms stand_for notes"),
+    Kind(
+        "attrition",
+        "moments.lost.attrition:Attrition",
+        f"{_SOLUTION} assignment=_assignment outcomes=_outcomes",
+    ),
+    Kind("survival_curves", "moments.lost.curves:SurvivalCurves", _SOLUTION),
 )

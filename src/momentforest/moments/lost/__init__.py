@@ -1,0 +1,1 @@
+"""Outcomes that were lost or censored: completed before a fit, and described after it."""
