@@ -36,6 +36,7 @@ class Study(NamedTuple):
     censoring: Censoring | None = None
     seed: int = 0
     n_jobs: int = -1
+    supplied: bool = False  # whether the fit had chances of assignment that `propensity` does not hold
 
     @property
     def measured(self) -> tuple[str, ...]:

@@ -147,7 +147,7 @@ class DML:
         require_columns(data, [*self.score.variables, *self.score.controls])
         sampling, record, losses = (weights, cluster, frequency), None, tuple[str, ...]()
         if isinstance(self.score, IRM):
-            study = self._study(self.score, predictions)
+            study = self._study(self.score, data, predictions)
             sample, completed, record, losses = follow(
                 data, study, self.score.variables, sampling, expand=True
             )
@@ -215,13 +215,20 @@ class DML:
             else 0,
         )
 
-    def _study(self, score: IRM, predictions: Mapping[str, Any] | None) -> Study:
+    def _study(self, score: IRM, data: pd.DataFrame, predictions: Mapping[str, Any] | None) -> Study:
+        given = predictions.get("treatment") if isinstance(predictions, Mapping) else None
+        chances = data.get(given) if isinstance(given, str) else pd.Series([given] * np.isscalar(given))
+        # Only a number, or a column that the lost rows have too, gives their chances of assignment.
+        known = isinstance(chances, pd.Series) and chances.dtype.kind == "f"
+        known = known and bool(((chances > 0) & (chances < 1)).fillna(False).all())
         return Study(
             (score.outcome,),
             (score.treatment,),
             tuple(score.controls),
             tuple(score.categorical),
             base=score.base,
+            propensity=(given if isinstance(given, str) else float(chances[0])) if known else None,
+            supplied=given is not None and not known,
             lost=score.lost,
             censoring=score.censoring if isinstance(score, CensoredIRM) else None,
             seed=self.seed,

@@ -51,6 +51,12 @@ def assignment(rows: Rows) -> Assignment:
         notes.append("Rows are weighted by the inverse of their known probability of assignment.")
     else:
         chances, weights, notes = _estimated(rows, member)
+    if study.supplied:
+        doubt = (
+            "This ignores the probabilities of treatment that the fit was given, so it is biased if they "
+            "follow anything but the controls. Give them as the name of a column that has no gap."
+        )
+        notes.append(Caution("confounding", doubt))
     stand_for = (weights > 0)[:, None] * member / chances
     stand_for /= np.average(stand_for, 0, weights)
     return Assignment(
@@ -67,7 +73,7 @@ def _estimated(rows: Rows, member: Floats) -> tuple[Floats, Floats, list[str]]:
     }
     for _ in blocks:  # leaving out one factor's levels may empty another's
         for codes in blocks.values():
-            weights = weights * (sums_by(codes, member * weights[:, None]) > 0).all(axis=1)[codes]
+            weights = weights * (sums_by(codes, member * weights[:, None]).min(axis=1) > 0)[codes]
     if not weights.any():
         raise InputError(
             f"No level of {listing(blocks)} has every arm, so the arms cannot be compared in them."
@@ -76,7 +82,8 @@ def _estimated(rows: Rows, member: Floats) -> tuple[Floats, Floats, list[str]]:
         doubt = f"This leaves out {left_out:,} rows, in levels of {listing(blocks)} that lack an arm."
         notes.append(Caution("estimand", doubt))
     shares = np.average(member, 0, weights)
-    learnt = _learnt(rows, member, list(blocks.values()))
+    alone = len(rows.study.adjusters) == len(rows.factors) == 1  # then its levels' shares say all
+    learnt = None if alone else _learnt(rows, member, list(blocks.values()))
     chances = np.tile(shares, (len(rows), 1)) if learnt is None else learnt
     # Scaling makes each level's expected arms its actual ones. Without a learner, those are its shares.
     for _ in range(SCALINGS):

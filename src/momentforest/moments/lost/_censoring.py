@@ -80,8 +80,8 @@ class Times:
             )
         if not self.died.any():
             raise InputError(
-                f"No row has an event by horizon={horizon:g}, so the arms cannot differ. Check that the event "
-                "is 1 where it happened, and that the horizon is in the time's unit."
+                f"No row has an event by horizon={horizon:g}, so the arms cannot differ. Check that the "
+                "event is 1 where it happened, and that the horizon is in the time's unit."
             )
         for arm in range(rows.n_arms):
             own, events = time[rows.arms == arm], ended[rows.arms == arm]
@@ -101,7 +101,7 @@ def complete(rows: Rows) -> tuple[Floats, list[str]]:
     assert rows.study.censoring is not None
     times, by_time = Times(rows), rows.study.censoring.scale == "time"
     if not times.censored.any():
-        return (np.minimum(times.time, times.horizon) if by_time else 1.0 - times.died), []
+        return np.where(by_time, np.minimum(times.time, times.horizon), 1.0 - times.died), []
     died, last, grid = times.died, times.last, times.grid
     counts, sums = (np.bincount(last[died], each, len(grid)) for each in (None, times.time[died]))
     usual = np.where(counts > 0, sums / np.maximum(counts, 1), grid)  # the time of an event in each step
@@ -114,9 +114,9 @@ def complete(rows: Rows) -> tuple[Floats, list[str]]:
         surprises, before = surprises + step.surprise, step
     values = lived + before.completed * times.horizon if by_time else before.completed
     note = (
-        f"{times.censored.sum():,} of {len(rows):,} rows are censored before the horizon, and kept by a doubly "
-        "robust adjustment. It assumes that they fare like the rows still followed with the same treatment "
-        "and columns."
+        f"{times.censored.sum():,} of {len(rows):,} rows are censored before the horizon, and kept by a "
+        "doubly robust adjustment. It assumes that they fare like the rows still followed with the same "
+        "treatment and columns."
     )
     return values, [note, *_doubts(times, unseen, surprises)]
 
@@ -134,8 +134,8 @@ def _doubts(times: Times, unseen: Floats, surprises: Floats) -> Iterator[Caution
     elif (share := rows.by_arm(unseen, rows.weights)).max() > TOLERATED:
         yield Caution(
             "attrition",
-            f"Thin follow-up: about {share.max():.0%} of the rows{_of_arm(rows, int(share.argmax()))} outlive "
-            f"the time to which {RARELY:.0%} of similar rows are followed. {remedy}",
+            f"Thin follow-up: about {share.max():.0%} of the rows{_of_arm(rows, int(share.argmax()))} "
+            f"outlive the time to which {RARELY:.0%} of similar rows are followed. {remedy}",
         )
     for factor in leaving_differs(rows, surprises):
         yield Caution(

@@ -87,8 +87,8 @@ def _doubts(rows: Rows, name: str, seen: Bools, chance: Floats) -> Iterator[Caut
     for factor in leaving_differs(rows, seen - chance):
         yield Caution(
             "attrition",
-            f"The share of {name!r} that is lost differs between the levels of {factor!r}, which are too small "
-            "to be learnt. The estimate may lean toward the levels that lost least.",
+            f"The share of {name!r} that is lost differs between the levels of {factor!r}, which are too "
+            "small to be learnt. The estimate may lean toward the levels that lost least.",
         )
 
 

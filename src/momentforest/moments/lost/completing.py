@@ -16,6 +16,7 @@ from momentforest.data.columns import require_columns
 from momentforest.data.follow_up import CompleteFollowUp, FollowUp, Study
 from momentforest.data.sample import Sample, select_rows
 from momentforest.data.tables import as_frame
+from momentforest.moments._propensity import named_columns
 from momentforest.moments.lost import _censoring, _loss
 from momentforest.moments.lost._learning import Rows
 from momentforest.moments.lost.attrition import uneven_loss
@@ -50,7 +51,7 @@ def follow(
             with quietly():
                 assigned = select_rows(data, others, *sampling)
     require_columns(data, study.adjusters)
-    frame = assigned.frame[list(dict.fromkeys((*needed, *study.adjusters)))]
+    frame = assigned.frame[list(dict.fromkeys((*needed, *study.adjusters, *named_columns(study.propensity))))]
     whole = study.censoring is None and not frame[list(measured)].isna().any(axis=None)
     record = (CompleteFollowUp if whole else FollowUp)(study, frame, assigned.design)
     notes, outcomes = list[str](), {}

@@ -38,7 +38,7 @@ class LostOutcomes(Cautioned):
             )
         if not isinstance(record, FollowUp):
             raise InputError(
-                "This needs a fit of Treatment, IRM or Survival; of a forest, ask the fit and not its `pooled`. "
-                "If it is one of these but was saved by an earlier version, fit it again."
+                "This needs a fit of Treatment, IRM or Survival; of a forest, ask the fit and not its "
+                "`pooled`. If it is one of these but was saved by an earlier version, fit it again."
             )
         return record

@@ -1,11 +1,13 @@
 """Rows without an outcome: how many, whether the arms differ in that, and what it could do to the effect."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 
 from momentforest.core.cautions import quietly
 from momentforest.core.errors import InputError
 from momentforest.data.sample import select_rows
+from momentforest.moments.lost.questions import LostOutcomes
 from momentforest.reporting._plots import plot_estimates
 from momentforest.reporting.findings import Findings
 from momentforest.reporting.section import Section, of_term
@@ -29,7 +31,9 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
             "adjusted": getattr(subject.model, "lost", "drop") == "adjust",
             "cautions": [each for each in subject.fit.cautions if each.kind == "attrition"],
         }
-        try:
+        if not isinstance(subject.fit, LostOutcomes):
+            return part
+        with suppress(InputError):  # a dose or an instrument has no arms, and a censored time no bounds
             result = subject.fit.attrition()
             part |= {
                 "table": result.tidy(subject.level),
@@ -37,8 +41,6 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
                 "saved": {"attrition": result},
             }
             part["bounds"] = result.bounds(subject.level)
-        except (InputError, AttributeError):  # a dose, a panel, an instrument or a censored time
-            pass
     return part
 
 
@@ -59,8 +61,8 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     guide = f"{part['count']}. " + (
         "The estimates take them to be like the seen rows with the same treatment and columns."
         if part["adjusted"]
-        else "They were left out, which biases the estimates if they differ from the rest in ways that go with "
-        "the treatment."
+        else "They were left out, which biases the estimates if they differ from the rest in ways that go "
+        "with the treatment."
     )
     if "table" not in part:
         yield Section("attrition", "Attrition", guide)
@@ -70,8 +72,8 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     yield Section("attrition", "Attrition", " ".join([guide, *part["notes"]]), figure, part["table"])
     if "bounds" in part:
         guide = (
-            "Lee's bounds on the effect among those whose outcome would be seen in either arm. They allow any "
-            "reason for loss, if the treatment moves everyone's loss in the same direction. The last two "
+            "Lee's bounds on the effect among those whose outcome would be seen in either arm. They allow "
+            "any reason for loss, if the treatment moves everyone's loss in the same direction. The last two "
             f"columns are a {percent(findings.level)} interval for that effect."
         )
         yield Section("attrition_bounds", "", guide, table=part["bounds"])

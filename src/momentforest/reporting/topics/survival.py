@@ -35,9 +35,9 @@ def show(part: Part, findings: Findings) -> Iterator[Section]:
     if "table" not in part:
         return
     guide = (
-        "The share still without the event, had every row been in that arm and none been censored. The bands "
-        f"are {percent(findings.level)} intervals for one time each. Censored rows are taken to fare like the "
-        "rows still followed with the same treatment and columns."
+        "The share still without the event, had every row been in that arm and none been censored. The "
+        f"bands are {percent(findings.level)} intervals for one time each. Censored rows are taken to fare "
+        "like the rows still followed with the same treatment and columns."
     )
     figure = partial(plot_survival_curves, findings.labelled(part["table"]))
     yield Section("survival", TITLE, " ".join([guide, *part["notes"]]), figure)

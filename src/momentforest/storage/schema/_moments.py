@@ -43,7 +43,8 @@ KINDS = (
     Kind(
         "follow_up.study",
         "data.follow_up:Study",
-        "outcomes treatments adjusters categorical fixed_effects base propensity lost censoring seed n_jobs",
+        "outcomes treatments adjusters categorical fixed_effects base propensity lost censoring seed "
+        "n_jobs supplied",
     ),
     Kind("follow_up.censoring", "data.follow_up:Censoring", "event horizon scale"),
     Kind("assignment", "moments.lost._assignment:Assignment", "levels design arms stand_for notes"),

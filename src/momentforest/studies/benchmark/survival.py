@@ -70,7 +70,7 @@ def simulate(world: World, n_rows: int, seed: int) -> pd.DataFrame:
 
     def outcome(arm: int, u: float) -> Floats:
         time = world.event(z, arm, u)
-        return np.minimum(time, world.horizon) if world.scale == "time" else 1.0 * (time > world.horizon)
+        return np.where(world.scale == "time", np.minimum(time, world.horizon), time > world.horizon)
 
     draws = (np.arange(N_QUANTILES) + 0.5) / N_QUANTILES
     effect = sum(outcome(1, u) - outcome(0, u) for u in draws) / N_QUANTILES
