@@ -143,14 +143,14 @@ def test_without_columns_adjusting_gives_the_seen_rows_estimate_and_error():
 
 def test_adjusting_recovers_the_effect_under_confounding_and_informative_loss():
     rng = np.random.default_rng(0)
-    x = rng.normal(size=1600)
-    w = 1 * (rng.random(1600) < expit(0.6 * x))
-    y = x + w * (1 + 2 * x) + rng.normal(size=1600)
-    data = pd.DataFrame({"x": x, "w": w, "y": np.where(rng.random(1600) < expit(1 - x * w), y, np.nan)})
+    x = rng.normal(size=2500)
+    w = 1 * (rng.random(2500) < expit(0.6 * x))
+    y = x + w * (1 + 2 * x) + rng.normal(size=2500)
+    data = pd.DataFrame({"x": x, "w": w, "y": np.where(rng.random(2500) < expit(1 - x * w), y, np.nan)})
     dropped, kept = (
         mf.DML(mf.IRM("y", "w", ["x"], lost=lost), PLAIN).fit(data) for lost in ("drop", "adjust")
     )
-    assert near(kept, 1) and not near(dropped, 1) and kept.n_used == 1600
+    assert near(kept, 1) and not near(dropped, 1) and kept.n_used == 2500
     forest = mf.MomentForest(mf.Treatment("y", "w", lost="adjust"), ["x"], n_trees=20, n_jobs=1).fit(data)
     assert near(forest.average(), 1)
     assert forest.training["y"].isna().sum() == data["y"].isna().sum()
