@@ -22,6 +22,7 @@ nav:
       - Forests and trees: forests.md
       - DML: dml.md
       - Panels: panels.md
+      - Lost outcomes and censored times: lost.md
   - After the fit:
       - What an average means: averages.md
       - Groups and targeting: decisions.md

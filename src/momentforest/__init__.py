@@ -33,6 +33,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from momentforest.moments import Poisson as Poisson
     from momentforest.moments import Probit as Probit
     from momentforest.moments import RDDChecks as RDDChecks
+    from momentforest.moments import Survival as Survival
     from momentforest.moments import Treatment as Treatment
     from momentforest.reporting import plot as plot
     from momentforest.reporting import write_table as write_table

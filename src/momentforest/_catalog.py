@@ -78,6 +78,8 @@ SHARED = (
     Setting("min_first_stage_f", "number", "fit", FIT, "The least first-stage F of a leaf (default: 10)."),
     Setting("targets", "texts", "fit", FIT, "The regressors' coefficients to report and to split for."),
     Setting("intercept", "flag", "fit", FIT, "Whether to fit one beside the regressors (default: on)."),
+    Setting("lost", "text", "fit", BOTH, "For treatment and irm: what to do with rows without an outcome.",
+            ("drop", "adjust")),
     Setting("clip", "number", "fit", DML, "Keep probabilities this far from 0 and 1 (default: 0.01)."),
 )
 
@@ -117,10 +119,19 @@ MODELS = {
     )),
     "did": Estimator("moments:DiD", (
         Setting("unit", "column", "read", BOTH, "Who is followed over time.", role="unit", read_as="labels"),
-        Setting("time", "column", "read", BOTH, "The period: numbers or dates.", role="period"),
+        Setting("time", "column", "read", BOTH, "The period (numbers or dates), or the survival time.",
+                role="period"),
         Setting("comparison", "text", "fit", BOTH, "The units that a cohort is compared with.",
                 ("not_yet_treated", "never_treated")),
-        Setting("horizon", "integer", "fit", BOTH, "Use only this many periods from each adoption on."),
+        Setting("horizon", "number", "fit", BOTH,
+                "Use only this many periods from each adoption on. For survival, the time that counts."),
+    )),
+    "survival": Estimator("moments:Survival", (
+        Setting("event", "column", "read", BOTH, "1 where the event happened, 0 where --time is censored.",
+                role="event", read_as="outcomes"),
+        Setting("scale", "text", "fit", BOTH,
+                "The mean time up to --horizon (default), or the chance of surviving past it.",
+                ("time", "probability")),
     )),
 }
 
@@ -135,6 +146,7 @@ SCORES = {
         Setting("quantiles", "numbers", "fit", DML, "Of the outcome (default: 0.5)."),
     ), probabilities=("treatment", "outcome")),
     "did": Estimator("moments:DiD", probabilities=("treatment",)),  # with the settings of that model
+    "survival": Estimator("moments:Survival", probabilities=("treatment",)),
 }
 
 #: In the report's order. The finding stands after the first.
@@ -145,6 +157,8 @@ TOPICS = (
                 "Over whom to average (default: all, unless overlap is poor; with an instrument, compliers).",
                 ("all", "treated", "untreated", "overlap", "compliers"), needs="by"),
     )),
+    Topic("attrition", "pooled forest dml"),
+    Topic("survival", "pooled forest dml"),
     Topic("instrument", "pooled forest dml"),
     Topic("overlap", "forest dml"),
     Topic("discontinuity", "pooled forest"),

@@ -188,6 +188,22 @@ def effects(data):
     }
 
 
+def lost(data):
+    seen = (data["c"] < 1) | (data["w"] == 1)
+    data = data.assign(time=np.exp(data["y"] / 3), event=1 * seen, y=data["y"].where(seen))
+    model = mf.Survival("time", "event", "w", horizon=1.0)
+    dropped, timed = mf.Treatment("y", "w").fit(data, **DESIGN), mf.DML(model, n_jobs=1).fit(data)
+    forest = partial(mf.MomentForest, by=BY, n_trees=8, n_jobs=1)
+    return {
+        "dropped": dropped,
+        "attrition": dropped.attrition(),
+        "adjusted": forest(mf.Treatment("y", "w", lost="adjust")).fit(data),
+        "survival": forest(model).fit(data),
+        "dml": timed,
+        "curves": timed.survival_curves([0.5, 1.0]),
+    }
+
+
 def pooled(data):
     fits = {name: model.fit(data) for name, model in MODELS.items()}
     return fits | {
@@ -352,6 +368,7 @@ CASES = {
     "decisions": decisions,
     "common": common,
     "panel": panel,
+    "lost": lost,
     "schemes": schemes,
     "findings": findings,
     "world": world,

@@ -204,6 +204,10 @@ def findings(found, data):
     return attributes(found, names) | stored(**{f"parts.{name}": part.copy for name, part in parts.items()})
 
 
+def attrition(result, data):
+    return solution(result, data) | stored(bounds=result.bounds)
+
+
 def world(result, data):
     return attributes(result, "data by relevant cluster model.outcome")
 
@@ -223,6 +227,7 @@ BY_CLASS = {
     "TreeFit": tree_fit,
     "Solution": solution,
     "DMLFit": dml_fit,
+    "Attrition": attrition,
     "Averages": averages,
     "Targeting": targeting,
     "PolicyTree": policy_tree,

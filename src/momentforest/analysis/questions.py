@@ -33,7 +33,7 @@ class Rows(NamedTuple):
 
 def late_columns(model: object) -> tuple[str, ...]:
     """A model's or score's outcomes, treatments and instruments."""
-    roles = ("outcome", "treatment", "instrument", "instruments")
+    roles = ("outcome", "event", "treatment", "instrument", "instruments")
     return tuple(name for role in roles for name in as_names(role, getattr(model, role, None) or ()))
 
 

@@ -11,6 +11,7 @@ Kind = Literal[
     "overlap",  # some rows have no counterparts
     "estimand",  # the number is another mean than the one asked for
     "confounding",  # something that was named is not adjusted for
+    "attrition",  # lost or censored outcomes may bias it
     "weak_instrument",
     "few_units",
     "unidentified",  # a figure is left blank

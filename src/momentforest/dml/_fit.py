@@ -26,6 +26,7 @@ from momentforest.core.display import format_value, summarize
 from momentforest.core.errors import InputError
 from momentforest.core.types import Floats, Ints
 from momentforest.data.adjusters import level_codes
+from momentforest.data.follow_up import FollowUp
 from momentforest.data.row_table import RowTable
 from momentforest.dml._diagnostics import anderson_rubin
 from momentforest.dml._sensitivity import fitted_rows, less, require_same, require_same_controls
@@ -35,6 +36,7 @@ from momentforest.dml.scores.plr import PLR
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Solution
 from momentforest.inference.variance import describe_clusters, describe_freedom
+from momentforest.moments.lost.questions import LostOutcomes
 from momentforest.resampling.intervals import critical_value, normal_critical
 
 _REGRESSION = (
@@ -83,7 +85,7 @@ class CrossFitted(Solution, ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class DMLFit(CrossFitted, Questions):
+class DMLFit(CrossFitted, LostOutcomes, Questions):
     """A cross-fitted score, with what can be asked of its rows. No fitted learner is kept.
 
     Attributes
@@ -116,6 +118,7 @@ class DMLFit(CrossFitted, Questions):
     _bias_scores: tuple[BiasScores, ...] = field(default=(), kw_only=True)  # of each cross-fitting
     _guess: Guess | None = field(default=None, kw_only=True)  # of the first, under fixed effects
     _imprint: Floats | None = field(default=None, kw_only=True)  # of the controls, which are not saved
+    _follow_up: FollowUp | None = field(default=None, kw_only=True)
 
     @one_blas_thread
     def sensitivity(

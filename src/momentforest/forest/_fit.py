@@ -23,12 +23,13 @@ from momentforest.analysis.sensitivity import (
     with_benchmarks,
 )
 from momentforest.core.blas import one_blas_thread
-from momentforest.core.cautions import Caution, Cautioned, quietly
+from momentforest.core.cautions import Caution, quietly
 from momentforest.core.display import Printable, summarize
 from momentforest.core.errors import InputError, as_names, check_choice, check_integer, warn
 from momentforest.core.types import Floats, Ints
 from momentforest.data.coding import code_treatment
 from momentforest.data.encoding import Encoding
+from momentforest.data.follow_up import FollowUp
 from momentforest.data.row_table import RowTable
 from momentforest.data.tables import as_frame
 from momentforest.forest._bootstrap import (
@@ -51,6 +52,7 @@ from momentforest.forest.single_tree.summary import summary_tree
 from momentforest.forest.specification import Specification
 from momentforest.moments import IV, RDD, Treatment
 from momentforest.moments.did.model import DiD
+from momentforest.moments.lost.questions import LostOutcomes
 from momentforest.moments.pooled import PooledFit
 from momentforest.resampling import Scheme
 from momentforest.resampling.intervals import normal_table
@@ -58,7 +60,7 @@ from momentforest.storage.saving import Saveable
 
 
 @dataclass(frozen=True, eq=False)
-class ForestFit(Saveable, Printable, Cautioned, Questions):
+class ForestFit(Saveable, Printable, LostOutcomes, Questions):
     """A fitted moment forest.
 
     Attributes
@@ -124,6 +126,10 @@ class ForestFit(Saveable, Printable, Cautioned, Questions):
                 "This fit was made `without_data`, so it can only predict; fit again for the rest."
             )
         return self._training
+
+    @property
+    def _follow_up(self) -> FollowUp | None:
+        return self._data.follow_up
 
     @cached_property
     def _engine(self) -> Engine:

@@ -6,8 +6,11 @@ from momentforest.moments._iv import IV
 from momentforest.moments._linear import Linear
 from momentforest.moments._rdd import RDD
 from momentforest.moments._rdd_checks import RDDChecks
+from momentforest.moments._survival import Survival
 from momentforest.moments._treatment import Treatment
 from momentforest.moments.did.model import DiD
+from momentforest.moments.lost.attrition import Attrition
+from momentforest.moments.lost.curves import SurvivalCurves
 from momentforest.moments.model import Model
 from momentforest.moments.pooled import PooledFit
 
@@ -15,6 +18,7 @@ __all__ = [
     "GMM",
     "IV",
     "RDD",
+    "Attrition",
     "DiD",
     "Linear",
     "Logit",
@@ -23,5 +27,7 @@ __all__ = [
     "PooledFit",
     "Probit",
     "RDDChecks",
+    "Survival",
+    "SurvivalCurves",
     "Treatment",
 ]

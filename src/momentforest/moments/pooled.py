@@ -1,19 +1,20 @@
 """The result of fitting a model to all rows at once."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from momentforest.core.cautions import Cautioned
 from momentforest.core.display import Printable, summarize
 from momentforest.core.errors import InputError, listing, warn
 from momentforest.core.types import Floats
+from momentforest.data.follow_up import FollowUp
 from momentforest.inference.variance import cautions, describe_clusters, describe_freedom
 from momentforest.moments.equations import Equations, LinearEquations
 from momentforest.moments.estimate import Estimate
+from momentforest.moments.lost.questions import LostOutcomes
 from momentforest.resampling.intervals import wald_table
 from momentforest.storage.saving import Saveable
 
@@ -25,7 +26,7 @@ Derived = Callable[[Mapping[str, float]], float]
 
 
 @dataclass(frozen=True, eq=False)
-class PooledFit(Saveable, Printable, Cautioned):
+class PooledFit(Saveable, Printable, LostOutcomes):
     """A model's estimate on all rows, with robust or clustered standard errors.
 
     Attributes
@@ -64,6 +65,7 @@ class PooledFit(Saveable, Printable, Cautioned):
     details: dict[str, Any]
     freedom: Floats | None = None
     n_crossing: int | None = None
+    _follow_up: FollowUp | None = field(default=None, kw_only=True)
 
     @classmethod
     def _of(cls, description: str, equations: Equations, estimate: Estimate) -> "PooledFit":

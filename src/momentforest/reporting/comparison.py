@@ -45,6 +45,8 @@ def counted_side(subject: Subject, outcome: str) -> str | None:
 
 def _outcome_text(subject: Subject, outcome: str) -> str:
     name = subject.quoted(outcome)
+    if subject.columns("event"):
+        return str(subject.model._censoring.describe(name))
     if side := counted_side(subject, outcome):
         return f"the chance that {name} is {side}"
     unit = code_outcome(subject.used[outcome], quiet=True).unit

@@ -22,6 +22,7 @@ from momentforest.reporting._rdd_plots import plot_bandwidths as bandwidths
 from momentforest.reporting._rdd_plots import plot_density as density
 from momentforest.reporting._rdd_plots import plot_discontinuity as discontinuity
 from momentforest.reporting._sensitivity_plot import plot_sensitivity as sensitivity
+from momentforest.reporting._survival_plot import plot_survival_curves as survival_curves
 from momentforest.reporting.policy_plot import plot_policy as policy
 from momentforest.reporting.style import save_figure as save
 from momentforest.reporting.tree_plot import plot_tree as tree
@@ -45,6 +46,7 @@ __all__ = [
     "projection",
     "save",
     "sensitivity",
+    "survival_curves",
     "targeting",
     "targeting_curve",
     "tree",

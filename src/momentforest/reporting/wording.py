@@ -42,6 +42,7 @@ _DOUBTS = {
     "overlap": "some rows have no counterparts in another arm",
     "estimand": "the design does not show the effects that it needs",
     "confounding": "a column that was named is not adjusted for",
+    "attrition": "lost outcomes may bias it",
     "weak_instrument": "the instrument is weak",
     "few_units": "a few rows or clusters carry it",
     "unsteady": "its method is in doubt here",

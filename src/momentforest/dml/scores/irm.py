@@ -39,6 +39,8 @@ class IRM(BaseScore):
     clip : float
         Probabilities are kept within [clip, 1 − clip]. An effect on the treated needs no lower limit, and
         drops it if it would add more than the share `clip` to the weight of the untreated.
+    lost : {"drop", "adjust"}
+        As in `Treatment`.
     """
 
     outcome: str
@@ -49,6 +51,7 @@ class IRM(BaseScore):
     clip: float = 0.01
     categorical: Sequence[str] = ()
     base: object = None
+    lost: str = "drop"
 
     _absorbs: ClassVar[bool] = True
 
@@ -58,6 +61,7 @@ class IRM(BaseScore):
         )
         self._check_roles()
         check_choice("effect", self.effect, ("average", "treated"))
+        check_choice("lost", self.lost, ("drop", "adjust"))
         check_between("clip", self.clip, 0, 0.5, "[)")
 
     @property

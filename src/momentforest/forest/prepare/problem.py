@@ -147,6 +147,7 @@ def prepare(specification: Specification, data: pd.DataFrame, given: Given, ties
         absorbed=_absorbed(linear, rows, controls, adjusters),
         adjusters=adjusters,
         linearised=linearised,
+        follow_up=bound.follow_up,
     )
     notes = notes if centres else ()
     return Prepared(

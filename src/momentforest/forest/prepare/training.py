@@ -7,6 +7,7 @@ import pandas as pd
 
 from momentforest.core.types import Floats, Ints
 from momentforest.data.design import Design
+from momentforest.data.follow_up import FollowUp
 from momentforest.data.row_table import WholeTable
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import Options
@@ -59,6 +60,7 @@ class Training:
     joint: Regressions | None = None  # the baseline and θ as centring found them, under the noise weights
     adjusters: Adjusters | None = None
     linearised: Linearised | None = None
+    follow_up: FollowUp | None = None
 
     def engine(self, options: Options, n_jobs: int, noise_power: float = 1.0) -> Engine:
         """For growing trees on these rows, under this power of the noise weights."""

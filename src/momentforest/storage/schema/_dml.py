@@ -7,6 +7,7 @@ CROSS_FITTED = (
     "n_used n_clusters weighted dropped folds predictions overlap first_stage_f n_instruments quality "
     "freedom n_crossing"
 )
+_IRM = "outcome treatment controls effect clip categorical base lost"
 
 KINDS = (
     Kind("dml.guess", "dml.fitting:Guess", "theta corrections"),
@@ -21,7 +22,7 @@ KINDS = (
         "dml.fit",
         "dml._fit:DMLFit",
         f"{CROSS_FITTED} row_scores=_row_scores rows=_rows bias_scores=_bias_scores table=_table "
-        "guess=_guess imprint=_imprint",
+        "guess=_guess imprint=_imprint follow_up=_follow_up",
         added={
             "freedom": None,
             "n_crossing": None,
@@ -31,7 +32,9 @@ KINDS = (
             "table": None,
             "guess": None,
             "imprint": None,
+            "follow_up": None,
         },
+        external=("follow_up",),
     ),
     Kind(
         "dml",
@@ -39,7 +42,8 @@ KINDS = (
         "score learner n_folds n_repeats solve seed n_jobs",
         external=("learner",),
     ),
-    Kind("dml.irm", "dml.scores.irm:IRM", "outcome treatment controls effect clip categorical base"),
+    Kind("dml.irm", "dml.scores.irm:IRM", _IRM, added={"lost": "drop"}),
+    Kind("dml.censored_irm", "dml.scores.survival:CensoredIRM", f"{_IRM} censoring"),
     Kind(
         "dml.iivm",
         "dml.scores.iivm:IIVM",

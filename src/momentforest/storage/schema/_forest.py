@@ -73,9 +73,9 @@ KINDS = (
         "training",
         "forest.prepare.training:Training",
         "frame positions design key space rows kind centred precision separation table "
-        "absorbed outcome unequal cautions joint adjusters linearised",
-        added={"joint": None, "adjusters": None, "linearised": None},
-        external=("table",),
+        "absorbed outcome unequal cautions joint adjusters linearised follow_up",
+        added={"joint": None, "adjusters": None, "linearised": None, "follow_up": None},
+        external=("table", "follow_up"),
     ),
     Kind(
         "structure",
