@@ -197,7 +197,7 @@ def test_the_command_line_reports_levels_and_a_ratio(tmp_path):
     study(600)[0].to_csv(tmp_path / "data.csv", index=False)
     run = command(
         "dml", tmp_path / "data.csv", out=tmp_path / "out", score="irm", outcome="y", treatment="code",
-        controls=["x", "g"], learner="linear", compare=["2", "1"], scale="ratio",
+        controls=["x", "g"], learner="linear", compare=["2", "1"], compare_scale="ratio",
     )  # fmt: skip
     levels, saved = run.table("tables/levels.csv")["estimate"], mf.load(run.out / "result.mf")
     assert run.table("tables/compare.csv")["estimate"][0] == pytest.approx(levels[2] / levels[1])

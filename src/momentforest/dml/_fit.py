@@ -28,6 +28,7 @@ from momentforest.core.display import format_value, summarize
 from momentforest.core.errors import InputError, as_names
 from momentforest.core.types import Floats, Ints
 from momentforest.data.adjusters import level_codes
+from momentforest.data.follow_up import FollowUp
 from momentforest.data.row_table import RowTable, WholeTable
 from momentforest.data.synopsis import Synopsis
 from momentforest.dml._diagnostics import anderson_rubin
@@ -38,6 +39,7 @@ from momentforest.dml.scores.plr import PLR
 from momentforest.inference.row_scores import RowScores
 from momentforest.inference.solution import Solution
 from momentforest.inference.variance import describe_clusters, describe_freedom
+from momentforest.moments.lost.questions import LostOutcomes
 from momentforest.resampling.intervals import critical_value, normal_critical
 
 _REGRESSION = (
@@ -87,7 +89,7 @@ class CrossFitted(Solution, ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class DMLFit(CrossFitted, Questions):
+class DMLFit(CrossFitted, LostOutcomes, Questions):
     """A cross-fitted score, with what can be asked of its rows. No fitted learner is kept.
 
     Attributes
@@ -122,6 +124,7 @@ class DMLFit(CrossFitted, Questions):
     _imprint: Floats | None = field(default=None, kw_only=True)  # of the controls, which are not saved
     _outcomes: Observed | None = field(default=None, kw_only=True)
     _own: Received | None = field(default=None, kw_only=True)
+    _follow_up: FollowUp | None = field(default=None, kw_only=True)
 
     @one_blas_thread
     def sensitivity(

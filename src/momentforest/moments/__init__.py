@@ -7,8 +7,11 @@ from momentforest.moments._linear import Linear
 from momentforest.moments._quantile import Quantile
 from momentforest.moments._rdd import RDD
 from momentforest.moments._rdd_checks import RDDChecks
+from momentforest.moments._survival import Survival
 from momentforest.moments._treatment import Treatment
 from momentforest.moments.did.model import DiD
+from momentforest.moments.lost.attrition import Attrition
+from momentforest.moments.lost.curves import SurvivalCurves
 from momentforest.moments.model import Model
 from momentforest.moments.pooled import PooledFit
 
@@ -16,6 +19,7 @@ __all__ = [
     "GMM",
     "IV",
     "RDD",
+    "Attrition",
     "DiD",
     "Linear",
     "Logit",
@@ -25,5 +29,7 @@ __all__ = [
     "Probit",
     "Quantile",
     "RDDChecks",
+    "Survival",
+    "SurvivalCurves",
     "Treatment",
 ]

@@ -159,6 +159,7 @@ def prepare(specification: Specification, data: pd.DataFrame, given: Given, ties
         absorbed=_absorbed(linear, rows, controls, adjusters),
         adjusters=adjusters,
         linearised=linearised,
+        follow_up=bound.follow_up,
     )
     notes = (*notes, *encoding.notes(sample.frame)) if centres else ()
     return Prepared(

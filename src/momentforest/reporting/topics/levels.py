@@ -30,7 +30,7 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
     groups = subject.data[[]].assign(**{name: _groups(subject, name, target) for name in names})
     results = {"levels": fit.levels(groups, target)}
     if pair:
-        results["compare"] = fit.compare(*pair, settings.get("scale", "difference"), groups, target)
+        results["compare"] = fit.compare(*pair, settings.get("compare_scale", "difference"), groups, target)
     tables = {name: result.tidy(subject.level) for name, result in results.items()}
     cautions = list(dict.fromkeys(each for result in results.values() for each in result.cautions))
     return {
