@@ -28,7 +28,7 @@ default:
     did: {replications: 2}
 
 full:
-  replications: 300
+  replications: 200
   chunks: 2
   resources: {runtime: 60}
 
