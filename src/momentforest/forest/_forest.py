@@ -92,6 +92,9 @@ class MomentForest(Growable["Leaves"]):
         Let tuning mix in a sparse additive trend, with the trees fitting what it leaves.
     products : bool, default True
         Let tuning mix in a sparse sum of products of up to three columns, which also helps centring.
+    smooth : bool, default False
+        Let tuning mix in a Gaussian process, for effects that are smooth or depend a little on many columns.
+        It also helps centring.
     studentize : bool, default True
         Weigh each child of a split by its own noise, and each centred row by the noise around it.
     keep_sibling : bool, default True

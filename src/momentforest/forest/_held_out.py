@@ -32,7 +32,8 @@ def hold_out(engine: Engine, scores: RowScores, precision: Floats, shrinkage: Sh
     n_orders = min(N_ORDERS, math.ceil(N_ORDERS * ROWS_FOR_ALL_ORDERS / len(space)))
     places = np.stack([space.places(subkey(engine.key, "order", order)) for order in range(n_orders)])
     stretches = np.searchsorted(STARTS, places, side="right") - 1
-    engine = engine.with_options(n_trees=min(engine.options.n_trees or 1, MAX_TREES), products=False)
+    n_trees = min(engine.options.n_trees or 1, MAX_TREES)
+    engine = engine.with_options(n_trees=n_trees, products=False, smooth=False)
     engine = replace(engine, joint=None)  # it has seen every row
 
     def predict(job: int) -> Floats:

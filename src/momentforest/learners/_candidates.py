@@ -14,6 +14,8 @@ from momentforest.learners.products.folds import MAX_ROWS
 from momentforest.learners.products.search import Problem, search
 from momentforest.learners.products.terms import Sum
 from momentforest.learners.scaling import Scaling
+from momentforest.learners.smooth import process
+from momentforest.learners.smooth.inputs import learn_inputs
 from momentforest.learners.stepwise import Atoms, Penalties, Stepwise, first_least
 
 MAX_TREE_LEVELS = 250  # scikit-learn's boosting takes 255; rarer levels count as missing
@@ -78,6 +80,17 @@ class Searched:
     def predict(self, features: Floats) -> Floats:
         index = self.found.evaluate(self.bins.locate(features, self.found.columns), np.ones((1, 1)))[:, 0]
         return expit(index) if self.logistic else index
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothed:
+    member: process.Member
+    mean: float
+    spread: float
+    bounds: tuple[float, float]
+
+    def predict(self, features: Floats) -> Floats:
+        return np.clip(self.mean + self.spread * self.member.functions(features)[:, 0], *self.bounds)
 
 
 def fit_smooth_candidates(
@@ -198,9 +211,25 @@ def _common_levels(features: Floats, scaling: Scaling) -> Floats:
 def search_products(train: Part, _: Part, scaling: Scaling, binary: bool, seed: int) -> Searched:
     """The forest's sum of products, which needs no held-out rows."""
     features, target, weights = _at_most(train, MAX_ROWS, seed)
-    bins = learn_bins(features, np.array([0] * len(scaling.numbers) + [*map(len, scaling.levels.values())]))
+    bins = learn_bins(features, _n_levels(scaling))
     problem = Problem(bins.locate(features), np.ones((1, len(target))), target, weights, logit=binary)
     return Searched(bins, search(problem, bins, seed), binary)
+
+
+def _n_levels(scaling: Scaling) -> Ints:
+    return np.array([0] * len(scaling.numbers) + [*map(len, scaling.levels.values())])
+
+
+def gaussian_process(train: Part, _: Part, scaling: Scaling, binary: bool, seed: int) -> Candidate:
+    """The forest's Gaussian process. A chance stays a twentieth of the way from either end to its mean."""
+    features, target, weights = _at_most(train, process.MAX_ROWS, seed)
+    mean, spread = float(np.average(target, weights=weights)), float(target.std())
+    if not spread or (inputs := learn_inputs(features, _n_levels(scaling))) is None:
+        return Constant(mean)
+    problem = process.Problem.of_mean(features, (target - mean) / spread, weights, None)
+    member, sums, _worth = process.settle(process.learn_shape(problem, inputs, seed), problem)
+    bounds = (mean / 20, 1 - (1 - mean) / 20) if binary else (-np.inf, np.inf)
+    return Smoothed(member.solved([sums]), mean, spread, bounds)
 
 
 def boost(train: Part, test: Part, scaling: Scaling, binary: bool, seed: int) -> Boosted:

@@ -15,7 +15,14 @@ from momentforest.core.types import Floats, Ints
 from momentforest.data.columns import factorize
 from momentforest.data.encoding import learn_encoding
 from momentforest.data.tables import as_features
-from momentforest.learners._candidates import Candidate, Part, boost, fit_smooth_candidates, search_products
+from momentforest.learners._candidates import (
+    Candidate,
+    Part,
+    boost,
+    fit_smooth_candidates,
+    gaussian_process,
+    search_products,
+)
 from momentforest.learners.folds import draw_folds
 from momentforest.learners.scaling import Scaling
 
@@ -47,6 +54,8 @@ class DefaultLearner(RegressorMixin, BaseEstimator):
         Columns of numbers that are labels: names for a DataFrame, positions for an array.
     random_state : int, optional
         The seed of the split.
+    smooth : bool, default False
+        Add the forest's Gaussian process, "smooth", for targets that are curved in an index of many columns.
 
     Attributes
     ----------
@@ -55,10 +64,14 @@ class DefaultLearner(RegressorMixin, BaseEstimator):
     """
 
     def __init__(
-        self, categorical: Sequence[str] | Sequence[int] = (), random_state: int | None = None
+        self,
+        categorical: Sequence[str] | Sequence[int] = (),
+        random_state: int | None = None,
+        smooth: bool = False,
     ) -> None:
         self.categorical = categorical
         self.random_state = random_state
+        self.smooth = smooth
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -110,7 +123,8 @@ class DefaultLearner(RegressorMixin, BaseEstimator):
         seed = int(rng.integers(2**31))
         candidates = fit_smooth_candidates(splits, self._scaling, binary, seed)
         errors = {name: _errors(models, splits) for name, models in candidates.items()}
-        for name, fit in SLOW.items():
+        slow = SLOW | {"smooth": gaussian_process} if self.smooth else SLOW
+        for name, fit in slow.items():
             models = [fit(*splits[0], self._scaling, binary, seed)]
             trial = _errors(models, splits)
             if _gain(trial, list(errors.values())) > max(LEAST_GAIN, 2 / len(trial)):
@@ -118,7 +132,7 @@ class DefaultLearner(RegressorMixin, BaseEstimator):
                 candidates[name], errors[name] = models, _errors(models, splits)
         shares = _simplex_weights(np.column_stack(list(errors.values())))
         self.blend_ = pd.Series(shares, index=list(errors))
-        for name in SLOW:
+        for name in slow:
             self.blend_[name] = self.blend_.get(name, 0.0)
         self._members = [
             (self.blend_[name] / len(models), model)

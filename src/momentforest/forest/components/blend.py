@@ -13,6 +13,7 @@ from momentforest.core.types import Bools, Floats, Ints
 from momentforest.forest.components.contract import Base, Component, Recipe
 from momentforest.forest.components.products import PRODUCTS
 from momentforest.forest.components.shrinkage import Shrinkage, grade, shrink, tune
+from momentforest.forest.components.smooth import SMOOTH
 from momentforest.forest.components.trees import Ensemble, grow_forest
 from momentforest.forest.components.trend import TREND
 from momentforest.forest.engine.aggregate import leaf_table
@@ -21,7 +22,11 @@ from momentforest.forest.engine.rows import Scale
 from momentforest.trees.arrays import LEAF, Sampling, Trees, check_trees
 
 #: What the trees may build on, by the name that summaries print and files store.
-BASES: dict[str, Recipe] = {"an additive trend": TREND, "a sum of products": PRODUCTS}
+BASES: dict[str, Recipe] = {
+    "an additive trend": TREND,
+    "a sum of products": PRODUCTS,
+    "a Gaussian process": SMOOTH,
+}
 
 
 class Held(NamedTuple):
@@ -127,13 +132,19 @@ def blend(engine: Engine, components: Components, shrinkage: Shrinkage | None = 
     if shrinkage is not None or engine.options.tune is True:
         grades = grade(trees) if shrinkage is None else grade(trees, shrinkage.strengths)
         if shrinkage is None:
-            priors = {name: BASES[name].prior for name in bases}
+            priors = {name: _prior(engine, BASES[name], unseen, j) for j, name in enumerate(bases)}
             shrinkage = tune(engine, trees, grades, versions, unseen, priors)
         trees, values = shrink(trees, grades, dict(zip((None, *bases), versions, strict=True)), shrinkage)
         weights = {name: shrinkage.weight_of(name) for name in bases if values[:, 0].any()}
         weighted = {name: bases[name].times(weight) for name, weight in weights.items() if weight}
     at_leaves = values.compress(trees.column == LEAF, axis=0)  # several times as fast as indexing by a mask
     return Estimated(trees, at_leaves, engine.rows.scale, engine.sampling, weighted, shrinkage)
+
+
+def _prior(engine: Engine, recipe: Recipe, unseen: list[Floats], own: int) -> float:
+    if recipe.favour is None or not (others := unseen[:own] + unseen[own + 1 :]):
+        return recipe.prior
+    return recipe.prior * recipe.favour(engine, unseen[own] - np.mean(others, axis=0))
 
 
 def learn(engine: Engine, shrinkage: Shrinkage | None = None) -> Predictor:

@@ -38,3 +38,5 @@ class Recipe(NamedTuple):
     refitter: Callable[[Engine, Any], Callable[[Engine], Base]]
     wanted: Callable[[Options], bool]
     prior: float  # the weight of each of its candidates; those of the trees alone have 0.1 to 1
+    #: Multiplies the prior, given how its predictions of unseen rows differ from the other bases' mean.
+    favour: Callable[[Engine, Floats], float] | None = None

@@ -81,7 +81,7 @@ class Products:
         return replace(self, folds=None)
 
 
-def _on_moments(
+def on_moments(
     moments: TargetMoments, space: Space, bins: Bins, folds: Ints, guess: Floats | None
 ) -> Regressions:
     """A weighted mean for each term. Slopes unlike the weights are allowed for at a `guess` of θ."""
@@ -96,6 +96,10 @@ def _on_moments(
     )
 
 
+def needs_guess(moments: TargetMoments) -> bool:
+    return not np.allclose(moments.slope, moments.weight[:, :, None] * np.eye(moments.weight.shape[1]))
+
+
 def fit_products(engine: Engine) -> Products | None:
     """None if there are too few rows or clusters."""
     space, fitted = engine.space, engine.joint
@@ -104,9 +108,9 @@ def fit_products(engine: Engine) -> Products | None:
             return None
         moments = engine.rows.scores()
         given = moments, space, learn_bins(space.values, space.n_levels), folds_of(space, engine.key)
-        fitted = _on_moments(*given, None).searched(engine.key, engine.n_jobs)
-        if not np.allclose(moments.slope, moments.weight[:, :, None] * np.eye(moments.weight.shape[1])):
-            again = replace(_on_moments(*given, fitted.held_out_theta()), sums=fitted.sums)
+        fitted = on_moments(*given, None).searched(engine.key, engine.n_jobs)
+        if needs_guess(moments):
+            again = replace(on_moments(*given, fitted.held_out_theta()), sums=fitted.sums)
             fitted = again.searched(engine.key, engine.n_jobs, FURTHER_ROUNDS)
     return Products.of(fitted, engine.rows.scale)
 
@@ -119,7 +123,7 @@ def refitter(_: Engine, fitted: Products) -> Callable[[Engine], Products]:
         if problem is None:
             folds, guess = np.zeros(len(space), np.int8), fitted.theta(space.values)
             problem = replace(
-                _on_moments(engine.rows.scores(), space, fitted.bins, folds, guess), sums=fitted.sums
+                on_moments(engine.rows.scores(), space, fitted.bins, folds, guess), sums=fitted.sums
             )
         rows, fold = thinned(np.arange(len(space)), engine.key), engine.key % len(problem.sums[0])
         sums = tuple(

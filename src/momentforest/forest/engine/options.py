@@ -74,6 +74,7 @@ class Options:
     keep_sibling: bool = True
     honest: bool = True
     products: bool = True
+    smooth: bool = False
 
     def __post_init__(self) -> None:
         for name, least in (("n_trees", 1), ("min_leaf", 1), ("max_depth", 0)):
@@ -92,7 +93,7 @@ class Options:
         check_choice("sampling", self.sampling, ("subsample", "bootstrap"))
         check_choice("criterion", self.criterion, ("target", "fit"))
         check_choice("aggregate", self.aggregate, AGGREGATES)
-        for name in ("trend", "products", "studentize", "keep_sibling", "honest"):
+        for name in ("trend", "products", "smooth", "studentize", "keep_sibling", "honest"):
             check_choice(name, getattr(self, name), (True, False))
         if isinstance(self.center, Mapping):
             for role in self.center:
@@ -127,7 +128,7 @@ class Options:
         }
         missing = {name: value for name, value in automatic.items() if getattr(self, name) is None}
         if self.max_depth == 0:
-            missing |= {"trend": False, "products": False}
+            missing |= {"trend": False, "products": False, "smooth": False}
         return replace(self, **missing) if missing else self
 
     @classmethod
@@ -137,12 +138,12 @@ class Options:
         options = cls(
             n_trees=30, min_leaf=least, sample_share=share, honest=False, max_features=0.5, products=False
         )
-        return options.for_size(n_rows)
+        return replace(options, smooth=False).for_size(n_rows)
 
     def for_pilot(self, n_rows: int, fragile: bool = False) -> "Options":
         """A small default forest, for first guesses."""
         options = Options(n_trees=40, sample_share=0.7 * _thinning(n_rows), trend=self.trend, products=False)
-        return options.for_size(n_rows, fragile)
+        return replace(options, smooth=False).for_size(n_rows, fragile)
 
 
 PUBLISHED = Options(
@@ -159,6 +160,7 @@ PUBLISHED = Options(
     tune=False,
     trend=False,
     products=False,
+    smooth=False,
     studentize=False,
     keep_sibling=False,
 )

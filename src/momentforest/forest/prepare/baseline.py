@@ -62,7 +62,7 @@ def _centre_linear(prepared: Prepared) -> Prepared:
     if centred is not None:
         return _with_centred(prepared, centred, precision)
     # The bases of θ are only as good as the baseline beneath them.
-    prepared = replace(prepared, options=replace(options, trend=False, products=False))
+    prepared = replace(prepared, options=replace(options, trend=False, products=False, smooth=False))
     prepared = prepared.with_training(rows=centring.partial_out_controls(raw, local))
     if options.center is False:
         return prepared

@@ -14,6 +14,13 @@ import pandas as pd
 from momentforest.core.types import Floats
 from momentforest.data.design import TINY_BLOCK
 from momentforest.forest.components.blend import learn_out_of_bag
+from momentforest.forest.components.smooth import (
+    Smooth,
+    against_products,
+    best_share,
+    fit_processes,
+    smoothed,
+)
 from momentforest.forest.engine.growing import Engine
 from momentforest.forest.engine.options import Options
 from momentforest.forest.engine.regressions import Regressions, can_search, folds_of
@@ -25,6 +32,7 @@ from momentforest.learners.adapter import estimator_for
 from momentforest.learners.cross_fit import cross_predict
 from momentforest.learners.products.bins import learn_bins
 from momentforest.learners.products.folds import held_out_fit, regression, search_folds
+from momentforest.learners.smooth.process import Problem, Process
 from momentforest.moments.algebra import centred
 from momentforest.moments.equations import Controls
 
@@ -33,6 +41,7 @@ from momentforest.moments.equations import Controls
 LEAST_VARIATION = 0.02
 #: Demeaning a pair hides half of the error in a pilot's effect, and each further pilot halves what is left.
 PILOTS_WITHIN_BLOCKS = 3
+MAX_SMOOTH_TARGETS = 6  # that one Gaussian process fits together with the baseline
 
 Transform = Callable[[Floats], Floats]
 
@@ -93,6 +102,10 @@ class Centring:
         wide = self.controls is not None and self.controls.values.shape[1] > MAX_CONTROLS
         return self.options.products and self.options.tune is True and not wide and can_search(self.space)
 
+    @property
+    def _smooths(self) -> bool:
+        return self.options.smooth and self.options.tune is True
+
     @cached_property
     def _hidden(self) -> bool:
         """Whether some fixed effects are not among the learners' columns."""
@@ -117,18 +130,38 @@ class Centring:
             return columns
         fitted = self._in_turn(columns, role)
         forest = self.without_controls(columns - columns[0] - fitted)
-        if not self._searches or self._learner(role, columns) is not None:
+        if self._learner(role, columns) is not None:
             return forest
-        for _ in range(2 if self._hidden else 1):
-            target = self.without_controls(columns - fitted) + fitted if self._hidden else columns
-            fitted = np.column_stack([self._search(column) for column in target.T])
-        return self._mix(forest, columns - fitted)
+        if self._searches:
+            for _ in range(2 if self._hidden else 1):
+                target = self._target(columns, fitted)
+                fitted = np.column_stack([self._search(column) for column in target.T])
+            forest = self._mix(forest, columns - fitted)
+        return self._smoothed(forest, columns, fitted)
+
+    def _target(self, columns: Floats, fitted: Floats) -> Floats:
+        """The columns less the hidden fixed effects, as these appear beside what was `fitted`."""
+        return self.without_controls(columns - fitted) + fitted if self._hidden else columns
+
+    def _smoothed(self, residuals: Floats, columns: Floats, fitted: Floats) -> Floats:
+        """The columns' `residuals`, mixed with those from a Gaussian process for each."""
+        if not self._smooths:
+            return residuals
+        target = self._target(columns, fitted)
+        features, mean, spread = self.features, target.mean(axis=0), target.std(axis=0)
+        problems = [
+            Problem.of_mean(features.values, column, self.weights, features.clusters)
+            for column in ((target - mean) / np.where(spread > 0, spread, 1.0)).T
+        ]
+        if not (processes := fit_processes(problems, features, self.key, self.n_jobs)):
+            return residuals
+        fitted = mean + spread * np.column_stack(list(map(Process.held_out_fit, processes, problems)))
+        return self._mix(residuals, columns - fitted.clip(target.min(axis=0), target.max(axis=0)))
 
     def _mix(self, forest: Floats, searched: Floats, precision: Floats | float = 1.0) -> Floats:
-        """The least residuals between the forest's and the sum of products'."""
-        step, weights = self.without_controls(searched) - forest, self.weights * precision
-        share = -(weights @ (forest * step)) / np.maximum(weights @ step**2, np.finfo(float).tiny)
-        return forest + share.clip(0, 1) * step
+        """The least residuals between the forest's and another learner's."""
+        step = self.without_controls(searched) - forest
+        return forest + best_share(forest, step, self.weights * precision) * step
 
     def _in_turn(self, columns: Floats, role: str) -> Floats:
         """Predictions of the columns less their first row. Hidden fixed effects are fitted in turn."""
@@ -191,15 +224,25 @@ class Centring:
         self, joint: Regressions, raw: LinearRows, rows: LinearRows, precision: Floats | float = 1.0
     ) -> Centred:
         """`rows`, whose regressors are centred, with a joint search as their pilot."""
-        theta, searched = joint.held_out_theta(), held_out_residuals(joint, self._rest(raw, joint.offset))
+        rest = self._rest(raw, joint.offset)
+        theta, searched = joint.held_out_theta(), held_out_residuals(joint, rest)
+        # A process's θ would depend on the features beside `by`, and its time on the cube of the targets.
+        if self._smooths and self.features is self.space and raw.targets.shape[1] <= MAX_SMOOTH_TARGETS:
+            joint = smoothed(joint, self.space, raw.arms, self.key, self.n_jobs)
+        if joint.smooth:
+            share, left = against_products(joint, self.space, raw.arms)
+            own = Smooth.of(joint, raw.scale).theta(self.space.values, rows=np.arange(len(theta)))
+            theta, searched = (
+                theta + share.repeat(raw.targets.shape[1]) * (own - theta),
+                left * rest.std(axis=0),
+            )
 
         def residuals(columns: Floats) -> Floats:
             forest = self.without_controls(columns - columns[0] - self._in_turn(columns, "outcome"))
-            return (
-                forest
-                if self._learner("outcome", columns) is not None
-                else self._mix(forest, searched, precision)
-            )
+            if self._learner("outcome", columns) is not None:
+                return forest
+            mixed = self._mix(forest, searched, precision)
+            return mixed if joint.smooth else self._smoothed(mixed, columns, columns)
 
         return Centred(self._with_outcomes(raw, rows, theta, residuals), theta, joint)
 

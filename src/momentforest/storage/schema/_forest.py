@@ -8,8 +8,8 @@ KINDS = (
         "options",
         "forest.engine.options:Options",
         "n_trees min_leaf min_share min_gain max_depth max_features structure_share sample_share sampling "
-        "criterion aggregate center tune trend studentize keep_sibling honest products",
-        added={"products": False},
+        "criterion aggregate center tune trend studentize keep_sibling honest products smooth",
+        added={"products": False, "smooth": False},
     ),
     Kind(
         "layout",
@@ -55,7 +55,19 @@ KINDS = (
         "learners.products.search:Problem",
         "by_column roots outcome weights clusters n_fixed n_shared logit",
     ),
-    Kind("regressions", "forest.engine.regressions:Regressions", "bins problems loadings offset folds sums"),
+    Kind(
+        "regressions",
+        "forest.engine.regressions:Regressions",
+        "bins problems loadings offset folds sums smooth",
+        added={"smooth": ()},
+    ),
+    Kind("kernel-inputs", "learners.smooth.inputs:Inputs", "columns levels centre spread low high"),
+    Kind(
+        "kernel", "learners.smooth.kernel:Kernel", "slopes variances relevances indices noise roots centres"
+    ),
+    Kind("process-member", "learners.smooth.process:Member", "inputs kernel coefficients"),
+    Kind("process", "learners.smooth.process:Process", "members folds"),
+    Kind("smooth", "forest.components.smooth:Smooth", "processes loadings offset centre factor"),
     Kind("products", "forest.components.products:Products", "bins sums loadings offset centre factor folds"),
     Kind("sampling", "trees.arrays:Sampling", "key unit_of_row n_units n_structure n_estimation replace"),
     Kind("ensemble", "forest.components.trees:Ensemble", "trees table rule layout sampling"),
