@@ -60,17 +60,27 @@ class Smooth:
 
 def problems_of(regressions: Regressions, space: Space, arms: Ints | None) -> list[Problem]:
     """The regressions as a process takes them. The propensities, which only the baseline has, are guards."""
-    none, bins, problems = np.zeros(len(space), np.int64), regressions.bins, []
-    strata = none if arms is None else arms
+    bins, problems = regressions.bins, []
     for each in regressions.problems:
         guards = np.empty((len(space), len(each.by_column) - len(space.n_levels)))
         for j, column in enumerate(range(len(space.n_levels), len(each.by_column))):
             guards[:, j] = bins.centres[column][each.by_column[column]]
-        # A moment must not be weighted by its arm, or it would no longer be centred.
-        noisy = strata if each.n_fixed == strata.max() + 1 else none
-        rows = Rows(each.roots[: each.n_fixed].T, guards, each.outcome, each.weights, noisy)
-        problems.append(Problem(space.values, rows, space.clusters, strata))
+        basis = each.roots[: each.n_fixed].T
+        rows = Rows(basis, guards, each.outcome, each.weights, _own_arms(basis, arms))
+        problems.append(Problem(space.values, rows, space.clusters))
     return problems
+
+
+def _own_arms(basis: Floats, arms: Ints | None) -> Ints:
+    """The arms, if the basis just tells them apart. To weigh rows by any others would bias the fit.
+
+    A moment's basis is a constant, and a logit's arms are the values of its outcome.
+    """
+    if arms is not None:
+        labels, first = np.unique(arms, return_index=True)
+        if np.array_equal(labels, np.arange(basis.shape[1])) and np.array_equal(basis[first[arms]], basis):
+            return arms
+    return np.zeros(len(basis), np.int64)
 
 
 def fit_processes(

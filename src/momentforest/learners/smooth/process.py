@@ -17,7 +17,7 @@ from momentforest.learners.smooth.kernel import Kernel, Rows
 
 N_KERNELS, N_FOLDS = 3, 12  # fold f is left out of kernel f % N_KERNELS
 # Bounds on time. The kernel's shape is learnt from few rows and centres, and its variances from all.
-_SHAPE_ROWS, _SHAPE_CENTRES = 1000, 28
+_SHAPE_ROWS, _SHAPE_CENTRES = (1000, 4000), 28  # a fifth of the rows, within these bounds
 _CENTRES, _VARIANCE_STEPS = 80, 6
 MAX_INPUTS, MAX_ROWS, _BLOCK_ROWS = 100, 100_000, 10_000
 
@@ -26,20 +26,17 @@ class Problem(NamedTuple):
     values: Floats  # encoded columns
     rows: Rows
     clusters: Ints | None
-    strata: Ints  # the kernel's shape is learnt from about as many rows of each
-    n_steps: int = 28  # in which it is learnt; 50 had 1% less error, and 20 a tenth more
+    n_steps: int = 28  # that learn a kernel's shape; 50 had 1% less error
 
     def take(self, rows: Ints) -> "Problem":
         clusters = None if self.clusters is None else self.clusters[rows]
-        return Problem(self.values[rows], self.rows.take(rows), clusters, self.strata[rows], self.n_steps)
+        return Problem(self.values[rows], self.rows.take(rows), clusters, self.n_steps)
 
     @classmethod
     def of_mean(cls, values: Floats, outcome: Floats, weights: Floats, clusters: Ints | None) -> "Problem":
         """The regression of an `outcome` with about mean 0 and variance 1. One function needs fewer steps."""
         ones, zeros = np.ones((len(values), 1)), np.zeros(len(values), np.int64)
-        return cls(
-            values, Rows(ones, ones[:, :0], outcome, weights / weights.mean(), zeros), clusters, zeros, 18
-        )
+        return cls(values, Rows(ones, ones[:, :0], outcome, weights / weights.mean(), zeros), clusters, 18)
 
 
 class Member(NamedTuple):
@@ -136,7 +133,7 @@ def learn_shape(problem: Problem, inputs: Inputs, key: int) -> Member:
     """A kernel from a bounded sample of the rows; it has no coefficients yet."""
     rng, n_arms = np.random.default_rng(key), int(problem.rows.arms.max()) + 1
     roots = _roots(problem.rows)
-    problem = problem.take(_some(problem, _SHAPE_ROWS, rng))
+    problem = problem.take(_some(problem, int(np.clip(len(problem.values) // 5, *_SHAPE_ROWS)), rng))
     inputs = _screened(inputs, problem)
     x, worth = inputs.at(problem.values), _worth(inputs, problem)
     # Centres are normal draws with the inputs' covariance, so a saved kernel holds nobody's row.
@@ -155,10 +152,10 @@ def settle(member: Member, problem: Problem) -> tuple[Member, Floats, float]:
 
 
 def _some(problem: Problem, n_rows: int, rng: np.random.Generator) -> Ints:
-    """All rows, or this many, with a rare stratum's rows the likelier."""
+    """All rows, or this many, with a rare arm's rows the likelier."""
     if len(problem.values) <= n_rows:
         return np.arange(len(problem.values))
-    lots = rng.random(len(problem.values)) * np.bincount(problem.strata)[problem.strata]
+    lots = rng.random(len(problem.values)) * np.bincount(problem.rows.arms)[problem.rows.arms]
     return np.sort(np.argpartition(lots, n_rows)[:n_rows])
 
 
