@@ -29,7 +29,7 @@ class Inputs(NamedTuple):
         return np.nan_to_num((numbers - self.centre) / self.spread)
 
     def take(self, kept: Ints) -> "Inputs":
-        return Inputs(*(each[kept] for each in self))  # type: ignore[index]
+        return Inputs._make(each[kept] for each in self)
 
 
 def learn_inputs(values: Floats, n_levels: Ints) -> Inputs | None:

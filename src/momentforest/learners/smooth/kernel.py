@@ -41,7 +41,7 @@ class Rows(NamedTuple):
     arms: Ints  # each has a noise of its own
 
     def take(self, rows: Ints) -> "Rows":
-        return Rows(*(each[rows] for each in self))  # type: ignore[index]
+        return Rows._make(each[rows] for each in self)
 
     def design(self, features: Floats) -> Floats:
         """Each function's features in turn, then their constants, then the guards."""
@@ -84,7 +84,7 @@ class Kernel(NamedTuple):
 
     def prior(self, size: int) -> tuple[Floats, Floats, Ints]:
         """The precision of a design's coefficients; each B's inverse; (features, functions) their places."""
-        inverses = np.linalg.inv((self.roots.T * np.exp(self.variances)[:, None]) @ self.roots)
+        inverses: np.ndarray = np.linalg.inv((self.roots.T * np.exp(self.variances)[:, None]) @ self.roots)
         blocks = np.repeat(inverses, [len(self.slopes), len(self.centres)], axis=0)
         blocks[: len(self.slopes)] *= np.exp(-2 * self.slopes)[:, None, None]
         precision, at = (

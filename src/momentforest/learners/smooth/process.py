@@ -17,7 +17,7 @@ from momentforest.learners.smooth.kernel import Kernel, Rows
 
 N_KERNELS, N_FOLDS = 3, 12  # fold f is left out of kernel f % N_KERNELS
 # Bounds on time. The kernel's shape is learnt from few rows and centres, and its variances from all.
-_SHAPE_ROWS, _SHAPE_CENTRES = (1000, 4000), 28  # a fifth of the rows, within these bounds
+_SHAPE_ROWS, _SHAPE_CENTRES = (1000, 4000), 28
 _CENTRES, _VARIANCE_STEPS = 80, 6
 MAX_INPUTS, MAX_ROWS, _BLOCK_ROWS = 100, 100_000, 10_000
 
@@ -133,7 +133,8 @@ def learn_shape(problem: Problem, inputs: Inputs, key: int) -> Member:
     """A kernel from a bounded sample of the rows; it has no coefficients yet."""
     rng, n_arms = np.random.default_rng(key), int(problem.rows.arms.max()) + 1
     roots = _roots(problem.rows)
-    problem = problem.take(_some(problem, int(np.clip(len(problem.values) // 5, *_SHAPE_ROWS)), rng))
+    balanced = n_arms * np.bincount(problem.rows.arms).min()  # lest a large arm alone set the shape
+    problem = problem.take(_some(problem, int(np.clip(balanced // 5, *_SHAPE_ROWS)), rng))
     inputs = _screened(inputs, problem)
     x, worth = inputs.at(problem.values), _worth(inputs, problem)
     # Centres are normal draws with the inputs' covariance, so a saved kernel holds nobody's row.
