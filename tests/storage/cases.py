@@ -330,6 +330,7 @@ CASES = {
     **{f"forest-{model}": forest(model) for model in MODELS},
     "forest-weights": forest("treatment", design={"weights": "weight"}),
     "forest-clusters": forest("controls", design=DESIGN),
+    "forest-smooth": forest("treatment", smooth=True, trend=False),
     "forest-uncentred": forest("treatment", center=False),
     "forest-untuned": forest("treatment", tune=False, aggregate="inverse_variance"),
     "forest-learner_centre": forest("treatment", center=LinearRegression()),

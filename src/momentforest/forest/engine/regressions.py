@@ -10,6 +10,7 @@ from momentforest.learners.products.bins import Bins
 from momentforest.learners.products.folds import LEAST_ROWS, MAX_ROWS, held_out, search_folds
 from momentforest.learners.products.search import MAX_ROUNDS, Problem
 from momentforest.learners.products.terms import Sum
+from momentforest.learners.smooth.process import Process
 
 #: Each fold has a search of its own, and their mean is the better for more: eight had a tenth less error
 #: than five. On large data one search's noise matters less than the time.
@@ -35,6 +36,7 @@ class Regressions:
     offset: Floats  # (terms,)
     folds: Ints
     sums: tuple[tuple[Sum, ...], ...] = ()  # for each problem, the search without each fold
+    smooth: tuple[Process, ...] = ()  # for each problem, if the options ask for them
 
     def searched(self, key: int, n_jobs: int, rounds: int = MAX_ROUNDS) -> "Regressions":
         """With each fold's search made, or taken on from where it ended."""

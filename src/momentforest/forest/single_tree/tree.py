@@ -33,7 +33,7 @@ from momentforest.trees.sampling import half_rows
 _SINGLE: dict[str, Any] = {"n_trees": 1, "sample_share": 1.0, "sampling": "subsample", "aggregate": "mean"}
 _PUBLISHED = replace(PUBLISHED, **_SINGLE)
 _DEFAULT = replace(_PUBLISHED, min_leaf=10, min_share=0.02, min_gain=0.0, criterion="target", studentize=True)
-_FOREST_ONLY = (*_SINGLE, "center", "trend", "products", "keep_sibling")
+_FOREST_ONLY = (*_SINGLE, "center", "trend", "products", "smooth", "keep_sibling")
 FEW_EVENTS = 5  # the usual least count for a normal approximation to a share
 _CUTS = 20  # a continuous column offers about as many chances of a false split as this many separate tests
 
