@@ -368,6 +368,7 @@ CASES = {
     "levels": levels,
     "forest-weights": forest("treatment", design={"weights": "weight"}),
     "forest-clusters": forest("controls", design=DESIGN),
+    "forest-smooth": forest("treatment", smooth=True, trend=False),
     "forest-uncentred": forest("treatment", center=False),
     "forest-untuned": forest("treatment", tune=False, aggregate="inverse_variance"),
     "forest-learner_centre": forest("treatment", center=LinearRegression()),
