@@ -154,7 +154,7 @@ class MomentForest(Growable["Leaves"]):
             Sampling weights: a column's name, or one value per row. Weight 0 drops a row.
         cluster : str, array or list of two, optional
             Groups of rows that may be dependent. They are sampled, halved and resampled whole; of two
-            dimensions, the one with fewer clusters is.
+            dimensions, the one by which the treatment was assigned is, or else that with fewer clusters.
         frequency : str or array, optional
             How many identical rows each row stands for.
         """
