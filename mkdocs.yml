@@ -22,6 +22,7 @@ nav:
       - Forests and trees: forests.md
       - DML: dml.md
       - Panels: panels.md
+      - A trial, from file to tables: trial.md
       - Lost outcomes and censored times: lost.md
   - After the fit:
       - What an average means: averages.md
