@@ -172,9 +172,11 @@ class Questions(ABC):
         check_choice("scale", scale, SCALES)
         observed, effects, groups = self._among_arms("compare", by, target)
         pair = arm_positions(observed, first, second)
+        synopsis = replace(synopsis_of(self), arms={}, means=None)  # neither arm need be the base
         if scale == "difference":
-            return difference(effects, observed, pair, groups)
-        return ratio(effects, self._own_effects(effects, observed, groups, target), observed, pair, groups)
+            return replace(difference(effects, observed, pair, groups), _synopsis=synopsis)
+        found = ratio(effects, self._own_effects(effects, observed, groups, target), observed, pair, groups)
+        return Ratios(replace(found.log, _synopsis=synopsis))
 
     def _among_arms(self, question: str, by: Any, target: str) -> tuple[Observed, Effects, pd.DataFrame]:
         check_choice("target", target, ("all", "treated", "untreated", "overlap"))

@@ -27,6 +27,7 @@ class Synopsis:
     means: Floats | None = None  # (groups, outcomes), of the base arm's rows
     n: int | None = None
     clusters: tuple[int, ...] = ()  # in each dimension
+    measure: str = ""  # what of the outcome is compared, if not its mean
 
     @classmethod
     def of(cls, model: Any, sample: Sample) -> "Synopsis":
@@ -37,7 +38,9 @@ class Synopsis:
         )
         coded = {name: code_treatment(frame[name], base, quiet=True) for name in treatments}
         arms = {name: tuple(map(str, each.levels)) for name, each in coded.items()}
-        synopsis = cls(variable_labels(frame), outcomes, arms, base)
+        synopsis = cls(variable_labels(frame), outcomes, arms, base, measure=_measure(model))
+        if frame[list(outcomes)].isna().any(axis=None):  # the seen rows' mean is not that of the rows used
+            return synopsis
         if not (outcomes and arms and all(arms.values())) or any(hasattr(model, x) for x in _NO_CONTROL_MEAN):
             return synopsis
         return replace(synopsis, means=synopsis._means(frame, sample.weights, np.zeros(len(frame), np.int64)))
@@ -61,9 +64,15 @@ class Synopsis:
         return np.column_stack(means)
 
 
+def _measure(model: Any) -> str:
+    if (censoring := getattr(model, "_censoring", None) or getattr(model, "censoring", None)) is not None:
+        return f"{'mean up to' if censoring.scale == 'time' else 'chance beyond'} {censoring.horizon:g}"
+    return f"{model.quantile:g} quantile" if isinstance(getattr(model, "quantile", None), float) else ""
+
+
 def synopsis_of(result: Any) -> Synopsis:
     """What any result knows, with a fit's sizes as its own summary gives them."""
-    fit = getattr(result, "pooled", result)
+    fit = getattr(result, "pooled", None) or getattr(result, "log", result)  # of a forest, or of a ratio
     known = getattr(fit, "_synopsis", None) or Synopsis()
     if hasattr(fit, "n_clusters"):
         n = fit.n_used if hasattr(fit, "n_used") else fit.n

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from momentforest.core.blas import one_blas_thread
-from momentforest.core.cautions import Caution, raised
+from momentforest.core.cautions import Caution, quietly, raised
 from momentforest.core.errors import InputError, check_between, listing
 from momentforest.core.types import Floats, PerRow
 from momentforest.data.adjusters import unlearnable
@@ -24,6 +24,7 @@ from momentforest.moments._treatment import Treatment
 from momentforest.moments.algebra import gram, independent, standardize
 from momentforest.moments.equations import Equations, LinearEquations
 from momentforest.moments.estimate import Estimate
+from momentforest.moments.lost.completing import follow
 from momentforest.moments.model import Model, Splitting
 from momentforest.moments.pooled import PooledFit
 
@@ -111,9 +112,25 @@ class Quantile(Model):
                 Caution("estimand", f"{each.finding('column')} {_NOT_CONDITIONAL}")
                 for each in unlearnable(sample.frame, names, labels, sample.design)
             ]
+        doubts += self._uneven_loss(data, plain.sample, (weights, cluster, frequency), splitting)
         notes = (*plain.notes, *raised(*self._tied(plain, near), *doubts))
         fields: dict[str, Any] = vars(plain) | {"outcomes": outcome[:, None], "notes": notes}
         return _QuantileEquations(**fields, estimate=estimate)
+
+    def _uneven_loss(
+        self,
+        data: pd.DataFrame,
+        used: Sample,
+        sampling: tuple[PerRow, PerRow, PerRow],
+        splitting: Splitting | None,
+    ) -> list[Caution]:
+        """As for the mean effect, but without the remedies that only it has."""
+        if not used.dropped:
+            return []
+        mean = Treatment(self.outcome, self.treatment, self.controls, base=self.base)
+        with quietly():
+            notes = follow(data, mean._study(splitting or Splitting()), self.columns, sampling, False).notes
+        return [Caution("attrition", note.rpartition(" See attrition()")[0]) for note in notes]
 
     def _pooled(self, equations: Equations) -> PooledFit:
         assert isinstance(equations, _QuantileEquations)

@@ -103,7 +103,7 @@ def _entry(name: str, result: Any, adjust: str | None) -> Entry:
     elif adjust is not None:
         if not isinstance(result, Bootstrap) and not hasattr(result, "bootstrap"):
             raise InputError(f"Column {name!r} has no bootstrap, which adjusted p-values need.")
-        draws = result if isinstance(result, Bootstrap) else result.bootstrap()
+        draws = result if isinstance(getattr(result, "log", result), Bootstrap) else result.bootstrap()
         table = table.assign(p_adjusted=draws.tidy(adjust=adjust)["p_adjusted"].to_numpy())
     return Entry(table, synopsis_of(result), getattr(getattr(result, "pooled", result), "cautions", ()))
 
@@ -159,6 +159,8 @@ def _within(name: str, group: str) -> str:
 
 def _columns(name: str, entry: Entry, labels: Mapping[str, str]) -> Iterator[_Column]:
     table, about = entry.tidy.reset_index(drop=True), entry.synopsis
+    if "lost_base" in table:  # of attrition, whose terms name the arms already
+        table = table.drop(columns=["arm", "lost", "lost_base"])
     terms = table["term"].astype(str) if "term" in table else pd.Series("", table.index)
     # Every result puts the columns that tell its lines apart before the estimate.
     keys = [key for key in table.columns[: list(table.columns).index("estimate")] if key not in ("term", "n")]
@@ -205,7 +207,8 @@ def _columns(name: str, entry: Entry, labels: Mapping[str, str]) -> Iterator[_Co
         if outcome and about.means is not None and len(about.means) in (1, len(distinct)):
             own = about.means[:, about.outcomes.index(outcome)].tolist()
             means = dict(zip(distinct if len(own) > 1 else [""], own, strict=True))
-        yield _Column(name, str(labels.get(outcome, outcome)), lines, means, sizes, bases)
+        measured = _within(str(labels.get(outcome, outcome)), about.measure if outcome else "")
+        yield _Column(name, measured, lines, means, sizes, bases)
 
 
 def _outcome_of(term: str, outcomes: tuple[str, ...]) -> str:

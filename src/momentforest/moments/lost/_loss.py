@@ -46,7 +46,16 @@ def complete(rows: Rows, name: str) -> tuple[Floats, list[str]]:
         f"{name!r} is missing in {(~seen).sum():,} of {len(rows):,} rows, which are kept by a doubly robust "
         "adjustment. It assumes that lost rows are like the seen rows with the same treatment and columns."
     )
-    return expected + correction, [note, *_doubts(rows, name, seen, chance)]
+    idle = Caution(
+        "attrition",
+        f"There are no controls or other columns to explain why {name!r} is lost, so the estimate is that of "
+        "dropping those rows. Name some, or see attrition() and its bounds().",
+    )
+    return expected + correction, [
+        note,
+        *[idle] * (not rows.study.adjusters),
+        *_doubts(rows, name, seen, chance),
+    ]
 
 
 def _varies_within(rows: Rows, codes: Ints) -> bool:

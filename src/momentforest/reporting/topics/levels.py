@@ -38,6 +38,7 @@ def compute(subject: Subject, earlier: Parts) -> Part | None:
         "compared": tables.get("compare"),
         "pair": pair,
         "outcomes": subject.columns("outcome"),
+        "censoring": getattr(subject.model, "_censoring", None),
         "target": target,
         "grouped": bool(names),
         "cautions": cautions,
@@ -52,9 +53,11 @@ def caution(part: Part, findings: Findings) -> Iterator[str]:
     why = doubts(part["cautions"])
     for outcome, (_, row) in zip(part["outcomes"][:MOST_TERMS], part["compared"].iterrows(), strict=False):
         if row[["lower", "upper"]].notna().all():
+            name, censoring = findings.quoted(outcome), part["censoring"]
+            measured = censoring.describe(name) if censoring else f"the mean of {name}"
             yield (
-                f"The {'ratio of' if 'lift' in row else 'difference in'} the mean of "
-                f"{findings.quoted(outcome)}{POPULATIONS[part['target']][0]}, {first} against {second}, is "
+                f"The {'ratio of' if 'lift' in row else 'difference in'} "
+                f"{measured}{POPULATIONS[part['target']][0]}, {first} against {second}, is "
                 f"{number(row['estimate'])} "
                 f"({percent(findings.level)} interval {number(row['lower'])} to {number(row['upper'])})"
                 + (f", though {why}." if why else ".")
