@@ -286,3 +286,27 @@ def test_a_logit_counts_rows_alike_where_its_slope_follows_another_regressor():
     df["w"] = rng.normal(size=4000)
     df["y"] = 1 * (rng.random(4000) < expit(0.5 * df["x"] + (0.2 + 1.6 * df["g"]) * df["w"]))
     assert_near(forest(mf.Logit("y", ["w", "g"], targets=["w"]), ["x"]).fit(df).average(), 1, 0.07)
+
+
+@pytest.mark.parametrize("size", [2, 10, 20])
+@pytest.mark.parametrize("dml", [False, True])
+def test_weights_that_the_arm_and_the_stratum_decide(size, dml):
+    (rng, df), block = draw(2000, 27), np.arange(2000) // size
+    df, rich = df.assign(block=block.astype(str), w=np.arange(2000) % 2), block % 2
+    df = df.assign(y=3 * rich + 0.3 * df["w"] + rng.normal(size=2000), weight=np.where(df["w"] == rich, 3, 1))
+    by = ["x", "block"]
+    estimator = forest(mf.Treatment("y", "w", ["block"] * (size < 20)), by[: 1 + (size == 20)])
+    if dml:
+        estimator = mf.DML(mf.IRM("y", "w", by), n_folds=3)
+    with quietly():
+        assert_near(estimator.fit(df, weights="weight").average(), 0.3, 0.08)
+
+
+def test_a_poisson_forest_says_when_small_blocks_confound_another_regressor():
+    (rng, df), block = draw(1200, 28), np.arange(1200) // 8
+    level, own = rng.normal(size=150)[block], rng.normal(size=1200)
+    df = df.assign(block=block.astype(str), c=level + own, w=1 * (rng.random(1200) < expit(own)))
+    df["y"] = rng.poisson(np.exp(1 + 0.5 * level + 0.3 * df["w"]))
+    with quietly():
+        fit = forest(mf.Poisson("y", ["w", "c"], targets=["w"]), ["x", "block"]).fit(df)
+    assert "confounding" in [each.kind for each in fit.cautions]

@@ -74,7 +74,7 @@ def test_standard_errors_match_the_spread(part):
 @pytest.mark.parametrize("seed", [seed for seed in range(40) if is_linear(draw_features(seed))])
 def test_weighting_the_outcome_finds_the_effect_that_is_claimed(seed):
     """The oracle's scores hold the claimed effect, so this uses the outcome and the true chances alone."""
-    features, rng = draw_features(seed), np.random.default_rng(seed)
+    features, rng = draw_features(seed, observed="whole", response="straight"), np.random.default_rng(seed)
     samples = [draw_rows(features, rng) for _ in range(30)]
     errors = [np.average(r["riesz"] * r["y"][:, None] - r["effect"], 0, r["weight"]) for r in samples]
     assert stats.ttest_1samp(errors, 0).pvalue.min() > CHANCE / 100

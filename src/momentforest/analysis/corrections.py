@@ -14,10 +14,11 @@ import numpy as np
 from momentforest.analysis.blocks import Blocks
 from momentforest.analysis.riesz import without_levels
 from momentforest.core.types import Bools, Floats, Ints
+from momentforest.data.adjusters import weights_follow_arms
 from momentforest.data.design import Design
 from momentforest.inference._leverage import orthonormal
 from momentforest.inference.variance import inflation
-from momentforest.moments.algebra import absorb, centred
+from momentforest.moments.algebra import absorb, centred, gram, independent
 
 #: (index, outcome) -> each row's information and score.
 Scoring = Callable[[Floats, Floats], tuple[Floats, Floats]]
@@ -77,7 +78,8 @@ class Corrections:
         if factors:
             finest = max(factors, key=np.max)
             known = () if design.propensities is None else design.propensities.T[1:]
-            traits = np.column_stack([weights, 1 / np.bincount(finest)[finest], *known])
+            own = weights * _is_trait(targets / size, factors, design)
+            traits = np.column_stack([own, 1 / np.bincount(finest)[finest], *known])
             traits = traits[:, np.ptp(traits, axis=0) > 1e-9 * traits.max(axis=0)]
             wider = inflation(design, factors) ** 0.5
             blocks = Blocks(tuple(factors), targets / size, traits, None, wider, between, assigned)
@@ -217,6 +219,16 @@ class Corrections:
             slopes = regressors * (information / index.information)[:, None, None]
             residual = (score / index.information / index.unit)[:, None, None]
         return 0 * steps, 0 * inverse, jacobian, self.residual  # as when a regressor separates the outcomes
+
+
+def _is_trait(targets: Floats, factors: Sequence[Ints], design: Design) -> bool:
+    """Whether the effect can be seen to vary with the sampling weight, apart from the arm itself."""
+    weights = design.weights
+    if np.ptp(weights) == 0 or weights_follow_arms(max(factors, key=np.max), list(targets.T), design):
+        return False
+    trait = centred(weights[:, None], weights) / weights.std()
+    columns = absorb(np.hstack([targets, trait, trait * targets]), factors, weights)
+    return bool(independent(gram(columns, columns, weights))[-targets.shape[1] :].all())
 
 
 def _inverse(jacobian: Floats) -> Floats:

@@ -13,7 +13,7 @@ import pandas as pd
 from momentforest.core.errors import listing
 from momentforest.core.types import Floats, Ints
 from momentforest.data.columns import factorize, is_categorical, refuse_stray_words
-from momentforest.data.design import ENOUGH_BLOCKS, SMALL_BLOCK, TINY_BLOCK, Design, nested
+from momentforest.data.design import ENOUGH_BLOCKS, SMALL_BLOCK, TINY_BLOCK, Design, nested, share_between
 
 #: The share of rows with an unseen level from which a control is absorbed. The bias is about this share of
 #: the confounding, so 2% is under a standard error up to a few thousand rows. One such level alone widens
@@ -79,7 +79,7 @@ def unlearnable(
         elif not is_label:
             if _identifies_clusters(column, codes, design):
                 found.append(Factor((name,), codes, unseen, is_number=True))
-        elif (small := _too_small(codes, assigned, outcomes)) or _matters(unseen, chances.sum()):
+        elif (small := _too_small(codes, assigned, outcomes, design)) or _matters(unseen, chances.sum()):
             if name not in categorical:
                 refuse_stray_words(name, factorize(column)[1], "categorical")
             if np.mean(sizes[codes] == 1) < 0.5:  # else an identifier of rows, which encoding refuses
@@ -96,7 +96,7 @@ def _matters(unseen: float, n_levels: float) -> bool:
     return unseen > (UNSEEN if n_levels >= 2 else UNSEEN_IN_ONE_LEVEL)
 
 
-def _too_small(codes: Ints, assigned: Sequence[Floats], outcomes: Sequence[Floats]) -> bool:
+def _too_small(codes: Ints, assigned: Sequence[Floats], outcomes: Sequence[Floats], design: Design) -> bool:
     """Many levels that are seen, but in so few rows that any learner would shrink their effects.
 
     Shrinking levels of m rows leaves a bias of order 1 / m against an error of 1 / √n, if they confound.
@@ -107,22 +107,50 @@ def _too_small(codes: Ints, assigned: Sequence[Floats], outcomes: Sequence[Float
         return bool((sizes <= most).sum() >= ENOUGH_BLOCKS and 2 * sizes[sizes <= most].sum() > len(codes))
 
     return mostly(TINY_BLOCK) or (
-        mostly(max(SMALL_BLOCK, len(codes) ** 0.5)) and may_confound(codes, assigned, outcomes)
+        mostly(max(SMALL_BLOCK, len(codes) ** 0.5)) and may_confound(codes, assigned, outcomes, design)
     )
 
 
-def may_confound(codes: Ints, assigned: Sequence[Floats], outcomes: Sequence[Floats]) -> bool:
+def may_confound(codes: Ints, assigned: Sequence[Floats], outcomes: Sequence[Floats], design: Design) -> bool:
     """Whether the levels differ in what was assigned beyond chance, or in step with their outcomes.
 
     Blocks that treat fixed but different shares may differ no more than independent draws would.
     """
-    if any(tail_between(each, codes) < 0.001 for each in assigned):
-        return True
+    differ = any(tail_between(each, codes) < 0.001 for each in assigned)
+    return differ or in_step(codes, assigned, outcomes) or weights_follow_arms(codes, assigned, design)
+
+
+def weights_follow_arms(codes: Ints, assigned: Sequence[Floats], design: Design) -> bool:
+    """Whether, within levels, the arm mostly decides a row's sampling weight, as when arms are sampled apart.
+
+    The weights then move the levels' shares of the arms, and are no trait that a row would have in any arm.
+    """
+    if not len(assigned) or np.ptp(design.weights) == 0:
+        return False
+    arms, rows = (
+        np.unique(np.column_stack(assigned), axis=0, return_inverse=True)[1].ravel(),
+        np.arange(len(codes)),
+    )
+    if design.clusters is not None and nested(design.clusters, arms):
+        rows = np.unique(design.clusters * (codes.max() + 1) + codes, return_index=True)[1]
+    levels, weights = np.unique(codes[rows], return_inverse=True)[1], design.weights[rows]
+    means = (np.bincount(levels, weights) / np.bincount(levels))[levels]
+    within = (weights - means).round(9)
+
+    def decides(kinds: Floats | Ints) -> bool:
+        cells = np.unique(np.column_stack([arms[rows], kinds]), axis=0, return_inverse=True)[1].ravel()
+        return share_between(within, cells) > 0.5 and tail_between(within, cells) < 0.001
+
+    # Pairs leave nothing to compare, unless those of one mean weight share their cells.
+    return decides(levels) or decides(means.round(9))
+
+
+def in_step(codes: Ints, assigned: Sequence[Floats], outcomes: Sequence[Floats]) -> bool:
+    """Mundlak's test: whether what the slopes within levels leave of their outcomes goes with their means."""
     if not len(assigned) or not len(outcomes):
         return False
     from scipy.special import ndtri
 
-    # Mundlak's test: what the slopes within levels leave of the levels' outcomes, against their treatments.
     columns, sizes, k = np.column_stack([*assigned, *outcomes]), np.bincount(codes), len(assigned)
     columns = (columns - columns.mean(axis=0)) / np.where(np.ptp(columns, axis=0), columns.std(axis=0), 1.0)
     means = np.column_stack([np.bincount(codes, each) / sizes for each in columns.T])

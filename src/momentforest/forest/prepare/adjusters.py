@@ -8,7 +8,14 @@ import pandas as pd
 
 from momentforest.core.cautions import Caution
 from momentforest.core.types import Floats, Ints
-from momentforest.data.adjusters import Factor, may_confound, tail_between, unlearnable
+from momentforest.data.adjusters import (
+    Factor,
+    in_step,
+    may_confound,
+    tail_between,
+    unlearnable,
+    weights_follow_arms,
+)
 from momentforest.data.design import SMALL_BLOCK, Design, nested, share_between
 from momentforest.data.encoding import MAX_LEVELS
 from momentforest.forest.engine.space import Space
@@ -93,15 +100,27 @@ def in_index(
     dose's spread, the level says nothing of a row's treatment (Arkhangelsky and Imbens, 2024).
     """
     assigned, weights, notes = assigned_in(equations), equations.sample.weights, list[str]()
+    design, others = equations.sample.design, equations.regressors[:, : -len(equations.terms)].T
     columns = {} if exposure is None else {exposure: np.log(equations.weights / weights)}
     for each in found:
-        if may_confound(each.codes, list(assigned.T), [equations.outcome]):
+        if may_confound(each.codes, list(assigned.T), [equations.outcome], design):
+            counted = weights if weights_follow_arms(each.codes, list(assigned.T), design) else None
             for term, column in zip(equations.terms, assigned.T, strict=True):
-                for what, values in _level_moments(column, each.codes).items():
+                for what, values in _level_moments(column, each.codes, counted).items():
                     columns[f"{what} of {term} in {each.name}"] = values
             notes.append(
                 f"{each.finding('column')} Each level's mean treatment is adjusted for in its place."
             )
+        if any(
+            tail_between(x, each.codes) < 0.001 and in_step(each.codes, [x], [equations.outcome])
+            for x in others
+        ):
+            doubt = (
+                f"The levels of {each.name!r} are too small to be learned, and differ both in a regressor "
+                "that is no target and in their outcomes. This model cannot absorb them, so estimates may be "
+                "far off; use Treatment or Linear."
+            )
+            notes.append(Caution("confounding", doubt))
         if equations.binary and (share := _unseen_share(equations, each.codes)):
             doubt = (
                 f"The levels of {each.name!r} are too small to be learned, and explain about {share:.0%} of "
@@ -115,10 +134,11 @@ def in_index(
     return Adjusters(values, np.zeros(len(columns), np.int64), tuple(columns)), tuple(notes)
 
 
-def _level_moments(column: Floats, codes: Ints) -> dict[str, Floats]:
-    standard, sizes = (column - column.mean()) / (column.std() or 1.0), np.bincount(codes)
-    mean = (np.bincount(codes, standard) / sizes)[codes]
-    variance = (np.bincount(codes, (standard - mean) ** 2) / sizes)[codes]
+def _level_moments(column: Floats, codes: Ints, weights: Floats | None) -> dict[str, Floats]:
+    standard, sizes = (column - column.mean()) / (column.std() or 1.0), np.bincount(codes, weights)
+    counted = 1.0 if weights is None else weights
+    mean = (np.bincount(codes, counted * standard) / sizes)[codes]
+    variance = (np.bincount(codes, counted * (standard - mean) ** 2) / sizes)[codes]
     return {"mean": mean} | ({"variance": variance} if len(np.unique(column)) > 2 else {})
 
 
