@@ -240,9 +240,17 @@ def decisions(data):
         "groups": fit.average(by="region"),
         "targeting": fit.targeting("x", "qini"),
         "policy": fit.policy(cost=0.1, budget=0.4),
-        "priced_policy": fit.policy(cost=data["weight"] / 10, min_leaf=40),
         "policy_tree": mf.policy_tree(rewards, data[BY], n_jobs=1),
         "sensitivity": fit.sensitivity(0.05, 0.1, benchmark="x"),
+    }
+
+
+def priced(data):
+    fit = mf.DML(SCORES["irm"], LinearRegression(), n_jobs=1).fit(data)
+    rewards = pd.DataFrame({"no": 0.0, "yes": data["y_dose"] - data["y_dose"].mean()})
+    return {
+        "policy": fit.policy(["x"], depth=1, cost=data["weight"] / 10, min_leaf=40),
+        "policy_tree": mf.policy_tree(rewards, data[["x"]], depth=1, min_leaf=40, n_jobs=1),
     }
 
 
@@ -365,6 +373,7 @@ GRID = {"min_leaf": [5, 20], "min_share": [0.05], "min_gain": [0.01], "n_folds":
 
 CASES = {
     **{f"forest-{model}": forest(model) for model in MODELS},
+    "priced": priced,
     "levels": levels,
     "forest-weights": forest("treatment", design={"weights": "weight"}),
     "forest-clusters": forest("controls", design=DESIGN),
