@@ -310,3 +310,10 @@ def test_a_poisson_forest_says_when_small_blocks_confound_another_regressor():
     with quietly():
         fit = forest(mf.Poisson("y", ["w", "c"], targets=["w"]), ["x", "block"]).fit(df)
     assert "confounding" in [each.kind for each in fit.cautions]
+
+
+def test_a_projection_that_rests_on_one_treated_row_is_blank():
+    rng, df = draw(300, 29)
+    df = df.assign(w=1 * (np.arange(300) == 7), y=3 * df["x"] + rng.normal(size=300))
+    with quietly():
+        assert forest(mf.Treatment("y", "w"), ["x"]).fit(df).projection("x").tidy()["estimate"].isna().all()

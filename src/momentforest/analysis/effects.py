@@ -46,14 +46,18 @@ class Answer(NamedTuple):
             )
             notes.append(Caution("unidentified", note))
         solution = solve_means(scores, labels, self.groups)
-        se, errors = (np.where(unknown, np.nan, each) for each in (solution.se, solution.repeat_errors))
-        estimate = np.where(np.isnan(se) if LONE_UNIT in scores.notes else unknown, np.nan, solution.estimate)
+        estimate, se, errors = (
+            np.where(unknown, np.nan, each)
+            for each in (solution.estimate, solution.se, solution.repeat_errors)
+        )
         blank = replace(solution, estimate=estimate, se=se, repeat_errors=errors)
         return with_notes(blank, (*notes, *scores.notes))
 
 
 def with_notes(solution: Solution, notes: tuple[str, ...]) -> Solution:
     raised(*notes)
+    if LONE_UNIT in notes:
+        solution = replace(solution, estimate=np.where(np.isnan(solution.se), np.nan, solution.estimate))
     return replace(solution, notes=tuple(dict.fromkeys((*solution.notes, *notes))))
 
 
