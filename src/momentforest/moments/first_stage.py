@@ -69,10 +69,11 @@ def weak_notes(
 
     With k of them, two-stage least squares is biased by ρ (k − 2) / √(k F) standard errors, which should
     stay below a half at ρ = 0.7. The jackknife has no such bias, but the F of a useless jackknifed
-    instrument is twice a χ², as the noise of each pair of units enters it twice.
+    instrument is twice a χ², as the noise of each pair of units enters it twice. Below 2k, an F that passes
+    by chance selects the samples that err toward least squares.
     """
     k = n_instruments
-    needed = max(WEAK_F, least, 2 * WEAK_F if jackknife else round(2 * (k - 2) ** 2 / k))
+    needed = max(WEAK_F, least, 2 * max(WEAK_F, k) if jackknife else round(2 * (k - 2) ** 2 / k))
     note = (
         f"Weak instrument: the first-stage F {what}is {found:.2f}, below {needed:g}. Estimates may be biased "
         f"and intervals too narrow.{remedy}"
